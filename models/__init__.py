@@ -1,0 +1,1 @@
+"""The models that come with simcore. Each is a plug-in, found as a third party's is."""

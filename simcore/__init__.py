@@ -1,0 +1,33 @@
+"""Stochastic simulation of compartment models: declare once, then simulate, store and fit."""
+
+from typing import TYPE_CHECKING
+
+from simcore._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from simcore._declaration.events import Event
+    from simcore._declaration.loading import load_model
+    from simcore._declaration.model import Model
+    from simcore._declaration.parameters import Parameter, Schedule
+    from simcore._declaration.transitions import Transition
+    from simcore._engine.simulate import line_list, simulate
+    from simcore._errors import InputError, SimcoreError, SimcoreWarning, SimulationError
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "Event",
+    "InputError",
+    "Model",
+    "Parameter",
+    "Schedule",
+    "SimcoreError",
+    "SimcoreWarning",
+    "SimulationError",
+    "Transition",
+    "line_list",
+    "load_model",
+    "simulate",
+]
+
+__getattr__, __dir__ = lazy_exports(__name__)

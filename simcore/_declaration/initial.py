@@ -1,0 +1,50 @@
+"""The values with which runs begin."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from simcore._declaration.system import System
+from simcore._errors import InputError, located
+from simcore._expressions.tree import Node
+
+MAX_COUNT = 2.0**53
+
+
+def initial_counts(
+    system: System, values: Mapping[str, np.ndarray], t0: float, *, whole: bool
+) -> dict[str, np.ndarray]:
+    """Work out each compartment's count from the plain parameters in `values`."""
+    evaluator = system.evaluator
+
+    def lookup(node: Node) -> np.ndarray | float:
+        kind, name = node.value
+        if kind == "time":
+            return t0
+        if name in system.schedules:
+            knots = system.schedules[name]
+            return knots.value_at(*knots.evaluate(evaluator, lookup), t0)
+        return values[name]
+
+    counts = {}
+    for name, initial in system.initial.items():
+        with located(f"compartments.{name}"):
+            count = evaluator(initial, lookup) if isinstance(initial, Node) else initial
+            counts[name] = check_counts(count, whole=whole)
+    return counts
+
+
+def check_counts(counts: np.ndarray, *, whole: bool) -> np.ndarray:
+    """Refuse what cannot be a count. Floating-point residue, as in 0.29 * 100, is rounded off."""
+    nearest = np.rint(counts) + 0.0
+    with np.errstate(invalid="ignore"):
+        residue = np.abs(counts - nearest) <= 1e-9 + 1e-14 * np.abs(nearest)
+    counts = np.where(residue & (whole | (counts < 0)), nearest, counts)
+    for faulty, cause in (
+        (counts < 0, "is negative"),
+        (~(counts <= MAX_COUNT), "is not a finite number up to the limit of 2^53"),
+        (~residue & whole, "is not a whole number. Use round(), or the method 'ode'"),
+    ):
+        if np.any(faulty):
+            raise InputError(f"the count {np.asarray(counts)[faulty].flat[0]:.12g} {cause}.")
+    return counts

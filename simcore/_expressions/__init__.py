@@ -1,0 +1,1 @@
+"""Expressions: text is parsed to a tree, which is checked, evaluated and bounded."""

@@ -1,0 +1,160 @@
+"""Syntax to checked tree: names are looked up, and calls and strata are checked."""
+
+import datetime
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+
+from simcore._dates import to_time
+from simcore._errors import InputError, listing, shown, unknown
+from simcore._expressions.functions import FUNCTIONS, OPERATORS
+from simcore._expressions.parser import Syntax, parse
+from simcore._expressions.tree import STEP, TIME, Node, make, number, walk
+
+Expression = str | float
+
+_BUILT_IN = {"t": TIME, "dt": STEP, "pi": number(math.pi)}
+
+
+@dataclass
+class Scope:
+    """The names that an expression may use. Declared names hide `pi` and `dt`."""
+
+    names: dict[str, Node] = field(default_factory=dict)
+    strata: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    matrices: dict[str, str] = field(default_factory=dict)  # name to stratum
+    start: datetime.date | None = None
+
+    def read(self, expression: object) -> Node:
+        """Parse and check an expression, given as text or as a number."""
+        if isinstance(expression, str):
+            return self.resolve(parse(expression))
+        if isinstance(expression, Real | datetime.date) and not isinstance(expression, bool):
+            return number(to_time(expression, self.start))
+        raise InputError(f"expected a number or an expression in quotes, not {shown(expression)}.")
+
+    def resolve(self, tree: Syntax) -> Node:
+        done: dict[Syntax, Node] = {}
+        for piece in walk([tree], stop=self._reads_own_arguments):
+            if self._reads_own_arguments(piece):
+                done[piece] = self._across_strata(piece)
+            else:
+                done[piece] = self._elementwise(piece, [done[arg] for arg in piece.args])
+        return done[tree]
+
+    def _reads_own_arguments(self, piece: Syntax) -> bool:
+        if piece.kind == "operator":
+            return piece.value in ("==", "!=") and any(a.kind == "label" for a in piece.args)
+        return piece.kind == "index" or (piece.kind == "call" and piece.value in ("mix", "total"))
+
+    def _elementwise(self, piece: Syntax, args: list[Node]) -> Node:
+        match piece.kind:
+            case "number" | "date":
+                return number(to_time(piece.value, self.start))
+            case "name":
+                return self._name(piece.value)
+            case "operator":
+                return OPERATORS[piece.value](*args)
+            case "call":
+                if piece.value not in FUNCTIONS:
+                    raise unknown("function", piece.value, [*FUNCTIONS, "mix", "total"])
+                count, build = FUNCTIONS[piece.value]
+                if piece.keywords or (len(args) != count if count else len(args) < 2):
+                    raise InputError(
+                        f"{piece.value}() takes {count or 'two or more'} unnamed argument(s)."
+                    )
+                return build(*args)
+            case "label":
+                raise InputError(
+                    f"the quoted label {shown(piece.value)} can only be compared with a stratum, "
+                    "as in age == 'young', or pick one, as in I['young']."
+                )
+        raise InputError("a list cannot stand here. Declare it as a parameter over a stratum.")
+
+    def _name(self, name: str) -> Node:
+        if name in self.matrices:
+            raise InputError(
+                f"the matrix {name!r} can only be the first argument of mix(), or a move. "
+                "To scale or add matrices, write a * mix(A, x) + b * mix(B, x)."
+            )
+        node = self.names.get(name) or _BUILT_IN.get(name)
+        if node is None:
+            raise unknown("name", name, [*self.names, *self.matrices, "t"])
+        return node
+
+    def _across_strata(self, piece: Syntax) -> Node:
+        if piece.kind == "index":
+            return self._pick(piece)
+        if piece.kind == "operator":
+            name, label = sorted(piece.args, key=lambda arg: arg.kind == "label")
+            stratum = self._stratum(name)
+            position = number(self._position(stratum, label))
+            return OPERATORS[piece.value](self.names[stratum], position)
+        if piece.keywords:
+            raise InputError(f"{piece.value}() takes no named arguments.")
+        return self._mix(piece.args) if piece.value == "mix" else self._total(piece.args)
+
+    def _mix(self, args: tuple[Syntax, ...]) -> Node:
+        if len(args) != 2 or args[0].kind != "name" or args[0].value not in self.matrices:
+            raise InputError(
+                "write mix(C, x), where C is the name of a parameter declared over the same "
+                f"stratum twice. The model's matrices: {listing(self.matrices) or 'none'}."
+            )
+        operand = self.resolve(args[1])
+        matrix = args[0].value
+        return make("mix", (operand,), matrix, operand.dims | {self.matrices[matrix]})
+
+    def _total(self, args: tuple[Syntax, ...]) -> Node:
+        if not args:
+            raise InputError("write total(x), or total(x, stratum) to sum over one stratum.")
+        operand = self.resolve(args[0])
+        if not self.strata and len(args) == 1:
+            return operand
+        summed = frozenset(map(self._stratum, args[1:])) or operand.dims
+        if not summed or summed - operand.dims:
+            raise InputError(
+                f"total() of something that does not vary over "
+                f"{listing(sorted(summed - operand.dims)) or 'any stratum'}. "
+                "Declare it with 'over', or multiply it by the number of strata."
+            )
+        return make("total", (operand,), None, operand.dims - summed)
+
+    def _pick(self, piece: Syntax) -> Node:
+        # Chains such as x['a']['b'] are unwound here, since they can be longer than the stack.
+        labels: list[tuple[str | None, Syntax]] = []
+        while piece.kind == "index":
+            labels += [*((None, label) for label in piece.args[1:]), *piece.keywords.items()]
+            piece = piece.args[0]
+        operand = self.resolve(piece)
+        picked: dict[str, int] = {}
+        for stratum, label in labels:
+            owners = [stratum] if stratum else self._owners(label, operand.dims)
+            if len(owners) != 1 or owners[0] not in operand.dims or owners[0] in picked:
+                raise InputError(
+                    f"cannot pick {shown(label.value)} from something that varies over "
+                    f"{listing(sorted(operand.dims)) or 'no strata'}. "
+                    "Name each stratum once, as in I[age='young']."
+                )
+            picked[owners[0]] = self._position(owners[0], label)
+        return make("pick", (operand,), tuple(sorted(picked.items())), operand.dims - set(picked))
+
+    def _owners(self, label: Syntax, dims: frozenset[str]) -> list[str]:
+        return [d for d in sorted(dims) if len(dims) == 1 or _label(label) in self.strata[d]]
+
+    def _stratum(self, piece: Syntax) -> str:
+        if piece.kind != "name" or piece.value not in self.strata:
+            raise unknown("stratum", piece.value, self.strata)
+        return piece.value
+
+    def _position(self, stratum: str, label: Syntax) -> int:
+        text = _label(label)
+        if text not in self.strata[stratum]:
+            raise unknown(f"{stratum} label", text, self.strata[stratum])
+        return self.strata[stratum].index(text)
+
+
+def _label(piece: Syntax) -> str:
+    if piece.kind not in ("label", "name", "number"):
+        raise InputError("expected a stratum's label, as in I['young'].")
+    return f"{piece.value:.15g}" if piece.kind == "number" else piece.value

@@ -1,0 +1,56 @@
+"""Reading users' text files, however they were saved."""
+
+import codecs
+from pathlib import Path
+
+from simcore._errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: Path, *, limit: int) -> bytes:
+    """Return a file's content, refusing one of more than `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the file: {error.strerror}.") from None
+    if len(content) > limit:
+        raise InputError(f"the file is larger than the limit of {limit // 2**20} MB.")
+    return content
+
+
+def detect_encoding(content: bytes) -> str:
+    """Name the encoding that a file marks or shows. Windows-1252 covers Latin-1 text too."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:4096]
+    if head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(content: bytes, encoding: str | None = None) -> str:
+    """Decode a file's content, with plain line ends and no byte-order mark."""
+    encoding = encoding or detect_encoding(content)
+    try:
+        text = content.decode(encoding)
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}.") from None
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"byte {error.start} is not {encoding} text. Save the file as UTF-8."
+        ) from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
