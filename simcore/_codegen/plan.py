@@ -1,0 +1,242 @@
+"""A model's structure laid out for the kernel: its rows, its programs and its source.
+
+Nothing here depends on a parameter's value, an initial count or a setting, so changing those
+never changes the source.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from simcore._codegen.bounds import WINDOW_END, WINDOW_START, bounds
+from simcore._codegen.emit import PREAMBLE
+from simcore._codegen.lockstep import lockstep_source
+from simcore._codegen.regroup import regroup
+from simcore._codegen.rows import Rows, Slot
+from simcore._codegen.stages import Output, Program, Stages
+from simcore._codegen.thresholds import find_thresholds
+from simcore._declaration.distributions import Distribution
+from simcore._declaration.events import Trigger
+from simcore._declaration.system import System
+from simcore._declaration.transitions import Flow
+from simcore._expressions.tree import (
+    AGGREGATES,
+    STEP,
+    TIME,
+    Node,
+    apply,
+    number,
+    substitute,
+    symbol,
+    walk,
+)
+from simcore._kernel import layout
+
+# Measured limits, past which updating only the affected rates is faster than all in lanes.
+_MOST_LOCKSTEP_TRANSITIONS = 64
+_MOST_SWEPT_RATES = 256
+
+
+@dataclass(frozen=True)
+class EventRows:
+    """Rows that an event keeps (was, spent, fired) and works in."""
+
+    fired: Slot
+    was: Slot
+    spent: Slot
+    due: Slot
+    go: Slot
+    condition: Slot
+
+
+@dataclass(frozen=True)
+class DrawRows:
+    distribution: Distribution
+    first: Slot
+    second: Slot
+    result: Slot
+
+
+def sole_source(flow: Flow) -> str | None:
+    """The compartment that a transition takes one individual from, if it takes just that."""
+    products = {} if flow.move else flow.branches[0].products
+    taken = [name for name, count in flow.reactants.items() if count > products.get(name, 0)]
+    return taken[0] if len(taken) == 1 and flow.reactants[taken[0]] == 1 else None
+
+
+class Plan:
+    """`loop` names the exact event loop that suits the model: lockstep, sweep or queue."""
+
+    def __init__(self, system: System, *, line_list: bool = False) -> None:
+        self.system = system
+        self.rows = Rows(system.evaluator.sizes)
+        self.slots: dict[Node, Slot] = {
+            TIME: Slot(layout.AT),
+            STEP: Slot(layout.DT),
+            WINDOW_START: Slot(layout.WINDOW_START),
+            WINDOW_END: Slot(layout.WINDOW_END),
+        }
+        self._lines: dict[Node, Node] = {}
+        self._lay_out_kept_rows()
+        self.kept_end = self.rows.end
+
+        flows = system.flows.values()
+        self.rates = [regroup(self.lowered(flow.rate or number(0))) for flow in flows]
+        self.lower = [bounds(rate)[0] for rate in self.rates]
+        self.upper = [bounds(rate)[1] for rate in self.rates]
+        self.varies_in_time = any("time" in rate.uses for rate in self.rates)
+        self.aggregates = [node for node in walk(self.rates) if node.op in AGGREGATES]
+        self.individuals = line_list or any(flow.dwell for flow in flows)
+        self.loop = self._choose_loop()
+
+        self.stages = Stages(self.rows, self.slots)
+        self.programs: dict[int, Program] = {}
+        self._plan_rates()
+        self._plan_draws()
+        self._plan_events()
+
+    @cached_property
+    def stages_source(self) -> str:
+        return f"{PREAMBLE}\n\n{self.stages.source()}"
+
+    @cached_property
+    def lockstep_source(self) -> str:
+        return f"{PREAMBLE}\n\n{lockstep_source(self)}"
+
+    def lowered(self, node: Node) -> Node:
+        """The expression with each linear schedule written out in terms of t."""
+        return substitute(node, self._lines)
+
+    def _take(self, node: Node) -> Slot:
+        self.slots[node] = self.rows.take(node.dims)
+        return self.slots[node]
+
+    def _lay_out_kept_rows(self) -> None:
+        system, names = self.system, self.system.scope.names
+        counters = [system.counts[b.name] for f in system.flows.values() for b in f.branches]
+        for group in ([names[name] for name in system.initial], counters):
+            slots = self.rows.take_interleaved(len(group), system.dims)
+            self.slots |= zip(group, slots, strict=True)
+        self.state_row = layout.FIRST_MODEL_ROW
+        self.state_count = len(system.initial) * self.rows.cells(system.dims)
+        self.flow_end = self.rows.end
+        for name, trigger in system.triggers.items():
+            self._take(symbol("fired", name, trigger.condition.dims))
+        self.counts_end = self.rows.end
+        for name, trigger in system.triggers.items():
+            for kind in ("was", "spent"):
+                self._take(symbol(kind, name, trigger.condition.dims))
+        for node in (*(names[name] for name in (*system.values, *system.schedules)), *system.draws):
+            self._take(node)
+        for name, knots in system.schedules.items():
+            if knots.linear:
+                left, right = names[name], symbol("next", name, knots.dims)
+                origin, span = symbol("origin", name), symbol("span", name)
+                for node in (origin, span, right):
+                    self._take(node)
+                line = left + (right - left) * ((TIME - origin) / span)
+                # Rounding must not take a line past its ends, least of all below zero.
+                line = apply("maximum", line, apply("minimum", left, right))
+                self._lines[left] = apply("minimum", line, apply("maximum", left, right))
+
+    def _choose_loop(self) -> str:
+        count = len(self.rates) * self.rows.cells(self.system.dims)
+        if self.individuals:
+            return "queue"
+        if not count:
+            return "sweep"
+        if not self.system.dims:
+            return "lockstep" if count <= _MOST_LOCKSTEP_TRANSITIONS else "queue"
+        coupled = any("compartment" in node.uses for node in self.aggregates)
+        return "sweep" if coupled and count <= _MOST_SWEPT_RATES else "queue"
+
+    def _plan_rates(self) -> None:
+        def block() -> list[Slot]:
+            return self.rows.take_interleaved(len(self.rates), self.system.dims)
+
+        def program(nodes: list[Node], slots: list[Slot]) -> Program:
+            outputs = list(zip(nodes, slots, strict=True))
+            return self.stages.program(outputs, separately=self.loop == "queue")
+
+        self.rate_row = self.lower_row = self.upper_row = self.rows.end
+        self.rate_slots = lower = upper = block()
+        if self.varies_in_time:
+            lower, upper = block(), block()
+            self.lower_row, self.upper_row = lower[0].first, upper[0].first
+        self.programs[layout.RATES] = program(self.rates, self.rate_slots)
+        self.programs[layout.UPPER_RATES] = program(self.upper, upper)
+        if self.varies_in_time:
+            both = list(zip([*self.lower, *self.upper], [*lower, *upper], strict=True))
+            self.programs[layout.BOUNDS] = self.stages.program(both)
+        hazards = map(self._hazard, self.system.flows.values(), self.rates)
+        outputs = list(zip(hazards, self.rate_slots, strict=True))
+        self.programs[layout.HAZARDS] = self.stages.program(outputs)
+
+    def _hazard(self, flow: Flow, rate: Node) -> Node:
+        """For binomial steps: the rate for each individual of the source, if there is one."""
+        source = sole_source(flow)
+        if source is None or flow.dwell:
+            return rate
+        size = self.system.scope.names[source]
+        if flow.hazard is None:
+            return apply("where", apply("equal", rate, 0), 0, rate / size)
+        return apply("where", apply("less", 0, size), regroup(self.lowered(flow.hazard)), 0)
+
+    def _plan_draws(self) -> None:
+        """Draws are known by their symbol, and dwells by their transition's name."""
+        outputs: list[Output] = []
+
+        def argument(node: Node) -> Slot:
+            outputs.append((self.lowered(node), self.rows.take(node.dims)))
+            return outputs[-1][1]
+
+        def draw(distribution: Distribution, result: Slot) -> DrawRows:
+            first, second = argument(distribution.first), argument(distribution.second)
+            return DrawRows(distribution, first, second, result)
+
+        self.draws: dict[Node | str, DrawRows] = {}
+        self.probabilities: dict[str, Slot] = {}
+        for node, distribution in self.system.draws.items():
+            self.draws[node] = draw(distribution, self.slots[node])
+        for name, flow in self.system.flows.items():
+            if flow.dwell:
+                self.draws[name] = draw(flow.dwell, self.rows.take(flow.dwell.dims))
+            for branch in flow.branches:
+                if branch.probability:
+                    self.probabilities[branch.name] = argument(branch.probability)
+        self.programs[layout.ARGUMENTS] = self.stages.program(outputs)
+
+    def _plan_events(self) -> None:
+        self.events: dict[str, EventRows] = {}
+        self.copies: dict[str, list[tuple[Slot, Node]]] = {}
+        self.watches: list[Node] = []
+        self.needs_continuous_time: list[str] = []
+        conditions: list[Output] = []
+        thresholds: list[Node] = []
+        for index, (name, trigger) in enumerate(self.system.triggers.items()):
+            condition, dims = self.lowered(trigger.condition), trigger.condition.dims
+            fired, was, spent, go = (symbol(k, name, dims) for k in ("fired", "was", "spent", "go"))
+            kept = self.slots[fired], self.slots[was], self.slots[spent]
+            rows = EventRows(*kept, self.rows.take(), self._take(go), self.rows.take(dims))
+            self.events[name] = rows
+            if not trigger.timed:
+                condition, found, complete = find_thresholds(condition)
+                thresholds += found
+                self.needs_continuous_time += [] if complete else [name]
+                self.watches.append(apply("where", spent, 0, apply("not_equal", condition, was)))
+            conditions.append((condition, rows.condition))
+            self.programs[layout.ASSIGNMENTS + index] = self._assignments(name, trigger, go)
+        self.threshold_row = self.rows.end
+        conditions += [(node, self.rows.take(node.dims)) for node in thresholds]
+        self.watch_row = self.rows.end
+        watched = [(node, self.rows.take(node.dims)) for node in self.watches]
+        self.watch_end = self.rows.end
+        self.programs[layout.CONDITIONS] = self.stages.program(conditions)
+        self.programs[layout.WATCH] = self.stages.program(watched, separately=self.loop == "queue")
+
+    def _assignments(self, name: str, trigger: Trigger, go: Node) -> Program:
+        outputs = [
+            (apply("where", go, self.lowered(value), target), self.rows.take(target.dims))
+            for target, value in trigger.assignments.items()
+        ]
+        self.copies[name] = list(zip((s for _, s in outputs), trigger.assignments, strict=True))
+        return self.stages.program(outputs)

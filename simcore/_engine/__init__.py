@@ -1,0 +1,1 @@
+"""Running compiled kernels: their tables, blocks of runs, and `simulate`."""

@@ -1,0 +1,181 @@
+"""Saying why a run failed, from the state in which the kernel left it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simcore._dates import to_dates
+from simcore._engine.draws import draw_numbers
+from simcore._errors import listing
+from simcore._expressions.tree import Node
+from simcore._kernel import layout
+
+if TYPE_CHECKING:
+    from simcore._engine.block import Block
+
+
+def describe_failure(block: Block, index: int) -> str:
+    return _Failure(block, index).message()
+
+
+class _Failure:
+    def __init__(self, block: Block, index: int) -> None:
+        self.block, self.index = block, index
+        self.system, self.plan = block.simulator.system, block.simulator.plan
+        self.rows = block.rows[:, index]
+        self.time, self.detail = self.rows[layout.TIME], int(self.rows[layout.DETAIL])
+        self.cell: int | None = None  # the stratum at fault, once known
+
+    def message(self) -> str:
+        cause, start = self._cause(), self.system.scope.start
+        date = f" ({to_dates(self.time, start).astype('datetime64[D]')})" if start else ""
+        counts = {name: self._value(self.system.scope.names[name]) for name in self.system.initial}
+        state = listing(
+            f"{name} = {count.sum() if self.cell is None else count[self.cell]:.10g}"
+            for name, count in counts.items()
+        )
+        scope = "" if not self.system.dims else " in total" if self.cell is None else " there"
+        return (
+            f"run {self.block.numbers[self.index]} stopped at time {self.time:.10g}{date}: "
+            f"{cause} The state{scope}: {state}."
+        )
+
+    def _value(self, node: Node, time: float | None = None) -> np.ndarray:
+        """An expression's value in every stratum, flattened."""
+
+        def lookup(leaf: Node) -> np.ndarray | float:
+            if leaf.value[0] in ("time", "dt"):
+                return self.rows[layout.STEP] if leaf.value[0] == "dt" else time or self.time
+            return self.block.read(leaf)[self.index]
+
+        evaluator = self.system.evaluator
+        values = evaluator(self.plan.lowered(node), lookup)
+        return np.broadcast_to(values, evaluator.shape(self.system.dims)).ravel()
+
+    def _blame(self, kind: str, name: str, cell: int) -> str:
+        self.cell, strata = int(cell), self.system.scope.strata
+        positions = np.unravel_index(cell, [len(labels) for labels in strata.values()] or 1)
+        where = [f"{s} {strata[s][i]!r}" for s, i in zip(strata, positions, strict=False)]
+        return f"the {kind} {name!r}" + (f" in {', '.join(where)}" if where else "")
+
+    def _cause(self) -> str:
+        settings = self.block.simulator.settings
+        match int(self.rows[layout.STATUS]):
+            case layout.BAD_RATE:
+                return self._bad_rate(self.time) or self._short() or self._extreme_rate()
+            case layout.SHORT:
+                return self._short() or self._extreme_rate()
+            case layout.UNBOUNDED:
+                return self._bad_rate(self.time + 1e-9 * max(abs(self.time), 1e-6)) or (
+                    f"{self._fastest()} has no finite bound just after this time."
+                )
+            case layout.BAD_DRAW:
+                return self._bad_draw()
+            case layout.BAD_VALUE:
+                return self._bad_value()
+            case layout.BAD_BRANCHES:
+                cell, position = divmod(self.detail, len(self.system.flows))
+                name, flow = list(self.system.flows.items())[position]
+                shares = [self._value(b.probability)[cell] for b in flow.branches if b.probability]
+                return (
+                    f"the probabilities of {self._blame('transition', name, cell)} are "
+                    f"{listing(f'{share:g}' for share in shares)}. "
+                    "They must add up to 1, with none negative."
+                )
+            case layout.ENDLESS:
+                counts = {
+                    n: self.rows[self.plan.rows.of(e.fired)].max()
+                    for n, e in self.plan.events.items()
+                }
+                busy = [repr(n) for n, count in counts.items() if count > max(counts.values()) / 10]
+                return (
+                    f"the events {listing(busy)} trigger each other without end: more than "
+                    f"{layout.MAX_CASCADE:,} fired with no time passing. "
+                    "Leave a gap between their thresholds, or set once = true."
+                )
+            case layout.TOO_LONG:
+                limit = f"max_events = {settings.max_events:,}"
+                if settings.method == "ode":
+                    return (
+                        f"it passed {limit}, where a step counts as {layout.EVENTS_PER_ODE_STEP}. "
+                        "The equations may be stiff. Raise max_events (--max-events), or remove "
+                        f"the fastest process, {self._fastest()}."
+                    )
+                return (
+                    f"it passed the event limit, {limit}. The busiest is {self._fastest()}. If the "
+                    "model is not exploding, raise max_events (--max-events) or use 'tau'."
+                )
+            case layout.TOO_LARGE:
+                return f"a count passed the limit of 2^53, so the model explodes. See {self._fastest()}."
+        return (
+            f"the ODE's step shrank to nothing, so it is stiff or explodes. See {self._fastest()}."
+        )
+
+    def _rates(self, time: float | None = None) -> dict[str, np.ndarray]:
+        return {n: self._value(f.rate, time) for n, f in self.system.flows.items() if f.rate}
+
+    def _fastest(self) -> str:
+        rates = self._rates()
+        if not rates:
+            return "a dwell"
+        name = max(rates, key=lambda name: np.abs(rates[name]).max())
+        return self._blame("transition", name, int(np.argmax(np.abs(rates[name]))))
+
+    def _extreme_rate(self) -> str:
+        return f"the rates are not valid, or too large to add up. See {self._fastest()}."
+
+    def _bad_rate(self, time: float) -> str:
+        for name, rates in self._rates(time).items():
+            for cell in np.flatnonzero(~np.isfinite(rates) | (rates < 0))[:1]:
+                if np.isfinite(rates[cell]):
+                    problem = f"is negative ({rates[cell]:.6g}). If that should mean none, use max(0, ...)"
+                else:
+                    problem = (
+                        f"is not finite ({rates[cell]}). Look for a division by zero or an overflow"
+                    )
+                return f"the rate of {self._blame('transition', name, cell)} {problem}."
+        return ""
+
+    def _short(self) -> str:
+        whole = self.block.simulator.settings.method != "ode"
+        for name, rates in self._rates().items():
+            for compartment, need in self.system.flows[name].reactants.items():
+                count = self._value(self.system.scope.names[compartment])
+                for cell in np.flatnonzero((rates > 0) & (count < need if whole else count <= 0))[
+                    :1
+                ]:
+                    return (
+                        f"{self._blame('transition', name, cell)} would take {compartment} below "
+                        f"zero: it needs {need} and has rate {rates[cell]:.6g}. Make its rate 0 "
+                        f"there, as a hazard does, or with where({compartment} >= {need}, ..., 0)."
+                    )
+        return ""
+
+    def _bad_draw(self) -> str:
+        shape = self.system.evaluator.shape(self.system.dims)
+        key, numbers = next((k, n) for k, n in draw_numbers(self.plan).items() if self.detail in n)
+        cell = int(np.argmax(np.broadcast_to(numbers, shape) == self.detail))
+        kind, name = ("dwell of", key) if isinstance(key, str) else ("draw", key.value[1])
+        given = self.plan.draws[key].distribution
+        arguments = ", ".join(f"{self._value(n)[cell]:g}" for n in (given.first, given.second))
+        return (
+            f"{self._blame(kind, name, cell)} has arguments out of range: it comes to "
+            f"{given.family}({arguments})."
+        )
+
+    def _bad_value(self) -> str:
+        tables = self.block.simulator.tables
+        row = tables["copy_target"][self.detail]
+        event = list(self.plan.copies)[
+            np.searchsorted(tables["copy_start"], self.detail, "right") - 1
+        ]
+        target = next(
+            n for _, n in self.plan.copies[event] if row in self.plan.rows.of(self.plan.slots[n])
+        )
+        cell = int(np.argmax(self.plan.rows.of(self.plan.slots[target], self.system.dims) == row))
+        rule = "A parameter must be finite."
+        if target.value[0] == "compartment":
+            rule = "A count must be whole and not negative: use round() or max(0, ...)."
+        return f"{self._blame('event', event, cell)} set {target.value[1]} to {self.rows[row]:.10g}. {rule}"

@@ -1,0 +1,135 @@
+"""Compiled functions, and their cache on disk.
+
+A cache entry is one object file, named by a hash of everything that made it. It carries a
+checksum and appears by atomic rename, so processes can share the cache with no locks, and a
+missing, damaged or unwritable one costs only a compilation. Loading an entry needs LLVM alone:
+a warm start never imports Numba.
+"""
+
+import contextlib
+import hashlib
+import os
+import threading
+import uuid
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from llvmlite import binding
+
+import simcore._kernel
+
+KERNEL_ARGUMENTS = ("frame", "tables", "int", "int", "int")
+
+_lock = threading.RLock()
+_loaded: dict[str, tuple[int, Any]] = {}  # the engine owns the code at the address
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("SIMCORE_CACHE_DIR"):
+        return Path(chosen)
+    from platformdirs import user_cache_path
+
+    return user_cache_path("simcore", appauthor=False)
+
+
+@cache
+def library_function(
+    module: str, name: str, width: int = 1, arguments: tuple[str, ...] = KERNEL_ARGUMENTS
+) -> int:
+    """The address of a function of ours. Beyond its own file it may use only `simcore._kernel`.
+
+    `arguments` are "frame", "tables", or the kinds of `simcore._kernel.memory.KINDS`.
+    """
+    file = Path(simcore.__file__).parent.joinpath(*module.split(".")[1:]).with_suffix(".py")
+    if not file.exists():  # an editable install keeps the other packages elsewhere
+        file = Path(str(import_module(module.rpartition(".")[0]).__file__)).with_name(file.name)
+    identity = (module, name, width, arguments, file.read_bytes())
+    return _address(identity, lambda: getattr(import_module(module), name), arguments, width)
+
+
+def generated_function(source: str, name: str, width: int) -> int:
+    """The address of a function in source from `simcore._codegen`."""
+
+    def define() -> Any:
+        names: dict[str, Any] = {"__name__": "simcore_generated"}
+        exec(compile(source, "<simcore generated>", "exec"), names)
+        return names[name]
+
+    return _address((source, name, width), define, KERNEL_ARGUMENTS, width)
+
+
+def _address(
+    identity: tuple[Any, ...], define: Callable[[], Any], arguments: tuple[str, ...], width: int
+) -> int:
+    key = hashlib.sha256(repr((identity, _toolchain())).encode()).hexdigest()[:40]
+    with _lock:
+        if key not in _loaded:
+            path, symbol = cache_folder() / f"{key}.kernel", f"simcore_{key}"
+            code = _read(path)
+            if code is None:
+                from simcore._kernel.compiler import compile_object
+
+                code = compile_object(define(), arguments, width, _machine(), symbol)
+                _write(path, code)
+            engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
+            engine.add_object_file(binding.ObjectFileRef.from_data(code))
+            engine.finalize_object()
+            _loaded[key] = engine.get_function_address(symbol), engine
+        return _loaded[key][0]
+
+
+def _checksum(path: Path, code: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + code).digest()
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    return content[32:] if content[:32] == _checksum(path, content[32:]) else None
+
+
+def _write(path: Path, code: bytes) -> None:
+    draft = path.with_suffix(f".{uuid.uuid4().hex}")
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(_checksum(path, code) + code)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@cache
+def _processor() -> tuple[str, str, str]:
+    """The triple, processor and features to compile for, honouring Numba's own variables."""
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None:
+        features = ""
+        if not name:
+            with contextlib.suppress(RuntimeError):
+                features = binding.get_host_cpu_features().flatten()
+    return binding.get_process_triple(), name or binding.get_host_cpu_name(), features
+
+
+def _machine() -> Any:
+    """A new target machine, since each engine takes ownership of its own."""
+    triple, name, features = _processor()
+    return binding.Target.from_triple(triple).create_target_machine(
+        cpu=name, features=features, opt=3, jit=True
+    )
+
+
+@cache
+def _toolchain() -> str:
+    digest = hashlib.sha256(repr((version("numba"), version("llvmlite"), _processor())).encode())
+    for file in [*sorted(Path(simcore._kernel.__file__).parent.glob("*.py")), Path(__file__)]:
+        digest.update(file.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,151 @@
+"""What is recorded of each run, and the arrays that hold it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simcore._dates import to_dates
+from simcore._declaration.model import Model
+from simcore._declaration.settings import Settings
+from simcore._engine.seeds import Seed
+from simcore._errors import InputError, located
+from simcore._expressions.parser import parse
+from simcore._expressions.tree import TIME, Node, symbols, walk
+
+if TYPE_CHECKING:
+    from simcore._engine.block import Block
+    from simcore._engine.simulator import Simulator
+
+_WORKING_BYTES = 32 * 2**20
+_COUNTED = {"compartment", "count", "fired"}
+
+
+@dataclass(frozen=True)
+class Output:
+    """A recorded variable.
+
+    `kind` is "compartment" (a size), "transition" or "event" (a count since the previous
+    time), or "value" (anything else).
+    """
+
+    node: Node
+    kind: str
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: type
+
+
+def choose_outputs(model: Model, settings: Settings) -> dict[str, Output]:
+    """Check `settings.record`: names, or totals such as "total(I)", which is named total_I."""
+    system = model._system
+    scope, outputs = system.reporting_scope, {}
+    for text in settings.record or (*system.initial, *system.counts):
+        with located("record"):
+            name, node = _output_name(text), scope.read(text)
+            if name in ("scenario", "run", "time", "date", "t", *model.strata) or "dt" in node.uses:
+                raise InputError(f"{text!r} cannot be recorded.")
+        summed = all(n.op in ("symbol", "add", "total", "pick") for n in walk([node]))
+        counted = summed and node.uses <= _COUNTED and len(node.uses) == 1
+        kinds = {"compartment": "compartment", "count": "transition", "fired": "event"}
+        dims = tuple(stratum for stratum in model.strata if stratum in node.dims)
+        outputs[name] = Output(
+            node,
+            kinds[next(iter(node.uses))] if counted else "value",
+            dims,
+            tuple(len(model.strata[stratum]) for stratum in dims),
+            np.int64 if counted and settings.method != "ode" else np.float64,
+        )
+    return outputs
+
+
+def _output_name(text: str) -> str:
+    tree = parse(text)
+    if tree.kind == "name":
+        return tree.value
+    if tree.kind == "call" and tree.value == "total" and all(a.kind == "name" for a in tree.args):
+        return "_".join(["total", *(arg.value for arg in tree.args)])
+    raise InputError(
+        f"{text!r} is neither a name nor a total such as total(I) or total(I, region). "
+        "Give it a name under [derived]."
+    )
+
+
+def output_bytes(outputs: Mapping[str, Output], runs: int, times: int) -> int:
+    return 8 * runs * times * sum(math.prod(output.shape) for output in outputs.values())
+
+
+def coordinates(model: Model, times: np.ndarray) -> dict[str, Any]:
+    """The coordinates of time and strata, as xarray takes them."""
+    found: dict[str, Any] = {"time": times, **{k: list(v) for k, v in model.strata.items()}}
+    if model.start:
+        found["date"] = ("time", to_dates(times, model.start))
+    return found
+
+
+def record_runs(
+    simulator: Simulator,
+    outputs: Mapping[str, Output],
+    times: np.ndarray,
+    numbers: np.ndarray,
+    seed: Seed,
+    parameters: Mapping[str, np.ndarray] | None = None,
+) -> dict[str, np.ndarray]:
+    """Simulate the runs with these numbers. Each array is (run, time, *dims)."""
+    arrays = _allocate(outputs, len(numbers), len(times))
+    plan = simulator.plan
+    derived = [
+        plan.lowered(o.node) for o in outputs.values() if plan.lowered(o.node).op != "symbol"
+    ]
+    rows = plan.kept_end + len(times) * sum(plan.rows.cells(n.dims) for n in walk(derived))
+    # Individuals take memory by the head, so their runs go one at a time.
+    size = 1 if plan.individuals else max(1, _WORKING_BYTES // (8 * rows * simulator.width))
+    size *= simulator.width
+    for first in range(0, len(numbers), size):
+        part = slice(first, first + size)
+        given = {name: values[part] for name, values in (parameters or {}).items()}
+        block = simulator.start(numbers[part], seed, given)
+        record_block(block, outputs, times, {name: array[part] for name, array in arrays.items()})
+    return arrays
+
+
+def record_block(
+    block: Block,
+    outputs: Mapping[str, Output],
+    times: np.ndarray,
+    arrays: dict[str, np.ndarray] | None = None,
+) -> dict[str, np.ndarray]:
+    """Advance a block through `times`, filling and returning an array for each output."""
+    arrays = arrays or _allocate(outputs, block.size, len(times))
+    plan, evaluator = block.simulator.plan, block.simulator.system.evaluator
+    nodes = {name: plan.lowered(output.node) for name, output in outputs.items()}
+    into = {
+        node: arrays[name]
+        for name, node in nodes.items()
+        if node in plan.slots and node.op == "symbol" and node is not TIME
+    }
+    computed = {name: node for name, node in nodes.items() if into.get(node) is not arrays[name]}
+    for node in symbols(computed.values()):
+        if node not in into and node.value[0] not in ("time", "index"):
+            into[node] = np.empty((block.size, len(times), *evaluator.shape(node.dims)))
+    block.record(times, into)
+    for node, array in into.items():
+        if node.value[0] == "count":
+            array[:, 0] = 0
+
+    def lookup(node: Node) -> np.ndarray:
+        values = times[None] if node is TIME else into[node]
+        return values.reshape(*values.shape[:2], *evaluator.shape(node.dims))
+
+    for name, node in computed.items():
+        shape = (block.size, len(times), *evaluator.shape(node.dims))
+        arrays[name].reshape(shape)[...] = evaluator(node, lookup)
+    return arrays
+
+
+def _allocate(outputs: Mapping[str, Output], runs: int, times: int) -> dict[str, np.ndarray]:
+    return {name: np.empty((runs, times, *o.shape), o.dtype) for name, o in outputs.items()}

@@ -1,0 +1,163 @@
+"""Simulation in memory, on one core."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simcore._dates import Time, to_dates
+from simcore._declaration.loading import load_model
+from simcore._declaration.model import Model
+from simcore._declaration.settings import Settings, resolve_settings
+from simcore._engine.memory import check_fits_memory
+from simcore._engine.outputs import choose_outputs, coordinates, output_bytes, record_runs
+from simcore._engine.seeds import new_seed
+from simcore._engine.simulator import Simulator
+from simcore._kernel.layout import LOG_SIZE
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+ModelSource = Model | str | os.PathLike[str]
+
+
+def prepare(
+    model: ModelSource, parameters: Mapping[str, Any] | None = None, **settings: Any
+) -> tuple[Model, Settings]:
+    """Load a model and lay a caller's parameters and settings over it. The seed is never None."""
+    model = load_model(model)
+    resolved = resolve_settings({"seed": new_seed(), **model.simulation}, model.start, **settings)
+    if resolved.method == "ode" and model.simulation.get("method") != "ode" and parameters:
+        # Only a model meant for the ODE may have fractional counts.
+        model = model.replace(simulation={**model.simulation, "method": "ode", "tolerance": None})
+    return model.with_parameters(parameters), resolved
+
+
+def simulate(
+    model: ModelSource,
+    *,
+    until: Time | None = None,
+    every: float | None = None,
+    times: Sequence[Time] | np.ndarray | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    dt: float | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    record: Sequence[str] | None = None,
+    t0: Time | None = None,
+    tolerance: float | None = None,
+    max_events: int | None = None,
+) -> xr.Dataset:
+    """Simulate a model on one core. What is left out comes from its `[simulation]` table.
+
+    Args:
+        model: A model, its file, or a plug-in's name.
+        until: The last output time.
+        every: The interval between outputs; 1 by default.
+        times: Rising output times, instead of `until` and `every`.
+        runs: The number of runs; 1 by default.
+        seed: Run k depends on this and k, not on the number of runs. Drawn if absent.
+        method: "exact" (the default), "tau", "binomial" or "ode".
+        dt: The longest step of "binomial".
+        parameters: New values for parameters or initial counts.
+        record: The names to keep: compartments, transitions, derived expressions, parameters,
+            events, or totals such as "total(I)". By default, compartments and transitions.
+        t0: The time at which runs begin; 0 by default.
+        tolerance: The relative change in a rate that "tau" allows in a leap (0.03), or the
+            relative error that "ode" allows in a step (1e-8).
+        max_events: Stops an exploding run with an error; 1,000,000,000 by default.
+
+    Returns:
+        A dataset over (run, time) and then any strata. A compartment holds the state at each
+        time, and a transition its count since the previous time, which is 0 at the first. The
+        attributes hold the method and the seed.
+    """
+    import xarray as xr
+
+    model, settings = prepare(
+        model,
+        parameters,
+        until=until,
+        every=every,
+        times=times,
+        runs=runs,
+        seed=seed,
+        method=method,
+        dt=dt,
+        record=record,
+        t0=t0,
+        tolerance=tolerance,
+        max_events=max_events,
+    )
+    moments, outputs = settings.output_times(), choose_outputs(model, settings)
+    check_fits_memory(
+        output_bytes(outputs, settings.runs, len(moments)),
+        "the results",
+        "Record less, or stream them to a file with run_ensemble.",
+    )
+    numbers = np.arange(settings.runs)
+    arrays = record_runs(Simulator(model, settings), outputs, moments, numbers, settings.seed)
+    used = {key: getattr(settings, key) for key in ("method", "seed", "dt", "tolerance")}
+    return xr.Dataset(
+        {
+            name: (("run", "time", *output.dims), arrays[name], {"kind": output.kind})
+            for name, output in outputs.items()
+        },
+        coords={"run": numbers, **coordinates(model, moments)},
+        attrs={"model_name": model.name, **{k: v for k, v in used.items() if v is not None}},
+    )
+
+
+def line_list(
+    model: ModelSource,
+    *,
+    until: Time | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    t0: Time | None = None,
+    max_events: int | None = None,
+) -> pd.DataFrame:
+    """List every event of some exact runs. The arguments are those of `simulate`.
+
+    Returns:
+        The columns run, time, date (if the model has a start), transition, individual, and the
+        strata that the individual was in. Individuals are numbered within each run and keep
+        their number for life; -1 means that the transition moved nobody.
+    """
+    import pandas as pd
+
+    given = {"until": until, "runs": runs, "seed": seed, "t0": t0, "max_events": max_events}
+    model, settings = prepare(model, parameters, method="exact", **given)
+    simulator, logs = Simulator(model, settings, line_list=True), []
+    for number in range(settings.runs):
+        block = simulator.start([number], settings.seed)
+        block.advance(settings.output_times()[-1])
+        assert block.population
+        logs.append(block.population.log[0, : block.population.heads[0, LOG_SIZE]].copy())
+    time, channel, individual = np.concatenate(logs).T
+    names = [branch.name for flow in model._system.flows.values() for branch in flow.branches]
+    plan = simulator.plan
+    counter = simulator.tables["channel_counter"][channel.astype(int)]
+    cell, transition = np.divmod(counter - plan.state_row - plan.state_count, max(len(names), 1))
+    positions = np.unravel_index(cell, [len(labels) for labels in model.strata.values()] or 1)
+    table = pd.DataFrame(
+        {
+            "run": np.repeat(np.arange(settings.runs), [len(log) for log in logs]),
+            "time": time,
+            **({"date": to_dates(time, model.start)} if model.start else {}),
+            "transition": pd.Categorical.from_codes(transition, names),
+            "individual": individual.astype(np.int64),
+            **{
+                stratum: pd.Categorical.from_codes(codes, labels)
+                for (stratum, labels), codes in zip(model.strata.items(), positions, strict=False)
+            },
+        }
+    )
+    table.attrs["seed"] = settings.seed
+    return table

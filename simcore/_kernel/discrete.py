@@ -1,0 +1,162 @@
+"""Exact binomial and Poisson samplers for all lanes at once.
+
+Small means use inversion. Large ones use Hörmann's (1993) transformed rejection, BTRS and PTRS,
+whose cost does not grow with the mean. Neither approximates the distribution.
+"""
+
+import math
+
+from simcore._kernel.elementary import exp_moderate, log1p, log_positive, stirling_error
+from simcore._kernel.lanes import (
+    Frame,
+    Lanes,
+    Mask,
+    absolute,
+    any_of,
+    floor,
+    kernel,
+    smaller,
+    sqrt,
+    where,
+)
+from simcore._kernel.streams import uniform, uniform_pair
+
+INVERSION_BELOW = 20.0
+# Rounding can leave a uniform above the sum of all the masses, about once in 10^15 draws.
+_NEGLIGIBLE_MASS = 1e-30
+
+
+@kernel
+def _invert(u: Lanes, mass: Lanes, ratio: Lanes, decline: Lanes, active: Mask) -> Lanes:
+    """Search masses that follow mass(k) = mass(k - 1) * (ratio / k - decline)."""
+    count = where(active, 0.0, 0.0)
+    k = 0.0
+    going = active & (u > mass)
+    while any_of(going):
+        # Several terms to a test, since the loop's end is the costly, unpredictable part.
+        for _ in range(4):
+            count = where(going, count + 1.0, count)
+            k += 1.0
+            u = u - mass
+            mass = mass * (ratio * (1.0 / k) - decline)
+            going = going & (u > mass)
+        going = going & (mass > _NEGLIGIBLE_MASS)
+    return count
+
+
+@kernel
+def _log_mass_ratio(n: Lanes, p: Lanes, mode: Lanes, k: Lanes) -> Lanes:
+    """log(P(k) / P(mode)) of a binomial, in terms that do not cancel."""
+    odds = p / (1.0 - p)
+    return (
+        (k - mode) * log_positive(odds * (n - k + 1.0) / (k + 1.0))
+        + (mode + 0.5) * log1p((mode - k) / (k + 1.0))
+        + (n - mode + 0.5) * log1p((k - mode) / (n - k + 1.0))
+        + (stirling_error(mode + 1.0) - stirling_error(k + 1.0))
+        + (stirling_error(n - mode + 1.0) - stirling_error(n - k + 1.0))
+    )
+
+
+@kernel
+def _reject_binomial(stream: Frame, n: Lanes, p: Lanes, waiting: Mask) -> Lanes:
+    mean = n * p
+    variance = mean * (1.0 - p)
+    sd = sqrt(variance)
+    b = 1.15 + 2.53 * sd
+    a = -0.0873 + 0.0248 * b + 0.01 * p
+    per_b, per_variance = 1.0 / b, 1.0 / variance
+    mode = floor(mean + p)
+    result = mode
+    while any_of(waiting):
+        u, v = uniform_pair(stream, waiting)
+        u = u - 0.5
+        edge = 0.5 - absolute(u)
+        per_edge = 1.0 / edge
+        k = floor((2.0 * a * per_edge + b) * u + (mean + 0.5))
+        accepted = (edge >= 0.07) & (v <= 0.92 - 4.2 * per_b)
+        unsure = waiting & ~accepted & (k >= 0.0) & (k <= n)
+        if any_of(unsure):
+            height = log_positive(v * (2.83 + 5.1 * per_b) * sd / (a * per_edge * per_edge + b))
+            # Near the mode, the log mass lies within `margin` of a parabola
+            # (Kachitvichyanukul and Schmeiser 1988), which settles most cases.
+            gap = absolute(k - mode)
+            excess = height + 0.5 * gap * gap * per_variance
+            cubic = gap * (gap * (1 / 3) + 0.625) + 1 / 6
+            margin = gap * per_variance * (cubic * per_variance + 0.5)
+            settled = (gap < 0.5 * variance - 1.0) & (absolute(excess) > margin)
+            accepted = accepted | (unsure & settled & (excess < 0.0))
+            unsure = unsure & ~settled
+            if any_of(unsure):
+                accepted = accepted | (unsure & (height <= _log_mass_ratio(n, p, mode, k)))
+        result = where(waiting & accepted, k, result)
+        waiting = waiting & ~accepted
+    return result
+
+
+@kernel
+def binomial_given_log(stream: Frame, n: Lanes, p: Lanes, log_q: Lanes, active: Mask) -> Lanes:
+    """Binomial(n, p) in the active lanes and 0 in the others, given log_q = log(1 - p)."""
+    active = active & (n > 0.0) & (p > 0.0)
+    count = where(active, 0.0, 0.0)
+    flipped = active & (p > 0.5)
+    if any_of(flipped):
+        log_q = where(flipped, log_positive(p), log_q)
+        p = where(flipped, 1.0 - p, p)
+    small = active & (n * p < INVERSION_BELOW)
+    if any_of(small):
+        # Idle lanes get zeros, since stray denormal numbers would slow the others.
+        odds = where(small, p / (1.0 - p), 0.0)
+        mass = exp_moderate(where(small, n * log_q, 0.0))
+        count = smaller(_invert(uniform(stream, small), mass, (n + 1.0) * odds, odds, small), n)
+    large = active & ~small
+    if any_of(large):
+        count = where(large, _reject_binomial(stream, n, p, large), count)
+    return where(flipped, n - count, count)
+
+
+@kernel
+def binomial(stream: Frame, n: Lanes, p: Lanes, active: Mask) -> Lanes:
+    return binomial_given_log(stream, n, p, log1p(-p), active)
+
+
+@kernel
+def _reject_poisson(stream: Frame, mean: Lanes, waiting: Mask) -> Lanes:
+    sd = sqrt(mean)
+    b = 0.931 + 2.53 * sd
+    a = -0.059 + 0.02483 * b
+    surely = 0.9277 - 3.6224 / (b - 2.0)
+    result = mean
+    while any_of(waiting):
+        u, v = uniform_pair(stream, waiting)
+        u = u - 0.5
+        edge = 0.5 - absolute(u)
+        per_edge = 1.0 / edge
+        k = floor((2.0 * a * per_edge + b) * u + (mean + 0.43))
+        accepted = (edge >= 0.07) & (v <= surely)
+        unsure = waiting & ~accepted & (k >= 0.0)
+        if any_of(unsure):
+            scale = (1.1239 + 1.1328 / (b - 3.4)) * sd * math.sqrt(2 * math.pi)
+            height = log_positive(v * scale / (a * per_edge * per_edge + b))
+            gap = k + 1.0 - mean
+            log_mass = gap - (k + 0.5) * log1p(gap / mean) - stirling_error(k + 1.0)
+            accepted = accepted | (unsure & (height <= log_mass))
+        result = where(waiting & accepted, k, result)
+        waiting = waiting & ~accepted
+    return result
+
+
+@kernel
+def poisson(stream: Frame, mean: Lanes, active: Mask) -> Lanes:
+    """Poisson(mean) in the active lanes and 0 in the others."""
+    active = active & (mean > 0.0)
+    # A mean too large to count is passed on as it is, for the caller to refuse.
+    count = where(active, floor(mean), 0.0)
+    small = active & (mean < INVERSION_BELOW)
+    if any_of(small):
+        ratio = where(small, mean, 0.0)
+        found = _invert(uniform(stream, small), exp_moderate(-ratio), ratio, 0.0 * ratio, small)
+        count = where(small, found, count)
+    large = active & ~small & (mean < 2.0**54)
+    if any_of(large):
+        count = where(large, _reject_poisson(stream, mean, large), count)
+    return count

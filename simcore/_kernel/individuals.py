@@ -1,0 +1,234 @@
+"""Individuals with their own clocks. These functions take a frame of one lane.
+
+On entering a compartment an individual draws a time from each of its dwells, and the earliest is
+when it leaves. A hazard takes a uniformly chosen member first, whatever its clock says.
+"""
+
+from simcore._kernel.elementary import INF
+from simcore._kernel.firing import fire_once
+from simcore._kernel.frame import fail, rounding, run_program, running
+from simcore._kernel.lanes import Frame, kernel
+from simcore._kernel.layout import (
+    ARGUMENTS,
+    BAD_BRANCHES,
+    BAD_DRAW,
+    DT,
+    HEAP_POSITION,
+    HEAP_SIZE,
+    IDENTITY,
+    LIST_POSITION,
+    LIST_SIZE,
+    LIVE,
+    LOG_SIZE,
+    NEXT_ID,
+    NO_ROOM,
+    REASON,
+    RUN,
+    SIDE_STREAM,
+    STREAM,
+    TIME,
+    TOO_LONG,
+    WORK,
+)
+from simcore._kernel.memory import Tables, call, shifted
+from simcore._kernel.pool import (
+    Pool,
+    due_at,
+    join_list,
+    leave_list,
+    members_of,
+    new_person,
+    open_pool,
+    record_of,
+    release_person,
+    start_clock,
+    stop_clock,
+)
+from simcore._kernel.streams import uniform
+
+
+@kernel
+def _enter(f: Frame, m: Tables, pool: Pool, state: int, person: int, time: float) -> None:
+    """Put a person, or a new one if `person` is -1, in a compartment, and start their clock."""
+    if person < 0:
+        person = new_person(pool, m)
+    if person < 0 or not join_list(pool, m, state, person):
+        fail(f, True, NO_ROOM, 0)
+        return
+    if record_of(pool, person)[HEAP_POSITION] >= 0:
+        return
+    soonest = INF
+    f[LIVE] = 1.0
+    for clock in range(m.clock_start[state], m.clock_start[state + 1]):
+        draw = m.clock_draw[clock]
+        call(m.redraw, f, m, draw, LIVE, 0)
+        wait = f[m.draw_row[draw]]
+        fail(f, wait < 0.0, BAD_DRAW, draw)
+        if wait < soonest:
+            soonest = wait
+            record_of(pool, person)[REASON] = m.clock_base[clock]
+    if soonest < INF:
+        start_clock(pool, person, time + soonest)
+
+
+@kernel
+def _take_anyone(f: Frame, m: Tables, pool: Pool, state: int) -> int:
+    # Without clocks it cannot matter who goes, and a line list must not change the run.
+    clocked = m.clock_start[state] < m.clock_start[state + 1]
+    u = uniform(shifted(f, STREAM if clocked else SIDE_STREAM), True)
+    return leave_list(pool, state, int(u * members_of(pool, state)[LIST_SIZE]))
+
+
+@kernel
+def _discard(pool: Pool, person: int) -> None:
+    stop_clock(pool, person)
+    release_person(pool, person)
+
+
+@kernel
+def _carry_clock(m: Tables, pool: Pool, channel: int, person: int, state: int) -> None:
+    """Let a traveller's clock ring for the same dwell in the new stratum, if that has it."""
+    record = record_of(pool, person)
+    if m.keeps_clock[channel] and record[HEAP_POSITION] >= 0:
+        for clock in range(m.clock_start[state], m.clock_start[state + 1]):
+            if (m.clock_base[clock] - record[REASON]) % m.transition_count == 0:
+                record[REASON] = m.clock_base[clock]
+                return
+    stop_clock(pool, person)
+
+
+@kernel
+def transfer(f: Frame, m: Tables, pool: Pool, channel: int, person: int, time: float) -> None:
+    """Move the individuals of one firing. `person` is the one whose clock rang, or -1.
+
+    The first individual taken becomes the first one given. Others are removed or created.
+    """
+    rang, identity = person >= 0, -1
+    for term in range(m.term_start[channel], m.term_start[channel + 1]):
+        state = m.term_row[term] - m.state_row
+        if m.tracked[state] and rang and m.term_need[term]:
+            leave_list(pool, state, record_of(pool, person)[LIST_POSITION])
+            stop_clock(pool, person)
+        elif m.tracked[state]:
+            for _ in range(-m.term_change[term]):
+                taken = _take_anyone(f, m, pool, state)
+                if person < 0:
+                    person = taken
+                else:
+                    _discard(pool, taken)
+    if person >= 0:
+        identity = record_of(pool, person)[IDENTITY]
+    for term in range(m.term_start[channel], m.term_start[channel + 1]):
+        state = m.term_row[term] - m.state_row
+        if m.tracked[state]:
+            for _ in range(m.term_change[term] + (m.term_need[term] if rang else 0)):
+                if person >= 0:
+                    _carry_clock(m, pool, channel, person, state)
+                elif identity < 0:
+                    identity = pool[0][NEXT_ID]
+                _enter(f, m, pool, state, person, time)
+                person = -1
+    if person >= 0:
+        _discard(pool, person)
+    if m.log_capacity:
+        entries = pool[0][LOG_SIZE]
+        fail(f, entries == m.log_capacity, NO_ROOM, 1)
+        if entries < m.log_capacity:
+            entry = shifted(m.log, 3 * (int(f[RUN]) * m.log_capacity + entries))
+            entry[0], entry[1], entry[2] = time, channel, identity
+            pool[0][LOG_SIZE] += 1
+
+
+@kernel
+def next_due(pool: Pool, stop: float) -> float:
+    """When the next clock rings, or infinity if that is after `stop`."""
+    if pool[0][HEAP_SIZE] and due_at(pool, 0) <= stop + rounding(stop):
+        return min(due_at(pool, 0), stop)
+    return INF
+
+
+@kernel
+def ringing(f: Frame, m: Tables, pool: Pool) -> tuple[int, int]:
+    """Return the person whose clock rings next, and the channel of the branch they take."""
+    person = pool[2][1]
+    base = record_of(pool, person)[REASON]
+    channel = m.channel_start[base]
+    if m.channel_start[base + 1] - channel > 1:
+        u = uniform(shifted(f, STREAM), True)
+        for branch in range(m.channel_start[base], m.channel_start[base + 1]):
+            if u >= 0.0 and f[m.channel_probability[branch]] > 0.0:
+                channel = branch
+            u -= f[m.channel_probability[branch]]
+    return person, channel
+
+
+def reconcile(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
+    """Match the individuals to counts that were set from outside. Newcomers start a new clock."""
+    pool = open_pool(f, m)
+    run_program(f, m, ARGUMENTS)
+    for entry in range(m.branch_count):
+        base, total = m.branching_bases[entry], 0.0
+        for channel in range(m.channel_start[base], m.channel_start[base + 1]):
+            total += f[m.channel_probability[channel]]
+            fail(f, not f[m.channel_probability[channel]] >= -1e-12, BAD_BRANCHES, base)
+        fail(f, not abs(total - 1.0) < 1e-9, BAD_BRANCHES, base)
+    for state in range(m.state_count):
+        if m.tracked[state]:
+            members = members_of(pool, state)
+            while members[LIST_SIZE] > f[m.state_row + state]:
+                _discard(pool, _take_anyone(f, m, pool, state))
+            while running(f) and members[LIST_SIZE] < f[m.state_row + state]:
+                _enter(f, m, pool, state, -1, f[TIME])
+    return 0
+
+
+def move_individuals(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
+    """After a step: move those whom it fired, at times spread over it, then ring the clocks."""
+    pool, end = open_pool(f, m), f[TIME]
+    run_program(f, m, ARGUMENTS)
+    for channel in range(m.channel_count):
+        tracked = False
+        for term in range(m.term_start[channel], m.term_start[channel + 1]):
+            tracked |= m.tracked[m.term_row[term] - m.state_row] != 0
+        left = f[m.fired_row + channel] if tracked else 0.0
+        while left > 0.0 and running(f):
+            transfer(f, m, pool, channel, -1, end - f[DT] * uniform(shifted(f, STREAM), True))
+            left -= 1.0
+    while running(f) and next_due(pool, end) < INF:
+        time = next_due(pool, end)
+        person, channel = ringing(f, m, pool)
+        fire_once(f, 1, m, channel)
+        transfer(f, m, pool, channel, person, time)
+        f[WORK] += 1.0
+        fail(f, f[WORK] > m.max_events, TOO_LONG, 0)
+    return 0
+
+
+def limit_leap(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
+    """Halve the leap in DT until the clocks that ring in it change no compartment too much."""
+    pool, tally = open_pool(f, m), shifted(f, m.scratch_row)
+    for _ in range(60):
+        for state in range(m.state_count):
+            tally[state] = 0.0
+        too_long, position = False, 0
+        # Walk the top of the heap depth first, without a stack.
+        while not too_long:
+            if position < pool[0][HEAP_SIZE] and due_at(pool, position) <= f[TIME] + f[DT]:
+                base = record_of(pool, pool[2][2 * position + 1])[REASON]
+                first, last = m.channel_start[base], m.channel_start[base + 1]
+                for term in range(m.term_start[first], m.term_start[last]):
+                    state = m.term_row[term] - m.state_row
+                    tally[state] += abs(m.term_change[term])
+                    allowed = max(m.tolerance * f[m.term_row[term]], 1.0)
+                    too_long |= m.state_order[state] > 0.0 and tally[state] > allowed
+                position = 2 * position + 1
+                continue
+            while position > 0 and position & 1 == 0:
+                position = (position - 1) >> 1
+            if position == 0:
+                break
+            position += 1
+        if not too_long:
+            break
+        f[DT] *= 0.5
+    return 0

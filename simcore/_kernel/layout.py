@@ -1,0 +1,117 @@
+"""What Python and the compiled code agree on: rows of the frame, codes, and the tables.
+
+A *frame* is the working memory of a few runs: rows of numbers, with one lane for each run.
+The rows named here come first; the model's own follow.
+"""
+
+# Working rows, which mean nothing between calls.
+LIVE = 0  # 1 in the lanes that a solver is to advance
+STOP = 1  # the time that they may reach
+AT = 2  # the t of expressions
+DT = 3  # the dt of expressions
+RUN = 4  # the position in the block of the first lane's run
+
+# Kept rows.
+FIRST_KEPT = TIME = 5
+STATUS = 6
+DETAIL = 7  # the row or draw that a failure concerns
+WORK = 8  # events or steps so far
+CLOCK = 9  # exact: the time from which the pending waiting time counts
+STEP = 10  # binomial and ode: the step in use; tau: a cap on it after a rejection
+HANDLED = 11  # timed events up to here have happened
+NEXT_STOP = 12  # no step may pass this time
+NEXT_KNOT = 13  # the timetable must be consulted again at this time
+NEXT_THRESHOLD = 14  # a condition on t may change at this time
+WINDOW_START = 15  # time-varying rates are bounded between these times
+WINDOW_END = 16
+WINDOW_WIDTH = 17
+NULLS_LEFT = 18  # rejected candidates that this window may still have; ode: forced steps
+CASCADE = 19  # events fired since CASCADE_START with no time passing
+CASCADE_START = 20
+STREAM = 21  # four words of generator state
+SIDE_STREAM = 25  # four more, for choices that must not disturb the run
+FIRST_MODEL_ROW = 29
+
+# Statuses. Those above ENDED are failures.
+RUNNING, ENDED, BAD_RATE, SHORT, UNBOUNDED, BAD_DRAW, BAD_VALUE = range(7)
+ENDLESS, TOO_LONG, TOO_LARGE, STALLED, BAD_BRANCHES, NO_ROOM = range(7, 13)
+
+# Programs. Event number e has the program ASSIGNMENTS + e.
+RATES, HAZARDS, BOUNDS, ARGUMENTS, CONDITIONS, WATCH, UPPER_RATES, ASSIGNMENTS = range(8)
+
+FAMILIES = (
+    *("fixed", "uniform", "normal", "lognormal", "gamma"),
+    *("weibull", "poisson", "binomial", "noise", "empirical"),
+)
+
+MAX_COUNT = 2.0**53
+MAX_CASCADE = 1000
+EVENTS_PER_ODE_STEP = 100
+# Times this close, relative to their size, are one moment.
+TIME_ROUNDING = 1e-12
+TREE_BRANCHING = 8
+
+# Words in the pool of individuals: in its head, for each compartment's list, and for a person.
+HEAP_SIZE, PEOPLE_USED, FIRST_FREE, LISTS_USED, NEXT_ID, LOG_SIZE, HEAD_WORDS = range(7)
+LIST_START, LIST_SIZE, LIST_CAPACITY, LIST_WORDS = range(4)
+DUE, REASON, LIST_POSITION, HEAP_POSITION, IDENTITY, PERSON_WORDS = range(6)
+LIST_ROOM = 4  # list entries for each person, since lists move as they double
+
+
+def _fields(kind: str, names: str) -> dict[str, str]:
+    return dict.fromkeys(names.split(), kind)
+
+
+# The tables: one word for each field, holding a number or the address of an array.
+# An array x_start gives, for item i, the range from x_start[i] to x_start[i + 1] in others.
+FIELDS = {
+    # Compiled functions, each called as function(frame, tables, a, b, c).
+    **_fields("int", "stages solver exact fire redraw follow_timetable fire_events"),
+    **_fields("int", "reconcile move_individuals limit_leap"),
+    **_fields("int", "release_gil acquire_gil check_signals"),
+    # This call: the block, the output times, and where each recorded row goes.
+    **_fields("int", "runs stride time_count record_count tolerate"),
+    **_fields("floats", "block times"),
+    **_fields("longs", "record_row record_address record_run_stride record_time_stride"),
+    **_fields("longs", "record_whole"),
+    # Settings.
+    **_fields("float", "dt tolerance max_events slack instant leap_cost"),
+    **_fields("int", "whole stops_at_knots varies_in_time aggregates_vary step_cost"),
+    # Where the model's rows are.
+    **_fields("int", "kept_end state_row state_count flow_end counts_end"),
+    **_fields("int", "rate_row lower_row upper_row watch_row watch_count"),
+    **_fields("int", "threshold_row threshold_count fired_row scratch_row tree_row"),
+    # Programs: steps that are stages (generated code) or sparse sums (stage -1).
+    **_fields("ints", "program_start step_stage step_first step_last"),
+    **_fields("ints", "sum_row sum_start sum_source"),
+    **_fields("floats", "sum_weight"),
+    # The network. A base is a transition in one stratum; its channels are its outcomes.
+    **_fields("int", "transition_count base_count channel_count source_count"),
+    **_fields("ints", "channel_start channel_base channel_counter channel_probability"),
+    **_fields("floats", "base_weight channel_weight channel_cumulative"),
+    **_fields("ints", "term_start term_row term_change term_need"),
+    **_fields("ints", "source_row exit_start exit_channel"),
+    **_fields("floats", "state_order"),
+    # What depends on each row, for the queue.
+    **_fields("int", "tree_levels worklist_size sum_count"),
+    **_fields("ints", "reader_start reader worklist tree_start rate_stage"),
+    **_fields("ints", "summer_start summer queued"),
+    **_fields("floats", "summer_weight sum_wear"),
+    # Draws, one for each stratum of each distribution.
+    **_fields("int", "step_draw_count"),
+    **_fields("ints", "draw_family draw_first draw_second draw_row draw_table draw_table_end"),
+    **_fields("floats", "empirical_value empirical_cumulative"),
+    **_fields("ints", "step_draws event_draw_start event_draws"),
+    # Schedules and events. The timetable has one row of knots for each run, or one for all.
+    **_fields("int", "schedule_count event_count timetable_stride"),
+    **_fields("floats", "timetable"),
+    **_fields("ints", "schedule_offset schedule_knots schedule_cells schedule_row schedule_line"),
+    **_fields("ints", "event_offset event_times event_repeats event_cells event_once event_stop"),
+    **_fields("ints", "event_due event_condition event_was event_spent event_go event_counter"),
+    **_fields("ints", "copy_start copy_source copy_target"),
+    # Individuals.
+    **_fields("int", "capacity log_capacity branch_count"),
+    **_fields("longs", "heads people heap lists"),
+    **_fields("floats", "log"),
+    **_fields("ints", "tracked clock_start clock_base clock_draw keeps_clock branching_bases"),
+}

@@ -1,0 +1,64 @@
+"""Choosing among many rates in logarithmic time, from a tree of partial sums.
+
+Each node is summed afresh from its children, never adjusted, so no residue builds up. Nodes have
+eight children, which share a cache line.
+"""
+
+from simcore._kernel.lanes import Frame, kernel
+from simcore._kernel.layout import TREE_BRANCHING
+from simcore._kernel.memory import Pointer, Tables, shifted
+
+
+@kernel
+def _partial_sums(x: Pointer) -> tuple[float, float, float, float, float, float, float, float]:
+    two, four, six, eight = x[0] + x[1], x[2] + x[3], x[4] + x[5], x[6] + x[7]
+    half = two + four
+    most = half + six
+    return x[0], two, two + x[2], half, half + x[4], most, most + x[6], half + (six + eight)
+
+
+@kernel
+def refresh(f: Frame, m: Tables, level: int, parent: int) -> None:
+    """Sum again one node of the level above `level`."""
+    children = shifted(f, m.tree_start[level] + parent * TREE_BRANCHING)
+    f[m.tree_start[level + 1] + parent] = _partial_sums(children)[7]
+
+
+@kernel
+def refresh_above(f: Frame, m: Tables, leaf: int) -> None:
+    for level in range(m.tree_levels):
+        leaf >>= 3
+        refresh(f, m, level, leaf)
+
+
+@kernel
+def refresh_all(f: Frame, m: Tables) -> None:
+    count = m.base_count
+    for level in range(m.tree_levels):
+        count = (count + TREE_BRANCHING - 1) >> 3
+        for parent in range(count):
+            refresh(f, m, level, parent)
+
+
+@kernel
+def total_rate(f: Frame, m: Tables) -> float:
+    return f[m.tree_start[m.tree_levels]]
+
+
+@kernel
+def find_leaf(f: Frame, m: Tables, pick: float) -> tuple[int, float]:
+    """Return the leaf at `pick` along the total, and how far into that leaf it lies."""
+    node = 0
+    for level in range(m.tree_levels - 1, -1, -1):
+        children = shifted(f, m.tree_start[level] + node * TREE_BRANCHING)
+        sums = _partial_sums(children)
+        child = 0
+        for index in range(TREE_BRANCHING - 1):
+            child += sums[index] <= pick
+        # Rounding must never choose a rate of zero.
+        while child > 0 and children[child] == 0.0:
+            child -= 1
+        if child:
+            pick -= sums[child - 1]
+        node = node * TREE_BRANCHING + child
+    return node, pick

@@ -1,0 +1,74 @@
+"""Stretches of time over which time-varying rates are bounded.
+
+Thinning is exact for any true upper bound, and for windows chosen from the past alone. The
+choice here affects only how many candidates are wasted.
+"""
+
+from simcore._kernel.elementary import INF
+from simcore._kernel.frame import (
+    all_valid,
+    fail,
+    forget_waiting_time,
+    nowhere,
+    put,
+    rounding,
+    run_program,
+)
+from simcore._kernel.lanes import Frame, Lanes, Mask, any_of, filled, floor, kernel, smaller, where
+from simcore._kernel.layout import (
+    BOUNDS,
+    NULLS_LEFT,
+    TIME,
+    UNBOUNDED,
+    WINDOW_END,
+    WINDOW_START,
+    WINDOW_WIDTH,
+)
+from simcore._kernel.memory import Tables
+
+_WASTED_SHARE = 0.02
+
+
+@kernel
+def renew_windows(f: Frame, m: Tables, lanes: Mask) -> None:
+    """Open the widest window, up to twice the last, whose bounds are tight enough.
+
+    Windows end at multiples of their width, a power of two, so lanes tend to end them together.
+    """
+    time = f[TIME]
+    forget_waiting_time(f, lanes)
+    put(f, WINDOW_START, lanes, time)
+    put(f, NULLS_LEFT, lanes, 16.0 * m.slack)
+    put(f, WINDOW_WIDTH, lanes, smaller(4.0 * f[WINDOW_WIDTH], 2.0**60))
+    while any_of(lanes):
+        size = 0.5 * f[WINDOW_WIDTH]
+        end = (floor(time / size) + 1.0) * size
+        put(f, WINDOW_WIDTH, lanes, size)
+        put(f, WINDOW_END, lanes, end)
+        run_program(f, m, BOUNDS)
+        upper = lower = filled(f, 0.0)
+        for base in range(m.base_count):
+            upper += f[m.upper_row + base] * m.base_weight[base]
+            lower += f[m.lower_row + base] * m.base_weight[base]
+        bounded = all_valid(f, m, m.upper_row, 0.0) & (upper < INF)
+        tight = ((1.0 - _WASTED_SHARE) * upper - lower) * (end - time) <= m.slack
+        narrowest = size <= rounding(time)
+        fail(f, lanes & narrowest & ~bounded, UNBOUNDED, 0)
+        lanes = lanes & ~(narrowest | (bounded & tight))
+
+
+@kernel
+def limit_step(f: Frame, m: Tables, step: Lanes, lanes: Mask, share: float, events: float) -> Lanes:
+    """Halve a step until time moves no rate by both this share of it and this many events."""
+    f[WINDOW_START] = f[TIME]
+    while any_of(lanes):
+        f[WINDOW_END] = f[TIME] + step
+        run_program(f, m, BOUNDS)
+        loose = nowhere(f)
+        for base in range(m.base_count):
+            upper = f[m.upper_row + base]
+            gap = upper - f[m.lower_row + base]
+            loose = loose | ~((gap < share * upper) | (gap * m.base_weight[base] * step <= events))
+        lanes = lanes & loose & (step > 1000.0 * rounding(f[TIME]))
+        step = where(lanes, 0.5 * step, step)
+    return step
