@@ -1,0 +1,53 @@
+"""Reading data, and summarising, fitting, forecasting and plotting."""
+
+from typing import TYPE_CHECKING
+
+from simcore._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from simcore.analysis._display.fit_plots import plot_fit
+    from simcore.analysis._display.plots import plot_ensemble
+    from simcore.analysis._display.report import report
+    from simcore.analysis._ensembles.compare import compare
+    from simcore.analysis._ensembles.outcomes import outcomes
+    from simcore.analysis._ensembles.sensitivity import sensitivity
+    from simcore.analysis._ensembles.summarize import summarize
+    from simcore.analysis._estimators.contact_profile import profile_over_time
+    from simcore.analysis._estimators.cori import estimate_rt
+    from simcore.analysis._estimators.latent_infections import fit_latent_infections
+    from simcore.analysis._estimators.next_generation import growth_rate, reproduction_number
+    from simcore.analysis._estimators.survival_convolution import fit_survival_convolution
+    from simcore.analysis._filtering.kalman import kalman_filter
+    from simcore.analysis._filtering.particle import particle_filter
+    from simcore.analysis._fitting.fit import fit
+    from simcore.analysis._fitting.store import open_fit
+    from simcore.analysis._forecasting.backtest import backtest
+    from simcore.analysis._forecasting.forecast import forecast
+    from simcore.analysis._forecasting.hubverse import hubverse_table
+    from simcore.analysis._series.read import read_series
+
+__all__ = [
+    "backtest",
+    "compare",
+    "estimate_rt",
+    "fit",
+    "fit_latent_infections",
+    "fit_survival_convolution",
+    "forecast",
+    "growth_rate",
+    "hubverse_table",
+    "kalman_filter",
+    "open_fit",
+    "outcomes",
+    "particle_filter",
+    "plot_ensemble",
+    "plot_fit",
+    "profile_over_time",
+    "read_series",
+    "report",
+    "reproduction_number",
+    "sensitivity",
+    "summarize",
+]
+
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -1,0 +1,69 @@
+"""Assembling the commands, and turning errors into messages and exit codes."""
+
+import os
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+import simcore
+from simcore.cli import _commands
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"simcore {simcore.__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Simulate, fit and forecast stochastic compartment models."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_options)
+    for module in pkgutil.iter_modules(_commands.__path__):
+        command = import_module(f"{_commands.__name__}.{module.name}").command
+        app.command(module.name.replace("_", "-"))(command)
+    return app
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line. Exits with 2 on bad input, and with 130 on Ctrl-C."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            build_app()(arguments, prog_name="simcore")
+    except simcore.SimcoreError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except BrokenPipeError:
+        # A reader such as `head` has had enough. Keep Python's last flush from complaining.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(FAILED)
+    except OSError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(FAILED)
