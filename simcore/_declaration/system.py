@@ -11,6 +11,7 @@ import numpy as np
 from simcore._declaration.distributions import DRAWS, Distribution, read_distribution
 from simcore._declaration.events import Trigger, check_event
 from simcore._declaration.parameters import Parameter, Schedule
+from simcore._declaration.priors import Prior, read_prior
 from simcore._declaration.rules import within, without
 from simcore._declaration.schedules import Knots, check_schedule
 from simcore._declaration.strata import build_matrix, is_matrix, spread
@@ -38,6 +39,7 @@ class System:
 
     scope: Scope
     values: dict[str, np.ndarray] = field(default_factory=dict)  # plain parameters
+    priors: dict[str, Prior] = field(default_factory=dict)
     schedules: dict[str, Knots] = field(default_factory=dict)
     matrices: dict[str, Matrix] = field(default_factory=dict)
     initial: dict[str, Node | np.ndarray] = field(default_factory=dict)
@@ -91,6 +93,9 @@ def build_system(model: Model) -> System:
                 system.schedules[name] = check_schedule(declared, scope, scheduled)
             elif isinstance(declared, Parameter) and declared.walk is not None:
                 _add_walk(system, name, declared)
+            if isinstance(declared, Parameter) and declared.prior is not None:
+                with located("prior"):
+                    system.priors[name] = read_prior(declared.prior, scope)
     for name, count in model.compartments.items():
         with located(f"compartments.{name}"):
             system.initial[name] = _read_initial(count, scope)
