@@ -10,6 +10,7 @@ import numpy as np
 
 from simcore._declaration.distributions import DRAWS, Distribution, read_distribution
 from simcore._declaration.events import Trigger, check_event
+from simcore._declaration.observations import Observation, check_observations
 from simcore._declaration.parameters import Parameter, Schedule
 from simcore._declaration.priors import Prior, read_prior
 from simcore._declaration.rules import within, without
@@ -46,6 +47,7 @@ class System:
     draws: dict[Node, Distribution] = field(default_factory=dict)
     flows: dict[str, Flow] = field(default_factory=dict)
     triggers: dict[str, Trigger] = field(default_factory=dict)
+    observations: dict[str, Observation] = field(default_factory=dict)
 
     @property
     def dims(self) -> frozenset[str]:
@@ -110,6 +112,7 @@ def build_system(model: Model) -> System:
     for name, event in model.events.items():
         with located(f"events.{name}"):
             system.triggers[name] = check_event(event, scope, scheduled)
+    system.observations = check_observations(model, system)
     _check_timetable_is_fixed(system)
     _check_size(system)
     return system

@@ -1,0 +1,151 @@
+"""Observations: the distributions of what is reported, given the state of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from simcore._declaration.delays import Delay, read_delay
+from simcore._declaration.distributions import match_form, parse_call
+from simcore._declaration.rules import within, without
+from simcore._declaration.values import check_positive
+from simcore._errors import InputError, located, shown, unknown
+from simcore._expressions.scope import Scope
+from simcore._expressions.tree import Node, number, symbol, symbols
+
+if TYPE_CHECKING:
+    from simcore._declaration.model import Model
+    from simcore._declaration.system import System
+
+# The compiled densities and samplers number the families in this order.
+FORMS = {
+    "poisson": ("mean",),
+    "negbin": ("mean", "size"),
+    "binomial": ("n", "p"),
+    "normal": ("mean", "sd"),
+    "rounded_normal": ("mean", "sd"),
+}
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+# The share of a report's days that fall on each day of the week.
+DAY_SHARES = tuple(symbol("weekday", day) for day in WEEKDAYS)
+_KEYS = ("distribution", "column", "interval", "delay", "delay_step", "weekdays")
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """A checked observation.
+
+    Attributes:
+        output: Its name in results: its own, or "observed_" and that if its own is taken.
+        column: Its name in data.
+        first, second: The family's arguments, with any effect of the weekday multiplied in.
+        counts: The symbols in them that are counted over an interval.
+        interval: The time that each report covers, if not the time since the previous one.
+    """
+
+    output: str
+    column: str
+    family: str
+    first: Node
+    second: Node
+    counts: tuple[Node, ...]
+    interval: float | None = None
+    delay: Delay | None = None
+
+    @property
+    def dims(self) -> frozenset[str]:
+        return self.first.dims | self.second.dims
+
+    @property
+    def whole(self) -> bool:
+        return self.family != "normal"
+
+    @property
+    def reach(self) -> float:
+        """How long before the previous report an event can be, and still count in the next."""
+        return (self.interval or 0.0) + (self.delay.lags[-1] if self.delay else 0.0)
+
+
+def check_observations(model: Model, system: System) -> dict[str, Observation]:
+    if not model.observations:
+        return {}
+    scope, checked = system.reporting_scope, {}
+    taken = {*scope.names, *scope.matrices, "scenario", "run", "time", "date", "t"}
+    for name, declared in model.observations.items():
+        with located(f"observations.{name}"):
+            output = f"observed_{name}" if name in taken else name
+            if output != name and output in {*taken, *model.observations}:
+                raise InputError(f"results would call it {output!r}, which is taken. Rename it.")
+            table = declared if isinstance(declared, Mapping) else {"distribution": declared}
+            checked[name] = _check(name, output, table, scope, system)
+    return checked
+
+
+def _check(
+    name: str, output: str, table: Mapping[str, Any], scope: Scope, system: System
+) -> Observation:
+    for key in table:
+        if key not in _KEYS:
+            raise unknown("key", key, _KEYS)
+    call = parse_call(table.get("distribution"), FORMS, "negbin(mean=rho * onset, size=10)")
+    arguments = [scope.resolve(piece) for piece in match_form(call, [FORMS[call.value]]).values()]
+    first, second = [*arguments, number(0)][:2]
+    if "weekdays" in table:
+        with located("weekdays"):
+            effect = within(_read_weekdays(table["weekdays"], scope), (first + second).dims)
+        if call.value == "binomial":
+            second = second * effect
+        else:
+            first = first * effect
+    without(first + second, "draw", "dt", because="that has no single value at a report")
+    counts = tuple(n for n in symbols([first, second]) if n.value[0] in ("count", "fired"))
+    column = table.get("column", name)
+    if not isinstance(column, str):
+        raise InputError(f"column must be a name in quotes, not {shown(column)}.")
+    observation = Observation(output, column, call.value, first, second, counts)
+    return _with_timing(observation, table, system)
+
+
+def _with_timing(observation: Observation, table: Mapping[str, Any], system: System) -> Observation:
+    for key in ("interval", "delay"):
+        if key in table and not observation.counts:
+            raise InputError(
+                f"{key} applies to the counts of transitions, and the distribution uses none."
+            )
+    if "interval" in table:
+        observation = replace(observation, interval=check_positive("interval", table["interval"]))
+    if "delay" not in table:
+        if "delay_step" in table:
+            raise InputError("delay_step has no meaning without delay.")
+        return observation
+    if observation.family == "binomial":
+        raise InputError(
+            "a delay shares counts out in fractions, and a binomial needs a whole n. "
+            "Use poisson or negbin, or add a compartment for those who await their report."
+        )
+    step = check_positive("delay_step", table.get("delay_step", 1))
+    with located("delay"):
+        return replace(observation, delay=read_delay(table["delay"], step, system))
+
+
+def _read_weekdays(declared: object, scope: Scope) -> Node:
+    if scope.start is None:
+        raise InputError("days of the week need the model's start, such as start = 2020-03-01.")
+    if isinstance(declared, tuple) and len(declared) == len(WEEKDAYS):
+        declared = dict(zip(WEEKDAYS, declared, strict=True))
+    if not isinstance(declared, Mapping):
+        raise InputError(
+            "expected seven factors from Monday to Sunday, or a table such as "
+            f"{{ saturday = 0.6, sunday = 0.4 }}, not {shown(declared)}."
+        )
+    for day in declared:
+        if day not in WEEKDAYS:
+            raise unknown("day", day, WEEKDAYS)
+    effect = number(0)
+    for day, share in zip(WEEKDAYS, DAY_SHARES, strict=True):
+        factor = scope.read(declared.get(day, 1))
+        if factor.op == "number" and factor.value < 0:
+            raise InputError(f"the factor for {day} is negative.")
+        effect = effect + share * factor
+    return effect
