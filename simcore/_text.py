@@ -1,6 +1,7 @@
 """Reading users' text files, however they were saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from simcore._errors import InputError
@@ -13,6 +14,21 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+# Western text has accents here and there. Other scripts give long runs of high bytes.
+_OTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
+_UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
+
+
+class UnknownEncodingError(InputError):
+    """A file's bytes are not text in the encoding that was given or could be worked out."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause} Save the file as UTF-8.")
+        self.cause = cause
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return InputError, (str(self),)
 
 
 def read_bytes(path: Path, *, limit: int) -> bytes:
@@ -37,9 +53,22 @@ def detect_encoding(content: bytes) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         content.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        line = _line(content, error.start)
+        if _OTHER_SCRIPT.search(content):
+            raise UnknownEncodingError(
+                f"line {line}: the encoding is neither UTF-8 nor Western European."
+            ) from None
+        if _UTF8_LETTER.search(content):
+            raise InputError(
+                f"line {line} is not in UTF-8, the encoding of other lines. Retype its accents."
+            ) from None
         return "cp1252"
     return "utf-8"
+
+
+def _line(content: bytes, position: int) -> int:
+    return len((content[:position] + b".").splitlines())
 
 
 def decode(content: bytes, encoding: str | None = None) -> str:
@@ -50,7 +79,6 @@ def decode(content: bytes, encoding: str | None = None) -> str:
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}.") from None
     except UnicodeDecodeError as error:
-        raise InputError(
-            f"byte {error.start} is not {encoding} text. Save the file as UTF-8."
-        ) from None
+        cause = f"line {_line(content, error.start)} is not in the encoding {encoding}."
+        raise UnknownEncodingError(cause) from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
