@@ -108,7 +108,7 @@ class _Failure:
                     "model is not exploding, raise max_events (--max-events) or use 'tau'."
                 )
             case layout.TOO_LARGE:
-                return f"a count passed the limit of 2^53, so the model explodes. See {self._fastest()}."
+                return f"the model explodes: a count passed 2^53. See {self._fastest()}."
         return (
             f"the ODE's step shrank to nothing, so it is stiff or explodes. See {self._fastest()}."
         )
@@ -132,9 +132,7 @@ class _Failure:
                 if np.isfinite(rates[cell]):
                     problem = f"is negative ({rates[cell]:.6g}). If that should mean none, use max(0, ...)"
                 else:
-                    problem = (
-                        f"is not finite ({rates[cell]}). Look for a division by zero or an overflow"
-                    )
+                    problem = f"is not finite ({rates[cell]}). Look for a division by zero"
                 return f"the rate of {self._blame('transition', name, cell)} {problem}."
         return ""
 
@@ -155,7 +153,9 @@ class _Failure:
 
     def _bad_draw(self) -> str:
         shape = self.system.evaluator.shape(self.system.dims)
-        key, numbers = next((k, n) for k, n in draw_numbers(self.plan).items() if self.detail in n)
+        key, numbers = next(
+            (k, n) for k, n in draw_numbers(self.plan).items() if np.any(n == self.detail)
+        )
         cell = int(np.argmax(np.broadcast_to(numbers, shape) == self.detail))
         kind, name = ("dwell of", key) if isinstance(key, str) else ("draw", key.value[1])
         given = self.plan.draws[key].distribution
@@ -178,4 +178,5 @@ class _Failure:
         rule = "A parameter must be finite."
         if target.value[0] == "compartment":
             rule = "A count must be whole and not negative: use round() or max(0, ...)."
-        return f"{self._blame('event', event, cell)} set {target.value[1]} to {self.rows[row]:.10g}. {rule}"
+        culprit = self._blame("event", event, cell)
+        return f"{culprit} set {target.value[1]} to {self.rows[row]:.10g}. {rule}"

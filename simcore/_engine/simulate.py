@@ -103,7 +103,7 @@ def simulate(
     numbers = np.arange(settings.runs)
     arrays = record_runs(Simulator(model, settings), outputs, moments, numbers, settings.seed)
     used = {key: getattr(settings, key) for key in ("method", "seed", "dt", "tolerance")}
-    return xr.Dataset(
+    results = xr.Dataset(
         {
             name: (("run", "time", *output.dims), arrays[name], {"kind": output.kind})
             for name, output in outputs.items()
@@ -111,6 +111,9 @@ def simulate(
         coords={"run": numbers, **coordinates(model, moments)},
         attrs={"model_name": model.name, **{k: v for k, v in used.items() if v is not None}},
     )
+    # Analyses ask the model what its variables mean. Unlike an attribute, this is never saved.
+    results.encoding.update(model=model, settings=settings)
+    return results
 
 
 def line_list(

@@ -30,7 +30,7 @@ class Scope:
         """Parse and check an expression, given as text or as a number."""
         if isinstance(expression, str):
             return self.resolve(parse(expression))
-        if isinstance(expression, Real | datetime.date) and not isinstance(expression, bool):
+        if isinstance(expression, Real) and not isinstance(expression, bool):
             return number(to_time(expression, self.start))
         raise InputError(f"expected a number or an expression in quotes, not {shown(expression)}.")
 

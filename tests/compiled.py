@@ -1,0 +1,37 @@
+"""Calling pieces of the kernel in compiled form."""
+
+import ctypes
+
+import numpy as np
+
+from simcore._engine.native import generated_function
+from simcore._engine.seeds import stream_words
+from simcore._engine.tables import aligned_zeros
+
+_SOURCE = """
+from simcore._kernel.continuous import *
+from simcore._kernel.discrete import *
+from simcore._kernel.elementary import *
+from simcore._kernel.streams import uniform
+
+def apply(stream, m, count, _b, _c):
+    for row in range(4, 4 + count):
+        x, y = stream[row], stream[row + count]
+        active = stream[row + 2 * count] != 0.0
+        stream[row] = {expression}
+    return 0
+"""
+
+
+def compiled(expression, x, y=0.0, *, active=1.0, width=8, seed=1):
+    """Evaluate `expression` of x, y, active and stream. Item i is in lane i % width."""
+    x, y, active = np.broadcast_arrays(x, y, active)
+    rows = -(-len(x) // width)
+    frame = aligned_zeros((4 + 3 * rows) * width)
+    frame[: 4 * width] = stream_words(seed, np.arange(width), 4).view(float).ravel()
+    columns = frame[4 * width :].reshape(3, -1)
+    columns[:, : len(x)] = x, y, active
+    address = generated_function(_SOURCE.format(expression=expression), "apply", width)
+    function = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 3)
+    function(address)(frame.ctypes.data, None, rows, 0, 0)
+    return columns[0, : len(x)]

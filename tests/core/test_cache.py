@@ -1,0 +1,73 @@
+"""The cache, and the processor, must never stop a run or change an answer."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+SCRIPT = """
+import hashlib, sys
+from simcore import simulate
+from simcore.models.sir import model
+digest = hashlib.sha256()
+def add(model, **settings):
+    digest.update(simulate(model, runs=20, seed=1, **settings).to_array().values.tobytes())
+{}
+print(digest.hexdigest(), "numba" in sys.modules)
+"""
+EVERY_SOLVER = """
+from simcore import Transition
+large = model.with_parameters({"N": 100_000})
+waves = "beta * (1 + cos(t / 9) / 2) * I^0.99 / N"
+seasonal = large.replace(transitions={**model.transitions, "infection": Transition("S", "I", hazard=waves)})
+for method in ("exact", "tau", "ode"):
+    add(seasonal, method=method)
+add(seasonal, method="binomial", dt=0.5)
+add(model.replace(transitions={**model.transitions, "recovery": Transition("I", "R", dwell="gamma(mean=9, shape=2)")}))
+"""
+
+
+def start(body="add(model)", **variables):
+    return subprocess.Popen(
+        [sys.executable, "-c", SCRIPT.format(body)],
+        env={**os.environ, **{name: str(value) for name, value in variables.items()}},
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def finish(process):
+    digest, compiled = process.communicate(timeout=300)[0].split()
+    assert process.returncode == 0
+    return digest, compiled == "True"
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return finish(start())[0]
+
+
+def test_with_nowhere_to_write(tmp_path, expected):
+    (tmp_path / "file").touch()
+    assert finish(start(SIMCORE_CACHE_DIR=tmp_path / "file" / "cache")) == (expected, True)
+
+
+def test_shared_then_reused_then_damaged(tmp_path, expected):
+    processes = [start(SIMCORE_CACHE_DIR=tmp_path) for _ in range(4)]
+    assert [finish(process)[0] for process in processes] == [expected] * 4
+
+    other_values = "add(model, until=9, every=0.5, parameters={'beta': 1, 'I0': 3, 'R': 7})"
+    assert finish(start(other_values, SIMCORE_CACHE_DIR=tmp_path))[1] is False
+
+    first, second, *rest = sorted(tmp_path.iterdir())
+    first.write_bytes(second.read_bytes())
+    second.write_bytes(second.read_bytes()[:-9])
+    for path in rest:
+        path.write_bytes(b"")
+    assert finish(start(SIMCORE_CACHE_DIR=tmp_path)) == (expected, True)
+
+
+def test_a_processor_without_vector_extensions_gives_the_same_arrays():
+    host, generic = start(EVERY_SOLVER), start(EVERY_SOLVER, NUMBA_CPU_NAME="generic")
+    assert finish(host)[0] == finish(generic)[0]
