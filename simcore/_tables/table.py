@@ -17,7 +17,7 @@ from simcore._errors import InputError, SimcoreWarning, shown, unknown
 from simcore._tables import dates, numbers
 from simcore._tables.delimited import read_delimited
 from simcore._tables.grid import MAX_CELLS, Grid, Row, fold
-from simcore._tables.margins import DATE_NAME, trim
+from simcore._tables.margins import DATE_NAME, TIME_NAMES, trim
 from simcore._tables.options import FIXED, Format
 from simcore._tables.workbook import read_workbook
 from simcore._text import read_bytes
@@ -128,10 +128,12 @@ class Table:
         name = fold(self.columns[self.position(column)])
         if not cells or not DATE_NAME.search(name):
             return False
-        compact = all(len(cell) == 8 and cell[:2] in ("19", "20") for cell in cells)
-        return (compact and "".join(cells).isdigit()) or (
-            not name.startswith("time") and name != "day" and _are_serial(cells)
-        )
+        return _are_compact(cells) or (name not in TIME_NAMES and _are_serial(cells))
+
+    def has_coded_dates(self, positions: Sequence[int]) -> bool:
+        """Whether these columns are headed by dates such as 20200301 or 43891."""
+        cells = [self.columns[i] for i in positions]
+        return _are_compact(cells) or _are_serial(cells)
 
     def numbers(
         self, column: Column, *, rows: Sequence[int] | None = None, blanks: bool = True
@@ -160,9 +162,6 @@ class Table:
         for row in rows:
             if cells[row] not in places:
                 places[cells[row]] = self.place(row, position)
-        if _are_serial(list(places)):
-            self.note("Dates are spreadsheet serial numbers, counted from 1899-12-30.")
-            return list(map(dates.from_serial, self.numbers(position, rows=rows)))
         read = self._read_dates(places, period_end)
         return [read[cells[row]] for row in rows]
 
@@ -177,6 +176,9 @@ class Table:
             self.notes.append(text)
 
     def _read_dates(self, places: dict[str, str], period_end: bool) -> dict[str, datetime.datetime]:
+        if _are_serial(list(places)):
+            self.note("Dates are spreadsheet serial numbers, counted from 1899-12-30.")
+            return {cell: dates.from_serial(_serial(cell)) for cell in places}
         read, notes = dates.read_dates(places, self.given, period_end=period_end)
         for note in notes:
             self.note(note)
@@ -239,11 +241,17 @@ def _by_column(header: Row, body: list[Row]) -> list[tuple[str, ...]]:
     return list(zip(*(row.cells for row in body), strict=True)) if body else [()] * width
 
 
+def _are_compact(cells: Sequence[str]) -> bool:
+    return all(len(cell) == 8 and cell.isdigit() and cell[:2] in ("19", "20") for cell in cells)
+
+
+def _serial(cell: str) -> float:
+    return numbers.to_number(cell.replace(",", "."), ".") or 0
+
+
 def _are_serial(cells: Sequence[str]) -> bool:
     low, high = dates.SERIAL_DAYS
-    return all(
-        low <= (numbers.to_number(cell.replace(",", "."), ".") or 0) < high for cell in cells
-    )
+    return all(low <= _serial(cell) < high for cell in cells)
 
 
 def _not_a_number(cell: str, mark: str) -> str:

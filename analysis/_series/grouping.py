@@ -1,0 +1,166 @@
+"""Choosing rows by their labels, and turning each region's rows into columns."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simcore._errors import InputError, listing, located, unknown
+from simcore._tables import Table
+from simcore._tables.grid import MAX_CELLS
+from simcore._tables.labels import loose
+from simcore._tables.options import set_option
+from simcore.analysis._series.columns import column_name
+from simcore.analysis._series.layout import Records
+from simcore.analysis._series.log import Log, show_time
+
+REPEATED = ("refuse", "sum", "first", "last")
+
+
+def select_rows(
+    table: Table, where: Mapping[str, Any], exclude: Mapping[str, Any], log: Log
+) -> np.ndarray:
+    """Mark the rows that match every entry of `where` and none of `exclude`."""
+    kept = np.ones(len(table), dtype=bool)
+    for conditions, wanted in ((where, True), (exclude, False)):
+        for column, given in conditions.items():
+            cells = table.text(str(column))
+            several = isinstance(given, Iterable) and not isinstance(given, str)
+            labels = list(dict.fromkeys(cells))
+            matched: set[str] = set()
+            for value in map(str, given if several else [given]):
+                found = {value} & {*labels} or {x for x in labels if loose(x) == loose(value)}
+                if not found and wanted:
+                    with located(f"column {column!r}"):
+                        raise unknown("value", value, labels)
+                if not found:
+                    log.repair(f"No row has {value!r} under {column!r}.", "Check exclude.")
+                matched |= found
+            kept &= np.array([(cell in matched) == wanted for cell in cells])
+    if not kept.any():
+        raise InputError("no row is left after where and exclude.")
+    if not kept.all():
+        log.notes.append(f"where and exclude keep {kept.sum():,} of {len(kept):,} rows.")
+    return kept
+
+
+def find_groups(table: Table, records: Records, log: Log) -> list[int]:
+    """The fewest columns of labels that tell apart the rows which share a time."""
+    labels = pd.DataFrame({i: _labels(table, records, i) for i in records.labels})
+    varying = [i for i in records.labels if labels[i].nunique() > 1]
+
+    def repeats(columns: list[int]) -> int:
+        return int(labels[columns].assign(time=records.times).duplicated().sum())
+
+    if not varying or not records.times.has_duplicates:
+        return []
+    if records.layout == "times in rows":
+        # Neither remarks nor row numbers make a series.
+        varying = [i for i in varying if labels[i].all() and not labels[i].is_unique]
+    least = repeats(varying)
+    for column in varying[::-1]:
+        if repeats(rest := [i for i in varying if i != column]) == least:
+            varying = rest
+    if varying:
+        names = listing(repr(table.columns[i]) for i in varying)
+        log.notes.append(f"Each label of {names} has a column of its own.")
+    return varying
+
+
+def spread(
+    table: Table, records: Records, by: Sequence[int], named: bool, repeated: str, log: Log
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the values by time and column, and whether the file has a row for each."""
+    steps, times = pd.factorize(records.times, sort=True)
+    cells = [table.text(i) for i in by]
+    numbers: dict[tuple[str, ...], int] = {}
+    of_row = {
+        row: numbers.setdefault(tuple(column[row] for column in cells), len(numbers))
+        for row in dict.fromkeys(records.rows.tolist())
+    }
+    groups = np.array([of_row[row] for row in records.rows.tolist()])
+    _warn_of_spellings(list(numbers), log)
+    size = len(times) * len(numbers)
+    if size * len(records.values) > MAX_CELLS:
+        raise InputError(f"the series would have more than the limit of {MAX_CELLS:,} values.")
+    places = steps * len(numbers) + groups
+    counts = np.bincount(places, minlength=size)
+    if counts.max() > 1:
+        _report_repeats(table, records, places, counts, repeated, log)
+    present = (counts > 0).reshape(len(times), -1)
+    blocks = [_gather(values, places, size, repeated) for values in records.values.values()]
+    bare = len(records.values) == 1 and not named
+    names = []
+    for series in records.values:
+        for group in numbers:
+            labels = [label for label in group if label] or ["(blank)"] * bool(group)
+            names.append(", ".join(labels) if bare and labels else column_name(series, labels))
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(f"two series would be called {twice!r}. Fill in the blank labels.")
+    index = times.rename(records.times.name)
+    values = np.hstack(
+        [np.where(present, block.reshape(present.shape), np.nan) for block in blocks]
+    )
+    return (
+        pd.DataFrame(values, index, names),
+        pd.DataFrame(np.tile(present, len(blocks)), index, names),
+    )
+
+
+def _labels(table: Table, records: Records, position: int) -> np.ndarray:
+    return np.array(table.text(position), dtype=object)[records.rows]
+
+
+def _warn_of_spellings(groups: list[tuple[str, ...]], log: Log) -> None:
+    seen: dict[tuple[str, ...], tuple[str, ...]] = {}
+    for group in groups:
+        if (other := seen.setdefault(tuple(map(loose, group)), group)) != group:
+            log.repair(
+                f"{', '.join(other)!r} and {', '.join(group)!r} are kept as separate labels.",
+                "If they are one, spell them alike.",
+            )
+            return
+
+
+def _gather(values: np.ndarray, places: np.ndarray, size: int, repeated: str) -> np.ndarray:
+    if repeated == "sum":
+        return np.bincount(places, values, size)  # a sum with a blank in it is unknown
+    order = slice(None, None, -1 if repeated == "last" else 1)
+    distinct, first = np.unique(places[order], return_index=True)
+    gathered = np.full(size, np.nan)
+    gathered[distinct] = values[order][first]
+    return gathered
+
+
+def _report_repeats(
+    table: Table, records: Records, places: np.ndarray, counts: np.ndarray, repeated: str, log: Log
+) -> None:
+    shared = counts[places] > 1
+    a, b = np.flatnonzero(places == places[np.argmax(shared)])[:2]
+    first, second = records.rows[a], records.rows[b]
+    if repeated == "refuse":
+        lines = f"lines {table.lines[first]} and {table.lines[second]} both give"
+        if first == second:
+            lines = "two columns give"
+        differing = [
+            repr(table.columns[i])
+            for i in records.labels
+            if table.text(i)[first] != table.text(i)[second]
+        ]
+        apart = f" They differ in {listing(differing)}; by or where can keep them apart."
+        raise InputError(
+            f"{lines} {show_time(records.times[a])}.{apart if differing else ''} "
+            + set_option("repeated", '"sum", "first" or "last"')
+        )
+    outcome = "are summed" if repeated == "sum" else f"give way to the {repeated} of them"
+    log.repair(f"Rows that repeat a time {outcome}: {len(set(records.rows[shared])):,} rows.")
+    for series, values in records.values.items():
+        if repeated == "sum" and (negative := shared & (values < 0)).any():
+            line = table.lines[records.rows[np.argmax(negative)]]
+            log.repair(
+                f"The sums of {series} take in negative values: {negative.sum():,} in all, "
+                f"from line {line}.",
+                "If these are retractions, leave them out with exclude (--exclude).",
+            )

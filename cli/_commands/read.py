@@ -1,0 +1,21 @@
+"""simcore read: show how a data file is understood."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simcore.cli._output import check_target, show_table
+from simcore.cli._reading import Reading, with_reading
+
+
+@with_reading
+def command(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A CSV or xlsx file.")],
+    reading: Reading,
+    out: Annotated[Path | None, typer.Option(help="Write the table to this CSV file.")] = None,
+) -> None:
+    """Show how a data file is read, and the cleaned table."""
+    if out is not None:
+        check_target(out, [data])
+    show_table(reading.read(data), out)
