@@ -118,7 +118,7 @@ def read_series(
         "skipped": table.skipped,
         "notes": table.notes + log.notes,
         "repairs": log.repairs,
-        "dates": _dates_at(times, records.dates),
+        "dates": _dates_at(frame.index, records.dates),
     }
     for doubt in log.doubts:
         warnings.warn(f"{os.fspath(path)}: {doubt}", SimcoreWarning, stacklevel=2)
