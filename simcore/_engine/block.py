@@ -8,23 +8,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simcore._declaration.initial import check_counts, initial_counts
-from simcore._declaration.strata import spread
 from simcore._declaration.system import timetable_parameters
+from simcore._engine.block_tables import block_tables, record_tables
+from simcore._engine.compiled import compiled
 from simcore._engine.failures import describe_failure
 from simcore._engine.population import Population
-from simcore._engine.ragged import joined
+from simcore._engine.run_values import as_declared, spread_runs
 from simcore._engine.seeds import Seed, stream_words
-from simcore._engine.tables import Tables, aligned_zeros
+from simcore._engine.tables import aligned_zeros
 from simcore._engine.timetable import Timetable
-from simcore._errors import InputError, SimulationError, located, unknown
+from simcore._errors import InputError, SimulationError, located
 from simcore._expressions.tree import Node, symbol
 from simcore._kernel import layout
 
 if TYPE_CHECKING:
+    from simcore._engine.observe_windows import History
     from simcore._engine.simulator import Simulator
 
 _FIRST_STEP = {"exact": 0.0, "tau": np.inf, "binomial": 0.0, "ode": 1e-3}
 _LEAST_CAPACITY = 256
+_INHERITED_ROWS = [layout.TIME, layout.STATUS, layout.DETAIL, layout.WORK]
+_GATHER = ("simcore._engine.gather_kernel", "gather", "floats int longs int longs int")
 
 
 class Block:
@@ -36,6 +40,7 @@ class Block:
     Attributes:
         time: The time that every run has reached.
         tolerate: If set, a run that fails stops and shows in `failed`, instead of raising.
+        history: The past counts that delayed reports need. Whoever advances the block renews it.
     """
 
     def __init__(
@@ -51,16 +56,12 @@ class Block:
         self._padded[layout.STATUS, self.size :] = layout.ENDED
         self.rows = self._padded[:, : self.size]
         self._frame = aligned_zeros(simulator.frame_rows * simulator.width)
-        self._tables = Tables(simulator.tables)
-        self._tables.update({"block": self._padded, "runs": self.size, "stride": stride})
-        if plan.loop == "queue":
-            self._tables.update(
-                {
-                    "worklist": np.zeros(self._tables["worklist_size"], np.int32),
-                    "queued": np.zeros(plan.rows.end, np.int32),
-                    "sum_wear": np.zeros(self._tables["sum_count"]),
-                }
-            )
+        self._tables = block_tables(simulator, self._padded, self.size)
+        self._addresses = self._frame.ctypes.data, self._tables.words.ctypes.data
+        self._target = np.zeros(1)
+        self._views: dict[Node, np.ndarray] = {}
+        self._inherited: np.ndarray | None = None
+        self.history: History | None = None
         self.population: Population | None = None
         for row, value in (
             (layout.STEP, _FIRST_STEP[simulator.settings.method]),
@@ -71,8 +72,11 @@ class Block:
         ):
             self.rows[row] = value
         self.reseed(seed)
+        self._timetable_parameters = timetable_parameters(system)
+        # Once runs have begun, only the timetable's parameters are kept up to date here.
         self._values = dict(system.values)
-        self._values |= {name: self._per_run(name, value) for name, value in parameters.items()}
+        for name, value in parameters.items():
+            self._values[name] = spread_runs(simulator.model, name, value, self.size)
         for name, values in self._values.items():
             self._write(system.scope.names[name], values)
         self._plan_timetable()
@@ -101,9 +105,30 @@ class Block:
     def failed(self) -> np.ndarray:
         return self.rows[layout.STATUS] > layout.ENDED
 
+    @property
+    def parameters(self) -> dict[str, np.ndarray]:
+        """A copy of each run's plain parameters as they are now, (runs, *over)."""
+        model, names = self.simulator.model, self._system.scope.names
+        return {n: as_declared(model, n, self.read(names[n])).copy() for n in self._values}
+
+    def varies(self, name: str) -> bool:
+        """Whether a plain parameter was given for each run, or can be set by an event."""
+        return self._system.scope.names[name] in self._varying_symbols()
+
+    def is_steady(self, node: Node) -> bool:
+        """Whether a symbol is a parameter that no advance can change."""
+        kind, name = node.value
+        assigned = any(node in trigger.assignments for trigger in self._system.triggers.values())
+        return kind == "parameter" and name in self._values and not assigned
+
     def advance(self, time: float) -> None:
         """Advance every run to `time`. Counts then cover the interval since the last advance."""
-        self.record([time], {})
+        if not self.time <= time < np.inf:
+            raise InputError(f"times must be finite and rise from {self.time:g}.")
+        self._target[0] = time
+        if self._tables.values.get("times") is not self._target:
+            self._tables.update({"times": self._target, "time_count": 1, "record_count": 0})
+        self._run_to(float(time))
 
     def record(self, times: Sequence[float] | np.ndarray, into: Mapping[Node, np.ndarray]) -> None:
         """Advance through rising `times`, writing each symbol into its (run, time, *strata) array.
@@ -113,32 +138,27 @@ class Block:
         times = np.array(times, dtype=float)
         if not (times[0] >= self.time and (times[1:] >= times[:-1]).all() and times[-1] < np.inf):
             raise InputError(f"times must be finite and rise from {self.time:g}.")
-        self._timetable.check_covers(self.time, times[-1])
-        self._tables.update(
-            {"times": times, "time_count": len(times), "tolerate": self.tolerate, "record_count": 0}
-        )
+        self._tables.update({"times": times, "time_count": len(times), "record_count": 0})
         if into:
-            self._tables.update(self._record_tables(len(times), into))
-        if self.population is None:
-            self._call_kernel()
-        else:
-            self._call_with_room(self.population)
-        self.time = float(times[-1])
-        if not self.tolerate and self.failed.any():
-            raise SimulationError(describe_failure(self, int(np.argmax(self.failed))))
+            self._tables.update(record_tables(self._plan, self.size, len(times), into))
+        self._run_to(float(times[-1]))
 
     def read(self, node: Node) -> np.ndarray:
         """A symbol's current value in each run, as a view."""
-        if node.value[0] == "time":
-            return self.rows[layout.TIME].reshape(self.size, *self._shape(node))
-        slot, cells = self._plan.slots[node], self._plan.rows.cells(node.dims)
-        rows = self.rows[slot.first : slot.first + cells * slot.stride : slot.stride]
-        return rows.T.reshape(self.size, *self._shape(node))
+        if node not in self._views:
+            slot, cells = self._plan.slots[node], self._plan.rows.cells(node.dims)
+            first = layout.TIME if node.value[0] == "time" else slot.first
+            rows = self.rows[first : first + cells * slot.stride : slot.stride]
+            self._views[node] = rows.T.reshape(self.size, *self.shape(node))
+        return self._views[node]
+
+    def shape(self, node: Node) -> tuple[int, ...]:
+        return self._system.evaluator.shape(node.dims)
 
     def evaluate(self, node: Node) -> np.ndarray:
         """Any expression of `System.reporting_scope`, now, in each run."""
         values = self._system.evaluator(self._plan.lowered(node), self.read)
-        return np.broadcast_to(values, (self.size, *self._shape(node)))
+        return np.broadcast_to(values, (self.size, *self.shape(node)))
 
     def set(self, values: Mapping[str, Any]) -> None:
         """Give each run new counts, (runs, *strata), or new plain parameters, (runs, *over)."""
@@ -148,22 +168,33 @@ class Block:
                 with located(name):
                     value = check_counts(np.asarray(value, dtype=float), whole=self._whole)
             else:
-                value = self._values[name] = self._per_run(name, value)
+                value = spread_runs(self.simulator.model, name, value, self.size)
+                if self._values[name].ndim < value.ndim:
+                    self._inherited = None
+                self._values[name] = value
             self._write(system.scope.names[name], value)
-        if values.keys() & timetable_parameters(system):
+        if values.keys() & self._timetable_parameters:
             self._plan_timetable()
         self._start_afresh()
 
     def reseed(self, seed: Seed) -> None:
+        self.seed = seed
         self.rows[layout.STREAM : layout.STREAM + 8] = stream_words(seed, self.numbers).view(float)
 
     def resample(self, ancestors: np.ndarray) -> None:
         """Make each run a copy of its ancestor. Every run keeps its own stream."""
-        self._copy_runs(self, ancestors, self._varying_symbols())
-        self._values = {
-            name: value[ancestors] if value.ndim > len(self._system.dims) else value
-            for name, value in self._values.items()
-        }
+        if self._inherited is None:
+            self._inherited = self._rows_of(self._varying_symbols())
+        rows, ancestors = self._inherited, np.ascontiguousarray(ancestors, np.int64)
+        block = self._padded.ctypes.data, self._padded.shape[1]
+        if ancestors.shape != (self.size,) or compiled(*_GATHER)(
+            *block, rows.ctypes.data, len(rows), ancestors.ctypes.data, self.size
+        ):
+            raise IndexError("each run needs one ancestor from this block")
+        self._inherit_past(self, ancestors)
+        for name in self._timetable_parameters:
+            if self._values[name].ndim > len(self._system.dims):
+                self._values[name] = self._values[name][ancestors]
         if len(self._timetable.array) > 1:
             self._plan_timetable()
 
@@ -180,28 +211,24 @@ class Block:
         A parameter keeps its ancestor's value if that was given for each run or can be set by
         an event, unless it is in `changed`. Otherwise it has the variant's value.
         """
-        names, new = self._system.scope.names, simulator.system
-        kept = [
-            name
-            for name in self._values.keys() & new.values.keys() - set(changed)
-            if names[name] in self._varying_symbols()
-        ]
+        candidates = self._values.keys() & simulator.system.values.keys() - set(changed)
         block = Block(simulator, numbers, seed, {}).begin()
-        block.time = self.time
-        block.set({name: self._over(name, self.read(names[name])[ancestors]) for name in kept})
+        block.time, own = self.time, self.parameters
+        block.set({name: own[name][ancestors] for name in candidates if self.varies(name)})
         nodes = [n for n in self._varying_symbols() if n.value[0] != "parameter"]
-        block._copy_runs(self, ancestors, [node for node in nodes if node in block._plan.slots])
+        nodes = [node for node in nodes if node in block._plan.slots]
+        block.rows[block._rows_of(nodes)] = self.rows[self._rows_of(nodes)].take(ancestors, axis=1)
+        block._inherit_past(self, ancestors)
         return block
 
-    def _copy_runs(self, source: Block, ancestors: np.ndarray, nodes: list[Node]) -> None:
-        pairs = [(row, row) for row in (layout.TIME, layout.STATUS, layout.DETAIL, layout.WORK)]
-        for node in nodes:
-            own, theirs = (b._plan.rows.of(b._plan.slots[node]).ravel() for b in (self, source))
-            pairs += zip(own, theirs, strict=True)
-        own, theirs = np.array(pairs).T
-        self.rows[own] = source.rows[theirs].take(ancestors, axis=1)
+    def _rows_of(self, nodes: list[Node]) -> np.ndarray:
+        rows = [self._plan.rows.of(self._plan.slots[node]).ravel() for node in nodes]
+        return np.concatenate([_INHERITED_ROWS, *rows], dtype=np.int64)
+
+    def _inherit_past(self, source: Block, ancestors: np.ndarray) -> None:
         if source.population is not None:
             self.population = source.population.copy(ancestors)
+        self.history = source.history and source.history.of(ancestors)
         self._start_afresh()
 
     def _varying_symbols(self) -> list[Node]:
@@ -217,41 +244,16 @@ class Block:
 
     def _start_afresh(self) -> None:
         """Have the kernel drop pending waiting times and look at the timetable again."""
-        begun = self.rows[layout.HANDLED] >= self.simulator.settings.t0
-        if begun.any() or self.time > self.simulator.settings.t0:
+        t0 = self.simulator.settings.t0
+        if self.time > t0 or (self.rows[layout.HANDLED] >= t0).any():
             self.rows[layout.HANDLED] = self.time + self._rounding()
         self.rows[layout.NEXT_KNOT] = -np.inf
 
     def _rounding(self) -> float:
         return layout.TIME_ROUNDING * max(abs(self.time), 1e-6)
 
-    def _shape(self, node: Node) -> tuple[int, ...]:
-        return self._system.evaluator.shape(node.dims)
-
     def _write(self, node: Node, value: Any) -> None:
-        rows = self._plan.rows.of(self._plan.slots[node])
-        self.rows[rows.ravel()] = (
-            np.broadcast_to(value, (self.size, *rows.shape)).reshape(self.size, -1).T
-        )
-
-    def _declared_over(self, name: str) -> tuple[str, ...]:
-        return getattr(self.simulator.model.parameters[name], "over", ())
-
-    def _over(self, name: str, values: np.ndarray) -> np.ndarray:
-        """The inverse of `_per_run`."""
-        strata, over = self._system.scope.strata, self._declared_over(name)
-        present = [stratum for stratum in strata if stratum in over]
-        values = values.reshape(len(values), *(len(strata[stratum]) for stratum in present))
-        return values.transpose(0, *(1 + present.index(stratum) for stratum in over))
-
-    def _per_run(self, name: str, value: Any) -> np.ndarray:
-        if name not in self._system.values:
-            raise unknown("plain parameter", name, self._system.values)
-        strata, over = self._system.scope.strata, self._declared_over(name)
-        array, shape = np.array(value, dtype=float), (self.size, *(len(strata[s]) for s in over))
-        if array.shape != shape:
-            raise InputError(f"{name}: expected values of shape {shape}, not {array.shape}.")
-        return spread(array, over, strata)
+        self.read(node)[...] = value
 
     def _plan_timetable(self) -> None:
         self._timetable = Timetable(self._system, self._values, self.simulator.settings.t0)
@@ -260,23 +262,20 @@ class Block:
             {"timetable": array, "timetable_stride": array.shape[1] * (len(array) > 1)}
         )
 
-    def _record_tables(self, times: int, into: Mapping[Node, np.ndarray]) -> dict[str, Any]:
-        rows = [self._plan.rows.of(self._plan.slots[node]).ravel() for node in into]
-        cells = np.array([len(each) for each in rows])
-        for array, count in zip(into.values(), cells, strict=True):
-            assert array.flags.c_contiguous and array.nbytes == 8 * self.size * times * count
-        arrays = zip(into.values(), cells, strict=True)
-        return {
-            "record_count": cells.sum(),
-            "record_row": joined(rows),
-            "record_address": joined(a.ctypes.data + 8 * np.arange(count) for a, count in arrays),
-            "record_run_stride": np.repeat(times * cells, cells),
-            "record_time_stride": np.repeat(cells, cells),
-            "record_whole": np.repeat([a.dtype.kind == "i" for a in into.values()], cells),
-        }
+    def _run_to(self, time: float) -> None:
+        self._timetable.check_covers(self.time, time)
+        if self._tables.values.get("tolerate") != self.tolerate:
+            self._tables.update({"tolerate": self.tolerate})
+        if self.population is None:
+            self._call_kernel()
+        else:
+            self._call_with_room(self.population)
+        self.time, self.history = time, None
+        if not self.tolerate and self.rows[layout.STATUS].max() > layout.ENDED:
+            raise SimulationError(describe_failure(self, int(np.argmax(self.failed))))
 
     def _call_kernel(self) -> None:
-        self.simulator.kernel(self._frame.ctypes.data, self._tables.words.ctypes.data, 0, 0, 0)
+        self.simulator.kernel(*self._addresses, 0, 0, 0)
 
     def _call_with_room(self, population: Population) -> None:
         """Compiled code cannot allocate, so a call that runs out of room is made again with more."""

@@ -11,11 +11,14 @@ import numpy as np
 
 from simcore._dates import to_dates
 from simcore._declaration.model import Model
+from simcore._declaration.observations import Observation
 from simcore._declaration.settings import Settings
+from simcore._engine.observe import Recording
+from simcore._engine.observe_windows import Windows
 from simcore._engine.seeds import Seed
 from simcore._errors import InputError, located
 from simcore._expressions.parser import parse
-from simcore._expressions.tree import TIME, Node, symbols, walk
+from simcore._expressions.tree import TIME, Node, symbol, symbols, walk
 
 if TYPE_CHECKING:
     from simcore._engine.block import Block
@@ -23,6 +26,8 @@ if TYPE_CHECKING:
 
 _WORKING_BYTES = 32 * 2**20
 _COUNTED = {"compartment", "count", "fired"}
+_REPORT = symbol("report")
+_UNKEPT = {"dt", "report"}
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,8 @@ class Output:
     """A recorded variable.
 
     `kind` is "compartment" (a size), "transition" or "event" (a count since the previous
-    time), or "value" (anything else).
+    time), "observation" (a synthetic report, whose `node` is only the first argument of its
+    distribution), or "value" (anything else).
     """
 
     node: Node
@@ -38,16 +44,26 @@ class Output:
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: type
+    observation: Observation | None = None
 
 
 def choose_outputs(model: Model, settings: Settings) -> dict[str, Output]:
     """Check `settings.record`: names, or totals such as "total(I)", which is named total_I."""
     system = model._system
     scope, outputs = system.reporting_scope, {}
-    for text in settings.record or (*system.initial, *system.counts):
+    observed = {observation.output: observation for observation in system.observations.values()}
+    # Placeholders let a misspelt name suggest an observation.
+    scope.names |= dict.fromkeys(observed, _REPORT)
+    for text in settings.record or (*system.initial, *system.counts, *observed):
+        if text in observed:
+            outputs[text] = _observed_output(model, observed[text])
+            continue
         with located("record"):
             name, node = _output_name(text), scope.read(text)
-            if name in ("scenario", "run", "time", "date", "t", *model.strata) or "dt" in node.uses:
+            if (
+                name in ("scenario", "run", "time", "date", "t", *model.strata)
+                or node.uses & _UNKEPT
+            ):
                 raise InputError(f"{text!r} cannot be recorded.")
         summed = all(n.op in ("symbol", "add", "total", "pick") for n in walk([node]))
         counted = summed and node.uses <= _COUNTED and len(node.uses) == 1
@@ -61,6 +77,13 @@ def choose_outputs(model: Model, settings: Settings) -> dict[str, Output]:
             np.int64 if counted and settings.method != "ode" else np.float64,
         )
     return outputs
+
+
+def _observed_output(model: Model, observation: Observation) -> Output:
+    dims = tuple(stratum for stratum in model.strata if stratum in observation.dims)
+    shape = tuple(len(model.strata[stratum]) for stratum in dims)
+    dtype = np.int64 if observation.whole else np.float64
+    return Output(observation.first, "observation", dims, shape, dtype, observation)
 
 
 def _output_name(text: str) -> str:
@@ -101,7 +124,11 @@ def record_runs(
     derived = [
         plan.lowered(o.node) for o in outputs.values() if plan.lowered(o.node).op != "symbol"
     ]
-    rows = plan.kept_end + len(times) * sum(plan.rows.cells(n.dims) for n in walk(derived))
+    observations = [o.observation for o in outputs.values() if o.observation]
+    derived += [node for o in observations for node in (o.first, o.second)]
+    past = np.array([simulator.settings.t0])
+    stops = len(Windows(observations, times, past).stops if observations else times)
+    rows = plan.kept_end + stops * sum(plan.rows.cells(n.dims) for n in walk(derived))
     # Individuals take memory by the head, so their runs go one at a time.
     size = 1 if plan.individuals else max(1, _WORKING_BYTES // (8 * rows * simulator.width))
     size *= simulator.width
@@ -122,7 +149,8 @@ def record_block(
     """Advance a block through `times`, filling and returning an array for each output."""
     arrays = arrays or _allocate(outputs, block.size, len(times))
     plan, evaluator = block.simulator.plan, block.simulator.system.evaluator
-    nodes = {name: plan.lowered(output.node) for name, output in outputs.items()}
+    nodes = {name: plan.lowered(o.node) for name, o in outputs.items() if not o.observation}
+    observed = {name: o.observation for name, o in outputs.items() if o.observation}
     into = {
         node: arrays[name]
         for name, node in nodes.items()
@@ -132,7 +160,14 @@ def record_block(
     for node in symbols(computed.values()):
         if node not in into and node.value[0] not in ("time", "index"):
             into[node] = np.empty((block.size, len(times), *evaluator.shape(node.dims)))
-    block.record(times, into)
+    if observed:
+        recording = Recording(block, observed.values(), times, into)
+        for name, observation in observed.items():
+            values = recording.sample(observation)
+            # Only a block that tolerates failures can give NaN, which no count can hold.
+            arrays[name].reshape(values.shape)[...] = np.nan_to_num(values)
+    else:
+        block.record(times, into)
     for node, array in into.items():
         if node.value[0] == "count":
             array[:, 0] = 0

@@ -1,0 +1,98 @@
+"""Finding the columns of data that hold each of a model's observations."""
+
+import itertools
+import re
+import warnings
+from collections.abc import Sequence
+
+from simcore._declaration.model import Model
+from simcore._declaration.observations import Observation
+from simcore._errors import InputError, SimcoreWarning, listing, unknown
+
+
+def match_columns(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:
+    """The position of the column for each stratum of each observation that has data."""
+    observations, found = model._system.observations, {}
+    exact, loose = _positions(columns), _positions([_plain(column) for column in columns])
+    for name, observation in observations.items():
+        cells = _spellings(model, observation)
+        matches = [_find(spellings, exact, loose, columns) for spellings in cells]
+        absent = [cell[0] for cell, match in zip(cells, matches, strict=True) if match is None]
+        if len(absent) == len(cells):
+            continue
+        if absent:
+            raise InputError(
+                f"the data have columns for some strata of {name!r}, but lack "
+                f"{listing(map(repr, absent), 6)}. Add an empty column if one was not reported. "
+                f"They have: {listing(columns)}."
+            )
+        found[name] = [match for match in matches if match is not None]
+        if len(set(found[name])) < len(cells):
+            wanted = listing((repr(cell[0]) for cell in cells), 6)
+            raise InputError(f"one column fits two strata of {name!r}. Name them {wanted}.")
+    if not found:
+        return _only_column(model, columns)
+    for name in observations:
+        if name not in found:
+            wanted = _spellings(model, observations[name])[0][0]
+            _warn(f"the data have no column {wanted!r}, so the observation {name!r} is not used.")
+    return found
+
+
+def _only_column(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:
+    (name, observation), *others = model._system.observations.items()
+    cells = _spellings(model, observation)
+    if len(columns) == 1 and len(cells) == 1 and not others:
+        if columns[0]:
+            _warn(f"the data's only column, {columns[0]!r}, is taken as the observation {name!r}.")
+        return {name: [0]}
+    raise InputError(
+        f"no column of the data matches an observation: {unknown('column', cells[0][0], columns)} "
+        "Rename the column, or name it in the model, as in "
+        f'{name} = {{ distribution = "...", column = "..." }}.'
+    )
+
+
+def _spellings(model: Model, observation: Observation) -> list[list[str]]:
+    """For each stratum of the observation, the names that its column may have, best first."""
+    names = [observation.column]
+    if observation.output == f"observed_{observation.column}":
+        names.insert(0, observation.output)
+    axes = [labels for stratum, labels in model.strata.items() if stratum in observation.dims]
+    if not axes:
+        return [names]
+    alone = sum(bool(other.dims) for other in model._system.observations.values()) == 1
+    cells = [", ".join(labels) for labels in itertools.product(*axes)]
+    return [[*(f"{name}[{cell}]" for name in names), *[cell] * alone] for cell in cells]
+
+
+def _find(
+    spellings: list[str],
+    exact: dict[str, list[int]],
+    loose: dict[str, list[int]],
+    columns: Sequence[str],
+) -> int | None:
+    for spelling in spellings:
+        match exact.get(spelling) or loose.get(_plain(spelling)):
+            case [position]:
+                return position
+            case [*several]:
+                both = listing(repr(columns[position]) for position in several)
+                raise InputError(f"several columns could be {spelling!r}: {both}. Keep one.")
+    return None
+
+
+def _positions(names: Sequence[str]) -> dict[str, list[int]]:
+    positions: dict[str, list[int]] = {}
+    for position, name in enumerate(names):
+        positions.setdefault(name, []).append(position)
+    return positions
+
+
+def _plain(name: str) -> str:
+    """The same for cases[young], Cases_Young and cases.young."""
+    return " ".join(re.findall(r"[^\s_.,:\[\]()]+", name.casefold()))
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SimcoreWarning, stacklevel=5)

@@ -1,0 +1,86 @@
+"""Taking a block from one report to the next, for filters that act in between."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from simcore._declaration.observations import DAY_SHARES
+from simcore._engine.block import Block
+from simcore._engine.formula import Formula
+from simcore._engine.observe import COUNTED_OVER_TIME, check_valid, open_windows
+from simcore._engine.observe_families import Density
+from simcore._expressions.tree import TIME, Node
+from simcore.analysis._filtering.reports import Reports
+
+
+class Follower:
+    """After `advance(row)`, the block's counts cover that row's interval."""
+
+    def __init__(self, block: Block, reports: Reports) -> None:
+        self.block, self.reports = block, reports
+        system, plan = block.simulator.system, block.simulator.plan
+        self.observations = system.observations
+        # Observations without data are followed too, so that they can be forecast.
+        self._windows = windows = open_windows(block, self.observations.values(), reports.times)
+        self.counters = [node for node in plan.slots if _is_counter(node)]
+        self._firsts = [0, *(windows.positions + 1).tolist()]
+        present = reports.present
+        self.names = [[n for n in present if present[n][row]] for row in range(len(reports.times))]
+        self._formulas, self._day_shares, self.densities = {}, {}, {}
+        for name, values in reports.values.items():
+            observation = self.observations[name]
+            self.densities[name] = Density(observation.family, (block.size, *values.shape[1:]))
+            roots = [plan.lowered(observation.first), plan.lowered(observation.second)]
+            self._formulas[name] = Formula(system.evaluator, roots)
+            if any("weekday" in root.uses for root in roots) and system.scope.start:
+                self._day_shares[name] = windows.day_shares(observation, system.scope.start)
+
+    def advance(self, row: int) -> None:
+        block, windows, history = self.block, self._windows, self.block.history
+        stops = windows.stops[self._firsts[row] : self._firsts[row + 1]]
+        if history:
+            history = history.since(block.time - windows.reach)
+        if len(stops) == 1:
+            block.advance(stops[0])
+            if history:
+                latest = {node: block.read(node)[:, None] for node in history.counts}
+                block.history = history.extended(stops, latest)
+            return
+        into = {n: np.empty((block.size, len(stops), *block.shape(n))) for n in self.counters}
+        block.record(stops, into)
+        inside = stops > windows.opens[row] + windows.slack
+        for node, counts in into.items():
+            block.read(node)[...] = counts[:, inside].sum(axis=1)
+        block.history = history and history.extended(stops, into)
+
+    def arguments(self, name: str, row: int) -> list[np.ndarray]:
+        """The two arguments of an observation's distribution, broadcastable to (runs, *strata)."""
+        block, observation = self.block, self.observations[name]
+        known: dict[Node, Any] = {TIME: self.reports.times[row]}
+        if name in self._day_shares:
+            known.update(zip(DAY_SHARES, self._day_shares[name][:, row], strict=True))
+        if block.history and observation.reach:
+            firsts, weights = self._windows.band(observation)
+            behind = self._windows.known + self._firsts[row + 1] - firsts[row]
+            for node in observation.counts:
+                counts = block.history.counts[node]
+                first = counts.shape[1] - behind
+                # Segments that have been forgotten, or are still to come, have no weight.
+                counts = counts[:, max(first, 0) : first + weights.shape[1]]
+                shares = weights[row, max(-first, 0) :][: counts.shape[1]]
+                known[node] = np.einsum("rs...,s->r...", counts, shares)
+        return self._formulas[name](lambda n: known[n] if n in known else block.read(n))
+
+    def log_density(self, name: str, row: int, arguments: list[np.ndarray]) -> np.ndarray:
+        """Of a report, as (runs, *strata). Invalid arguments give NaN if the block tolerates it."""
+        values = self.densities[name](self.reports.values[name][row], *arguments)
+        if self.densities[name].faulty:
+            arrays = (array[:, None] for array in np.broadcast_arrays(values, *arguments))
+            check_valid(self.block, self.observations[name], self.reports.times[row:], *arrays)
+        return values
+
+
+def _is_counter(node: Node) -> bool:
+    return node.op == "symbol" and node.value[0] in COUNTED_OVER_TIME

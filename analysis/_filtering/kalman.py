@@ -1,0 +1,205 @@
+"""The ensemble Kalman filter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from simcore._dates import Time
+from simcore._declaration.values import check_choice
+from simcore._engine.block import Block
+from simcore._engine.observe_families import moments
+from simcore._engine.observe_windows import History
+from simcore._engine.simulate import ModelSource, prepare
+from simcore.analysis._filtering.follower import Follower
+from simcore.analysis._filtering.particle import generator
+from simcore.analysis._filtering.repair import Repair
+from simcore.analysis._filtering.reports import Reports, align
+from simcore.analysis._filtering.result import FilterResult
+from simcore.analysis._filtering.states import States, start_particles
+
+UPDATES = ("square-root", "half-gain")
+ROUNDINGS = ("random", "nearest")
+# With less variance than this, a normal density would give a count a probability above 1.
+_LEAST_COUNT_VARIANCE = 1 / (2 * math.pi)
+
+Hook = Callable[[Block, int], object]
+
+
+def kalman_filter(
+    model: ModelSource,
+    data: Any,
+    *,
+    particles: int = 1000,
+    seed: int | None = None,
+    method: str | None = None,
+    dt: float | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    t0: Time | None = None,
+    record: Sequence[str] | None = None,
+    update: str = "square-root",
+    rounding: str = "random",
+) -> FilterResult:
+    """Follow data with an ensemble Kalman filter. Counts stay whole, non-negative and conserved.
+
+    It moves runs toward each report by linear regression, so it cannot collapse and needs few of
+    them. Its likelihood treats each predicted report as normal, which is rough for small counts.
+
+    Args:
+        model, data, seed, method, dt, parameters, t0, record: As in `particle_filter`.
+        particles: The number of members of the ensemble.
+        update: "square-root" gives the Kalman mean and variance. "half-gain" gives that mean
+            and a somewhat larger variance.
+        rounding: "random" rounds counts up or down without bias; "nearest" as usual.
+    """
+    model, settings = prepare(model, parameters, seed=seed, method=method, dt=dt, t0=t0)
+    reports = align(model, data, settings.t0)
+    block = start_particles(model, settings, particles, least=2)
+    states = States(block, reports, record)
+    (scores,) = run_kalman(block, reports, after=states.keep, update=update, rounding=rounding)
+    problems = [
+        f"the ensemble cannot produce the report at {reports.label(row)}: its members agree on "
+        "another value, and the observation has no noise. So the likelihood is zero."
+        for row in np.flatnonzero(np.isneginf(scores))[:1]
+    ]
+    return FilterResult("enkf", block, reports, {"log_likelihood": scores}, states, problems)
+
+
+def run_kalman(
+    block: Block,
+    reports: Reports,
+    *,
+    groups: int = 1,
+    extra: np.ndarray | None = None,
+    before: Hook | None = None,
+    after: Hook | None = None,
+    update: str = "square-root",
+    rounding: str = "random",
+) -> np.ndarray:
+    """Filter `groups` ensembles that lie one after another. Returns (groups, rows) log-likelihoods.
+
+    `extra`, (runs, k), is updated in place with the state. `before(block, row)` is called ahead
+    of each advance, and `after(block, row)` after each update.
+    """
+    halved = check_choice("update", update, UPDATES) == "half-gain"
+    follower = Follower(block, reports)
+    state = _State(follower, groups, extra, check_choice("rounding", rounding, ROUNDINGS))
+    scores = np.zeros((groups, len(reports.times)))
+    for row, names in enumerate(follower.names):
+        if before:
+            before(block, row)
+        follower.advance(row)
+        if names:
+            reported, predicted, noise, least = _predict(follower, row, groups)
+            broken = block.failed.reshape(groups, -1).any(axis=1)
+            broken |= np.isnan(predicted).any(axis=(0, 2))
+            predicted[:, broken], noise[:, broken] = 0.0, 1.0
+            values = np.concatenate([state.read(), predicted])
+            for index, arguments in enumerate(zip(reported, noise, least, strict=True)):
+                position = index - len(reported)
+                scores[:, row] += _assimilate(values, position, *arguments, halved=halved)
+            scores[broken, row] = -np.inf
+            state.write(values[: -len(reported)])
+        if after:
+            after(block, row)
+    return scores
+
+
+def _predict(follower: Follower, row: int, groups: int) -> list[np.ndarray]:
+    """For each value in the row: itself, the members' means, the noise, and the least variance."""
+    parts = []
+    for name in follower.names[row]:
+        observation, reported = follower.observations[name], follower.reports.values[name][row]
+        shape, arguments = (follower.block.size, *reported.shape), follower.arguments(name, row)
+        checked = follower.log_density(name, row, arguments)
+        with np.errstate(all="ignore"):
+            mean, variance = moments(observation.family, *arguments)
+        present = ~np.isnan(reported.ravel())
+        mean, variance = (
+            _by_member(np.broadcast_to(array, shape), groups)[present]
+            for array in (np.where(np.isnan(checked), np.nan, mean), variance)
+        )
+        least = np.full(len(mean), _LEAST_COUNT_VARIANCE * observation.whole)
+        parts.append((reported.ravel()[present], mean, variance.mean(axis=2).clip(0), least))
+    return [np.concatenate(part) for part in zip(*parts, strict=True)]
+
+
+def _assimilate(
+    values: np.ndarray, position: int, y: float, noise: np.ndarray, least: float, *, halved: bool
+) -> np.ndarray:
+    """Update (variables, groups, members) in place, by one report of the variable at `position`."""
+    centred = values - values.mean(axis=2, keepdims=True)
+    deviation, surprise = centred[position], y - values[position].mean(axis=1)
+    covariance = np.einsum("vgm,gm->vg", centred, deviation) / (values.shape[2] - 1)
+    total = np.maximum(covariance[position] + noise, least)
+    certain = total <= (1e-14 * y) ** 2
+    total[certain] = 1.0
+    noise_share = np.maximum(1 - covariance[position] / total, 0)
+    shrink = 0.5 if halved else 1 / (1 + np.sqrt(noise_share[:, None]))
+    values += (covariance / total)[..., None] * (surprise[:, None] - shrink * deviation)
+    score = -0.5 * (surprise * surprise / total + np.log(2 * np.pi * total))
+    return np.where(certain, np.where(abs(surprise) <= 1e-12 * abs(y), 0.0, -np.inf), score)
+
+
+def _by_member(values: np.ndarray, groups: int) -> np.ndarray:
+    """(runs, ...) as (cells, groups, members)."""
+    return values.reshape(len(values), -1).T.reshape(-1, groups, len(values) // groups)
+
+
+class _State:
+    """All that an update moves: counts, recent events, random walks, and the caller's extras."""
+
+    def __init__(
+        self, follower: Follower, groups: int, extra: np.ndarray | None, rounding: str
+    ) -> None:
+        self._block = block = follower.block
+        self._groups, self._counters = groups, follower.counters
+        self._extra = np.empty((block.size, 0)) if extra is None else extra
+        self._system, model = block.simulator.system, block.simulator.model
+        self._walks = [n for n, p in model.parameters.items() if getattr(p, "walk", None)]
+        self._whole = block.simulator.settings.method != "ode"
+        self._repair = Repair(self._system, whole=self._whole)
+        self._random = generator(block.seed, "rounding") if rounding == "random" else None
+        self._parts: list[np.ndarray] = []
+
+    def read(self) -> np.ndarray:
+        block, names = self._block, self._system.scope.names
+        walks = block.parameters if self._walks else {}
+        self._parts = [
+            np.stack([block.read(names[name]) for name in self._system.initial], axis=1),
+            *(block.read(node) for node in self._counters),
+            *(np.log(np.maximum(abs(walks[name]), 1e-300)) for name in self._walks),
+            *(block.history.counts.values() if block.history else ()),
+            self._extra,
+        ]
+        return np.concatenate([_by_member(p, self._groups) for p in self._parts if p.size])
+
+    def write(self, values: np.ndarray) -> None:
+        block, ends = self._block, np.cumsum([part[0].size for part in self._parts])
+        pieces = np.split(values, ends[:-1])
+        shaped = zip(pieces[1:], self._parts[1:], strict=True)
+        rest = (piece.reshape(-1, block.size).T.reshape(part.shape) for piece, part in shaped)
+        changes = dict(zip(self._system.initial, self._counts(pieces[0]), strict=True))
+        for node in self._counters:
+            events = np.maximum(next(rest), 0)
+            block.read(node)[...] = np.rint(events) if self._whole else events
+        for name in self._walks:
+            changes[name] = np.sign(block.parameters[name]) * np.exp(next(rest))
+        if block.history:
+            past = {node: np.maximum(next(rest), 0) for node in block.history.counts}
+            block.history = History(block.history.edges, past)
+        self._extra[...] = next(rest)
+        block.set(changes)
+
+    def _counts(self, updated: np.ndarray) -> np.ndarray:
+        """The repaired compartments, (compartments, runs, *strata)."""
+        cells, members = self._parts[0].shape[1:], updated.shape[2]
+        shape = (*cells, self._groups, members)
+        before = _by_member(self._parts[0], self._groups).reshape(shape)
+        # Groups share their random numbers, so that none depends on the others.
+        offsets = self._random.random((*cells, 1, members)) if self._random else np.array(0.5)
+        counts = self._repair(before, updated.reshape(shape), offsets)
+        return np.moveaxis(counts.reshape(*cells, -1), -1, 1)

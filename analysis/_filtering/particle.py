@@ -1,0 +1,173 @@
+"""The bootstrap particle filter."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simcore._dates import Time
+from simcore._engine.block import Block
+from simcore._engine.compiled import WIDTH, compiled
+from simcore._engine.observe_families import side_seed
+from simcore._engine.seeds import Seed
+from simcore._engine.simulate import ModelSource, prepare
+from simcore.analysis._filtering.follower import Follower
+from simcore.analysis._filtering.reports import Reports, align
+from simcore.analysis._filtering.result import FilterResult
+from simcore.analysis._filtering.states import States, start_particles
+
+_RESAMPLE = (
+    "simcore.analysis._filtering.resampling_kernel",
+    "resample",
+    "frame int int floats floats longs floats",
+)
+# Below this many effective particles, a report's likelihood rests on one or two runs.
+_COLLAPSED = 2.0
+
+
+@dataclass
+class Pass:
+    """What one pass gave, as (groups, rows). Rows that it did not reach hold 0 and NaN.
+
+    Attributes:
+        impossible: Names the first report that left some group without any weight.
+    """
+
+    log_likelihoods: np.ndarray
+    effective_sizes: np.ndarray
+    impossible: str | None = None
+
+
+def particle_filter(
+    model: ModelSource,
+    data: Any,
+    *,
+    particles: int = 1000,
+    seed: int | None = None,
+    method: str | None = None,
+    dt: float | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    t0: Time | None = None,
+    record: Sequence[str] | None = None,
+) -> FilterResult:
+    """Estimate the likelihood of data, and the hidden states, with a bootstrap particle filter.
+
+    The estimate of the likelihood is unbiased, so that of its logarithm is a little low. Data
+    that no particle can produce give -inf and a warning that names the report.
+
+    Args:
+        model: A model with observations, its file, or a plug-in's name.
+        data: A table indexed by time or date with a column for each observation, or its file.
+        particles: The number of runs that are weighed and resampled at each report.
+        seed, method, dt, parameters, t0: As in `simulate`.
+        record: The names to keep in the result's `states`. By default: compartments,
+            transitions, and parameters that change in a run.
+    """
+    model, settings = prepare(model, parameters, seed=seed, method=method, dt=dt, t0=t0)
+    reports = align(model, data, settings.t0)
+    block = start_particles(model, settings, particles, least=1)
+    states = States(block, reports, record)
+    done = run_particles(block, reports, after=states.keep)
+    sizes = done.effective_sizes[0]
+    problems = [done.impossible] if done.impossible else _collapses(reports, sizes, block.size)
+    columns = {"log_likelihood": done.log_likelihoods[0], "effective_particles": sizes}
+    return FilterResult("particle", block, reports, columns, states, problems)
+
+
+def run_particles(
+    block: Block,
+    reports: Reports,
+    *,
+    groups: int = 1,
+    before: Callable[[Block, int], object] | None = None,
+    after: Callable[[Block, int, np.ndarray], object] | None = None,
+) -> Pass:
+    """Filter a block that holds `groups` separate filters, one after another.
+
+    `before(block, row)` is called ahead of each advance, and `after(block, row, ancestors)` just
+    ahead of resampling. The block ends equally weighted, unless every group lost its weight.
+    """
+    follower, rows = Follower(block, reports), len(reports.times)
+    resampler = _Resampler(groups, block.size // groups, rows, block.seed)
+    done = Pass(resampler.results[:, 0].T, resampler.results[:, 1].T)
+    log_weights = resampler.log_weights
+    for row, names in enumerate(follower.names):
+        if before:
+            before(block, row)
+        follower.advance(row)
+        log_weights[:] = 0.0
+        for name in names:
+            scores = follower.log_density(name, row, follower.arguments(name, row))
+            if follower.densities[name].faulty:
+                scores[np.isnan(scores)] = -np.inf
+            log_weights += scores if scores.ndim == 1 else scores.reshape(block.size, -1).sum(1)
+        if block.tolerate:
+            log_weights[block.failed] = -np.inf
+        if resampler.resample(row):
+            dead = np.isneginf(done.log_likelihoods)
+            if done.impossible is None:
+                group = int(np.argmax(dead[:, row]))
+                done.impossible = _blame(follower, row, group, block.size // groups)
+            if dead.any(axis=1).all():
+                break
+        if after:
+            after(block, row, resampler.ancestors)
+        if names or block.tolerate:
+            block.resample(resampler.ancestors)
+    return done
+
+
+class _Resampler:
+    """Holds the memory of the compiled step. `results` is (rows, 2, groups)."""
+
+    def __init__(self, groups: int, size: int, rows: int, seed: Seed) -> None:
+        self._offsets = generator(seed, "resampling").random((rows, groups))
+        self._weights = np.zeros((2, groups * size + WIDTH))
+        self.log_weights = self._weights[0, : groups * size]
+        self.ancestors = np.zeros(groups * size, np.int64)
+        self.results = np.zeros((rows, 2, groups))
+        self.results[:, 1] = np.nan
+        arrays = (*self._weights, self.ancestors)
+        self._arguments = (None, groups, size, *(array.ctypes.data for array in arrays))
+        self._function, self._address = compiled(*_RESAMPLE), self.results.ctypes.data
+
+    def resample(self, row: int) -> int:
+        self.results[row, 0] = self._offsets[row]
+        return self._function(*self._arguments, self._address + row * self.results.strides[0])
+
+
+def generator(seed: Seed, purpose: str) -> np.random.Generator:
+    entropy, *path = side_seed(seed, purpose)
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=path))
+
+
+def _blame(follower: Follower, row: int, group: int, size: int) -> str:
+    reports, runs = follower.reports, slice(group * size, (group + 1) * size)
+    if follower.block.failed[runs].all():
+        return f"every particle failed before {reports.label(row)}."
+    culprit = f"all the reports at {reports.label(row)} together"
+    for name in reversed(follower.names[row]):
+        scores = follower.densities[name].result[runs]
+        possible = np.isfinite(scores.reshape(size, -1)).any(axis=0)
+        if not possible.all():
+            culprit = reports.describe(name, row, int(np.argmin(possible)))
+    return (
+        f"none of the {size:,} particles can produce {culprit}, so the likelihood is zero. "
+        "Check that report and the parameters, use more particles, or let the observation "
+        "allow for it, as with a small constant added to its mean."
+    )
+
+
+def _collapses(reports: Reports, sizes: np.ndarray, particles: int) -> list[str]:
+    collapsed = np.flatnonzero(sizes < min(_COLLAPSED, particles / 10))
+    if not collapsed.size:
+        return []
+    return [
+        f"the filter collapsed at {len(collapsed)} of {len(sizes)} reports, first at "
+        f"{reports.label(collapsed[0])}, where only {sizes[collapsed[0]]:.1f} of {particles:,} "
+        "particles counted. The log-likelihood is noisy and too low. Use more particles, other "
+        "parameters, or an observation with more noise."
+    ]

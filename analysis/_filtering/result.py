@@ -1,0 +1,177 @@
+"""What a filter returns."""
+
+from __future__ import annotations
+
+import html
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simcore._dates import Time
+from simcore._declaration.settings import resolve_settings
+from simcore._engine.block import Block
+from simcore._engine.memory import check_fits_memory
+from simcore._engine.observe_families import side_seed
+from simcore._engine.outputs import Output, choose_outputs, coordinates, output_bytes, record_block
+from simcore._engine.simulator import Simulator
+from simcore._errors import InputError, SimcoreWarning
+from simcore.analysis._filtering.reports import Reports
+from simcore.analysis._filtering.states import States
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+TITLES = {"particle": "Particle filter", "enkf": "Ensemble Kalman filter"}
+
+
+class FilterResult:
+    """One pass of a filter through data.
+
+    Attributes:
+        log_likelihood: Of all the data. It is -inf if some report could not be produced.
+        problems: What went wrong, in words. Each was also a warning.
+        seed: The seed, which was drawn if none was given.
+    """
+
+    def __init__(
+        self,
+        algorithm: str,
+        block: Block,
+        reports: Reports,
+        columns: Mapping[str, np.ndarray],
+        states: States,
+        problems: Sequence[str],
+    ) -> None:
+        self.log_likelihood = float(columns["log_likelihood"].sum())
+        self.problems, self.seed = tuple(problems), block.simulator.settings.seed
+        self._algorithm, self._reports, self._columns = algorithm, reports, columns
+        self._model, self._settings = block.simulator.model, block.simulator.settings
+        self._block, self._particles, self._states = block, block.size, states
+        for problem in problems:
+            warnings.warn(problem, SimcoreWarning, stacklevel=3)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """For each row of the data, its `log_likelihood` given the rows before it.
+
+        A particle filter adds `effective_particles`. Rows that it did not reach are left out.
+        """
+        import pandas as pd
+
+        index = self._reports.index
+        table = pd.DataFrame(dict(self._columns), index=index.rename(index.name or "time"))
+        return table.iloc[: self._states.rows + 1]
+
+    @cached_property
+    def states(self) -> xr.Dataset:
+        """Up to 1,000 draws of the state at each time, given the data until then.
+
+        It is laid out like the result of `simulate`, but a run is not a path through time.
+        """
+        states, arrays = self._states, {}
+        for (name, output), array in zip(states.outputs.items(), states.arrays, strict=True):
+            values = array[: states.rows].swapaxes(0, 1).astype(output.dtype, order="C")
+            arrays[name] = values.reshape(states.size, states.rows, *output.shape)
+        return self._dataset(states.outputs, arrays, self._reports.times[: states.rows])
+
+    def simulate(
+        self,
+        *,
+        until: Time,
+        every: float | None = None,
+        runs: int | None = None,
+        seed: int | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        record: Sequence[str] | None = None,
+    ) -> xr.Dataset:
+        """Carry on from the filtered state at the last report. The arguments are `simulate`'s.
+
+        By default there is one run for each particle, and the seed is the filter's.
+        """
+        if self._block is None or self._states.rows < len(self._reports.times):
+            cause = "was copied without its particles" if self._block is None else "stopped early"
+            raise InputError(f"there is no state to carry on from, since the filter {cause}.")
+        model = self._model.with_parameters(parameters)
+        if counts := [name for name in parameters or () if name in model.compartments]:
+            raise InputError(f"{counts[0]!r} comes from the filter. Use an event to change it.")
+        defaults = {key: value for key, value in vars(self._settings).items() if value is not None}
+        defaults["runs"] = self._particles
+        given = {"until": until, "every": every, "runs": runs, "seed": seed, "record": record}
+        settings = resolve_settings(defaults, model.start, **given)
+        times = replace(settings, t0=self._block.time).output_times()
+        outputs, numbers = choose_outputs(model, settings), np.arange(settings.runs)
+        check_fits_memory(
+            output_bytes(outputs, len(numbers), len(times)), "they", "Use fewer runs."
+        )
+        block = self._block.branch(
+            Simulator(model, settings),
+            (2 * numbers + 1) * self._particles // (2 * settings.runs),
+            numbers,
+            side_seed(settings.seed, "after the data"),
+            changed=parameters or (),
+        )
+        results = self._dataset(outputs, record_block(block, outputs, times), times)
+        results.attrs["seed"] = settings.seed
+        results.encoding.update(model=model, settings=settings)
+        return results
+
+    def _dataset(
+        self, outputs: Mapping[str, Output], arrays: Mapping[str, np.ndarray], times: np.ndarray
+    ) -> xr.Dataset:
+        import xarray as xr
+
+        runs = len(next(iter(arrays.values())))
+        return xr.Dataset(
+            {
+                n: (("run", "time", *o.dims), arrays[n], {"kind": o.kind})
+                for n, o in outputs.items()
+            },
+            coords={"run": np.arange(runs), **coordinates(self._model, times)},
+            attrs={
+                "model_name": self._model.name,
+                "method": self._settings.method,
+                "seed": self.seed,
+            },
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A block holds addresses that mean nothing in another process.
+        return {**vars(self), "_block": None}
+
+    def _facts(self) -> dict[str, str]:
+        reports, settings = self._reports, self._settings
+        count = sum(int(np.count_nonzero(~np.isnan(v))) for v in reports.values.values())
+        step = f", dt = {settings.dt:.4g}" if settings.dt else ""
+        facts = {
+            "log-likelihood": f"{self.log_likelihood:,.2f}",
+            "data": f"{count:,} values of {', '.join(reports.values)}, "
+            f"from {reports.label(0)} to {reports.label(-1)}",
+            "particles": f"{self._particles:,}",
+            "method": f"{settings.method}{step}",
+            "seed": str(self.seed),
+        }
+        if (sizes := self._columns.get("effective_particles")) is not None:
+            worst = int(np.nanargmin(sizes))
+            facts["particles"] += (
+                f"; effectively {np.nanmedian(sizes):,.0f} at the median report "
+                f"and {sizes[worst]:,.0f} at {reports.label(worst)}"
+            )
+        return facts | ({"problem": " ".join(self.problems)} if self.problems else {})
+
+    def __repr__(self) -> str:
+        lines = [f"  {key:<14}  {text}" for key, text in self._facts().items()]
+        return "\n".join([f"{TITLES[self._algorithm]} of {self._model.name!r}", *lines])
+
+    def _repr_html_(self) -> str:
+        cell = '<{0} style="text-align: left">{1}</{0}>'.format
+        rows = "".join(
+            f"<tr>{cell('th', key)}{cell('td', html.escape(text))}</tr>"
+            for key, text in self._facts().items()
+        )
+        title = html.escape(f"{TITLES[self._algorithm]} of {self._model.name}")
+        return f"<table><caption>{title}</caption>{rows}</table>"

@@ -1,0 +1,82 @@
+"""Starting a filter's runs, and keeping a sample of them at each report."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simcore._declaration.model import Model
+from simcore._declaration.settings import Settings, check_settings
+from simcore._declaration.values import check_whole
+from simcore._engine.block import Block
+from simcore._engine.formula import Formula
+from simcore._engine.memory import check_fits_memory
+from simcore._engine.outputs import Output, choose_outputs, output_bytes
+from simcore._engine.simulator import Simulator
+from simcore._errors import InputError
+from simcore._expressions.tree import TIME
+from simcore.analysis._filtering.reports import Reports
+
+if TYPE_CHECKING:
+    from simcore._declaration.system import System
+
+MAX_PARTICLES = 10**9
+_MOST_KEPT = 1000
+_KEPT_BYTES = 2**28
+
+
+def start_particles(model: Model, settings: Settings, particles: int, *, least: int) -> Block:
+    simulator = Simulator(model, settings)
+    return simulator.start(check_particles(simulator, particles, least=least), settings.seed)
+
+
+def check_particles(simulator: Simulator, particles: int, *, least: int, groups: int = 1) -> int:
+    particles = check_whole("particles", particles, least, MAX_PARTICLES)
+    needed = 3 * 8 * simulator.plan.kept_end * particles * groups
+    check_fits_memory(needed, f"{particles * groups:,} particles", "Use fewer.")
+    return particles
+
+
+def changing_parameters(system: System) -> list[str]:
+    """The parameters that events and random walks set."""
+    targets = [node for trigger in system.triggers.values() for node in trigger.assignments]
+    return list(dict.fromkeys(node.value[1] for node in targets if node.value[0] == "parameter"))
+
+
+class States:
+    """An evenly spaced sample of the filtered runs, as (rows, runs, *strata) `arrays`."""
+
+    def __init__(self, block: Block, reports: Reports, record: Sequence[str] | None) -> None:
+        simulator, self._times = block.simulator, reports.times
+        system, rows = simulator.system, len(reports.times)
+        default = (*system.initial, *system.counts, *changing_parameters(system))
+        names = check_settings({"record": record}, None).get("record", default)
+        self.outputs: dict[str, Output] = choose_outputs(
+            simulator.model, replace(simulator.settings, record=names)
+        )
+        for name, output in self.outputs.items():
+            if output.observation:
+                raise InputError(
+                    f"record: {name!r} is an observation, which is not part of the state. "
+                    "Give its mean a name under [derived], and record that."
+                )
+        room = _KEPT_BYTES // output_bytes(self.outputs, 1, rows)
+        self.size = size = max(1, min(block.size, _MOST_KEPT, room))
+        self._sample = (2 * np.arange(size) + 1) * block.size // (2 * size)
+        nodes = [simulator.plan.lowered(output.node) for output in self.outputs.values()]
+        self._formula = Formula(system.evaluator, nodes)
+        self.arrays = [np.empty((rows, size, *block.shape(node))) for node in nodes]
+        self.rows = 0
+
+    def keep(self, block: Block, row: int, ancestors: np.ndarray | None = None) -> None:
+        runs, time = (
+            self._sample if ancestors is None else ancestors[self._sample],
+            self._times[row],
+        )
+        found = self._formula(lambda node: time if node is TIME else block.read(node)[runs])
+        for array, values in zip(self.arrays, found, strict=True):
+            array[row] = values
+        self.rows = row + 1

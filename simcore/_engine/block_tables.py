@@ -1,0 +1,49 @@
+"""The tables that belong to one block, or to one call of the kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simcore._codegen.plan import Plan
+from simcore._engine.ragged import joined
+from simcore._engine.tables import Tables
+from simcore._expressions.tree import Node
+
+if TYPE_CHECKING:
+    from simcore._engine.simulator import Simulator
+
+
+def block_tables(simulator: Simulator, rows: np.ndarray, runs: int) -> Tables:
+    tables = Tables(simulator.tables)
+    tables.update({"block": rows, "runs": runs, "stride": rows.shape[1]})
+    if simulator.plan.loop == "queue":
+        tables.update(
+            {
+                "worklist": np.zeros(tables["worklist_size"], np.int32),
+                "queued": np.zeros(simulator.plan.rows.end, np.int32),
+                "sum_wear": np.zeros(tables["sum_count"]),
+            }
+        )
+    return tables
+
+
+def record_tables(
+    plan: Plan, runs: int, times: int, into: Mapping[Node, np.ndarray]
+) -> dict[str, Any]:
+    """Where the kernel is to write each recorded row."""
+    rows = [plan.rows.of(plan.slots[node]).ravel() for node in into]
+    cells = np.array([len(each) for each in rows])
+    for array, count in zip(into.values(), cells, strict=True):
+        assert array.flags.c_contiguous and array.nbytes == 8 * runs * times * count
+    arrays = zip(into.values(), cells, strict=True)
+    return {
+        "record_count": cells.sum(),
+        "record_row": joined(rows),
+        "record_address": joined(a.ctypes.data + 8 * np.arange(count) for a, count in arrays),
+        "record_run_stride": np.repeat(times * cells, cells),
+        "record_time_stride": np.repeat(cells, cells),
+        "record_whole": np.repeat([a.dtype.kind == "i" for a in into.values()], cells),
+    }
