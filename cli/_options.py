@@ -20,6 +20,15 @@ def _option(flag: str, metavar: str | None, text: str) -> Any:
 ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help="A model file, or a name from `simcore models`.")
 ]
+EnsembleArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="MODEL", help="A model file, a name from `simcore models`, or a results file."
+    ),
+]
+ResultsOut = Annotated[
+    Path | None, _option("--out", "FILE.h5", "The results file. By default, results.h5.")
+]
 Set = Annotated[
     list[str] | None,
     _option("--set", "NAME=VALUE", "Change a parameter or an initial count. May be repeated."),

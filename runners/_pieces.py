@@ -65,8 +65,8 @@ class Pieces:
         """The pieces that are there. Only `read` tells whether one is sound."""
         return sorted(name[:-6] for name in os.listdir(self.folder) if name.endswith(".piece"))
 
-    def size(self, name: str) -> int:
-        return self._path(name).stat().st_size
+    def size(self) -> int:
+        return sum(self._path(name).stat().st_size for name in self.names())
 
     def discard(self, name: str) -> None:
         self._path(name).unlink(missing_ok=True)

@@ -81,11 +81,15 @@ class Workspace:
         return self
 
     def __exit__(self, failure: object, *_: object) -> None:
-        # A job that failed before it made anything should not stand in the way of the next.
-        with contextlib.suppress(OSError):
-            if failure and self._began and not self._shared and not self.pieces.names():
-                self._clear()
+        if failure and self._began and not self._shared:
+            self.abandon()
         self._leave()
+
+    def abandon(self) -> None:
+        """Forget a job that has made nothing, so that it is not in the way of the next."""
+        with contextlib.suppress(OSError):
+            if not self.pieces.names():
+                self._clear()
 
     @contextlib.contextmanager
     def publishing(self) -> Iterator[Path]:

@@ -1,0 +1,22 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simcore.cli import _options as options
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE.h5", help="The --out of the shards.")],
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Join the shards of an ensemble into its results file, or say which are missing."""
+    from simcore.cli._output import note
+    from simcore.runners._assembly import merge
+    from simcore.runners._job import work_is_kept
+
+    with work_is_kept(file):
+        target = merge(file, overwrite=overwrite, progress=not quiet)
+    if not quiet:
+        note(f"{target} is complete.")

@@ -1,0 +1,102 @@
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simcore.cli import _options as options
+
+
+def command(
+    model: options.EnsembleArgument,
+    runs: options.Runs = None,
+    seed: options.Seed = None,
+    until: options.Until = None,
+    every: options.Every = None,
+    method: options.Method = None,
+    dt: options.Dt = None,
+    assignments: options.Set = None,
+    scenarios: options.Scenarios = None,
+    sample: options.Sample = None,
+    record: options.Record = None,
+    t0: options.T0 = None,
+    tolerance: options.Tolerance = None,
+    max_events: options.MaxEvents = None,
+    jobs: options.Jobs = None,
+    out: options.ResultsOut = None,
+    resume: options.Resume = False,
+    overwrite: options.Overwrite = False,
+    shard: Annotated[
+        str | None,
+        typer.Option(metavar="I/N", help="Do only share I of N, from 0, for `simcore merge`."),
+    ] = None,
+    scheduler: options.Scheduler = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Run an ensemble into a results file, and print its main outcomes."""
+    from simcore.cli._output import note, print_headline
+    from simcore.runners._job import plan_job, run_job
+
+    began = time.perf_counter()
+    job = plan_job(
+        model,
+        out,
+        parameters=options.parse_set(assignments),
+        scenarios=scenarios,
+        sample=sample,
+        resume=resume,
+        overwrite=overwrite,
+        runs=runs,
+        seed=seed,
+        until=until,
+        every=every,
+        method=method,
+        dt=dt,
+        record=options.parse_record(record),
+        t0=t0,
+        tolerance=tolerance,
+        max_events=max_events,
+    )
+    with _stopping_cleanly(job.target):
+        request = run_job(job, jobs=jobs, shard=shard, scheduler=scheduler, progress=not quiet)
+    if request is None:
+        message = f"{job.target} is finished already."
+    elif shard:
+        message = f"Shard {shard} of {job.target} is done. Join the shards with `simcore merge`."
+    else:
+        count, used = len(request.scenarios), request.settings
+        message = (
+            f"Wrote {used.runs:,} {used.method} run{'s' * (used.runs > 1)}"
+            f"{f' in each of {count:,} scenarios' * (count > 1)} to {job.target} "
+            f"in {time.perf_counter() - began:.1f} s, with seed {used.seed}."
+        )
+    if not quiet:
+        note(message)
+    if not shard:
+        print_headline(job.target)
+
+
+@contextmanager
+def _stopping_cleanly(target: Path) -> Iterator[None]:
+    """Treat SIGTERM, which a scheduler sends at its time limit, as Ctrl-C is treated."""
+    from simcore.cli._output import note
+    from simcore.runners._stored import is_unfinished
+
+    def stop(number: int, _: object) -> None:
+        raise SystemExit(128 + number)
+
+    in_charge = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, stop) if in_charge else None
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit):
+        if is_unfinished(target):
+            note("Stopped. The finished runs are kept: add --resume to carry on.")
+        raise
+    finally:
+        if in_charge:
+            signal.signal(signal.SIGTERM, before)

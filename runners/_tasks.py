@@ -1,0 +1,104 @@
+"""What a worker does: simulate some runs of one scenario, and compress them."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from contextlib import nullcontext
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simcore._declaration.parameters import Schedule
+from simcore._engine.outputs import Output, choose_outputs, record_runs
+from simcore._engine.simulator import Simulator
+from simcore._errors import SimulationError, located
+from simcore.runners._chunks import pack
+from simcore.runners._coverage import Span
+from simcore.runners._layout import Arrays
+from simcore.runners._pieces import Pieces
+from simcore.runners._request import DRAWN, Request
+
+LONGEST_SECONDS = 4.0
+_GROWTH = 32  # from one batch to the next, in case the first runs were unusually short
+_SCENARIOS_KEPT = 4
+
+
+class Task(NamedTuple):
+    span: Span
+    drawn: Mapping[str, np.ndarray]
+
+
+class Done(NamedTuple):
+    """The start of a task, or all of it. `packed` is None if the worker committed it."""
+
+    span: Span
+    seconds: float
+    packed: bytes | None
+
+
+class Runner:
+    """Does tasks. With `pieces` it commits them too, which needs the job's disk."""
+
+    def __init__(self, request: Request, pieces: Pieces | None = None) -> None:
+        self._request, self._pieces = request, pieces
+        self._ready: dict[int, tuple[Simulator, dict[str, Output]]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Runner, (self._request, self._pieces)
+
+    def __call__(self, task: Task) -> Done:
+        self.prepared(task.span.scenario)
+        began = time.perf_counter()
+        span, arrays = self.simulate(task)
+        packed = pack(self._request.layout, span.runs, arrays)
+        if self._pieces:
+            self._pieces.commit(span.name, packed)
+        return Done(span, time.perf_counter() - began, None if self._pieces else packed)
+
+    def prepared(self, scenario: int) -> tuple[Simulator, dict[str, Output]]:
+        if (found := self._ready.get(scenario)) is None:
+            request = self._request
+            model = request.scenarios[scenario].apply(request.model)
+            found = Simulator(model, request.settings), choose_outputs(model, request.settings)
+            # A new dict, since the threads of a Dask worker share this object.
+            self._ready = dict([*self._ready.items(), (scenario, found)][-_SCENARIOS_KEPT:])
+        return found
+
+    def simulate(self, task: Task) -> tuple[Span, Arrays]:
+        """Do as much of a task as fits in a few seconds, which is all that a crash can lose."""
+        (scenario, runs), request = task.span, self._request
+        simulator, outputs = self.prepared(scenario)
+        batches, count, size, began = [], 0, simulator.width, time.perf_counter()
+        while count < len(runs) and size:
+            part = slice(count, count + size)
+            drawn = {name: values[part] for name, values in task.drawn.items()}
+            numbers, seed = np.array(runs[part]), request.settings.seed
+            with self.naming(scenario):
+                try:
+                    batch = record_runs(simulator, outputs, request.times, numbers, seed, drawn)
+                except SimulationError as error:
+                    if len(request.scenarios) > 1:
+                        error.args = (f"scenario {request.scenarios[scenario].name!r}: {error}",)
+                    raise
+            batches.append(batch)
+            count += len(numbers)
+            spent = max(time.perf_counter() - began, 1e-9)
+            size = int(min(count * _GROWTH, max(count * (LONGEST_SECONDS / spent - 1), 0)))
+            size -= size % simulator.width
+        arrays = {name: np.concatenate([batch.pop(name) for batch in batches]) for name in outputs}
+        for name in request.sampled:
+            arrays[DRAWN + name] = self._values(name, simulator, task)[:count]
+        return Span(scenario, runs[:count]), arrays
+
+    def naming(self, scenario: int) -> Any:
+        scenarios = self._request.scenarios
+        several = len(scenarios) > 1
+        return located(f"scenario {scenarios[scenario].name!r}") if several else nullcontext()
+
+    def _values(self, name: str, simulator: Simulator, task: Task) -> np.ndarray:
+        """A sampled parameter's value in each run, even where the scenario has fixed it."""
+        declared = simulator.model.parameters[name]
+        fixed = np.nan if isinstance(declared, Schedule) else getattr(declared, "value", declared)
+        shape = (len(task.span.runs), *self._request.layout.variables[DRAWN + name].shape)
+        return np.broadcast_to(np.asarray(task.drawn.get(name, fixed), dtype=float), shape)
