@@ -226,6 +226,16 @@ class Model:
             f"{len(self.compartments)} compartments, {len(self.transitions)} transitions>"
         )
 
+    def __str__(self) -> str:
+        from simcore._declaration.display import model_text
+
+        return model_text(self)
+
+    def _repr_html_(self) -> str:
+        from simcore._declaration.display import model_html
+
+        return model_html(self)
+
 
 def _table(given: object) -> Mapping[str, Any]:
     if not isinstance(given, Mapping | None):
