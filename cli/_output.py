@@ -13,7 +13,9 @@ from simcore.analysis._display.text import cell_text
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["check_target", "note", "print_table", "show_table"]
+    from simcore.analysis._ensembles.ensemble import Results
+
+__all__ = ["check_target", "note", "print_headline", "print_table", "show_table"]
 
 _MOST_ROWS_SHOWN = 200
 
@@ -52,6 +54,16 @@ def print_table(table: pd.DataFrame, *, title: str = "") -> None:
         print(cell_text(title))
     for row in zip(*columns, strict=True):
         print("  ".join(row).rstrip())
+
+
+def print_headline(results: Results) -> None:
+    """Print the main outcomes of an ensemble. It takes little time, however large that is."""
+    from simcore.analysis._ensembles.headline import headline
+
+    table, footnotes = headline(results)
+    print_table(table)
+    for line in footnotes:
+        print(cell_text(line))
 
 
 def note(message: str) -> None:

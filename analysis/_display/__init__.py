@@ -1,0 +1,1 @@
+"""Tables, plots and reports for people to read."""

@@ -1,0 +1,91 @@
+"""What a report says about a fit."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from simcore.analysis._display import page
+from simcore.analysis._display.fit_plots import fit_figure, fit_panels
+from simcore.analysis._display.page import Html, footnote, join, section, tag
+from simcore.analysis._display.provenance import model_section, rerun_fit
+from simcore.analysis._display.text import cell_text, percent_text
+from simcore.analysis._ensembles.ensemble import Names
+from simcore.analysis._fitting.result import Fit, RegionalFits
+
+_MOST_PANELS = 24
+_MOST_WARNINGS_OPEN = 6
+
+
+def fit_sections(fit: Fit | RegionalFits, variables: Names | None) -> tuple[str, Html]:
+    """The default title and the body."""
+    regions = fit if isinstance(fit, RegionalFits) else {"": fit}
+    first = next(iter(regions.values()))
+    *verdict, intervals = fit.headline
+    wanted = fit_panels(fit, ("prediction", "estimate", "trace"), variables)
+
+    def charts(kind: str, caption: str) -> Html:
+        panels = [panel for panel in wanted if panel[2] == kind]
+        if not panels:
+            return Html()
+        if len(panels) > _MOST_PANELS:
+            caption += f" These are the first {_MOST_PANELS} of {len(panels):,} charts."
+        return join(tag("p", caption), page.picture(fit_figure(panels[:_MOST_PANELS]), caption))
+
+    doubts = [tag("p", text, class_="warning") for text in fit.warnings]
+    more = doubts[_MOST_WARNINGS_OPEN:]
+    return f"Fit of {first.model.name}", join(
+        tag("p", first.model.description),
+        tag("p", " ".join(verdict), class_=None if fit.converged else "warning"),
+        *doubts[:_MOST_WARNINGS_OPEN],
+        tag("details", tag("summary", f"{len(more)} more warnings"), *more) if more else "",
+        section(
+            "The data against the prediction",
+            charts("prediction", "Each observation, and its prediction from the ones before it."),
+        ),
+        section(
+            "Estimates",
+            tag("p", intervals),
+            _table(fit.estimates),
+            charts("estimate", "How well the data pin down each parameter."),
+        ),
+        section(
+            "Diagnostics",
+            _table(_diagnostics(regions)),
+            footnote(
+                f"If the model is right, about {percent_text(first.level)} of the observations "
+                "lie inside their intervals, or more where counts are small."
+            ),
+            charts("trace", "The search. Chains that agree end up in the same place."),
+        ),
+        model_section(first.model),
+        rerun_fit(regions),
+    )
+
+
+def _diagnostics(regions: Mapping[str, Fit]) -> pd.DataFrame:
+    found = {}
+    for region, fit in regions.items():
+        figures: dict[str, object] = {
+            "converged": "yes" if fit.converged else "NO",
+            "log-likelihood": f"{fit.log_likelihood:.2f}",
+        }
+        if len(fit.predictions):
+            seen = fit.predictions.dropna(subset="observed")
+            inside = seen["observed"].between(seen["lower"], seen["upper"]).sum()
+            figures["observations inside their intervals"] = f"{inside:,} of {len(seen):,}"
+        found[region or "value"] = figures | {
+            name.replace("_", " "): value for name, value in fit.diagnostics.items()
+        }
+    table = pd.DataFrame(found, dtype=object)
+    return table.rename_axis("figure") if "" in regions else table.T.rename_axis("region")
+
+
+def _table(table: pd.DataFrame) -> Html:
+    rows = [
+        [
+            ", ".join(map(str, name)) if isinstance(name, tuple) else str(name),
+            *(page.cell(cell_text(v), value=pd.to_numeric(v, errors="coerce")) for v in values),
+        ]
+        for name, *values in table.itertuples(name=None)
+    ]
+    return page.table([", ".join(table.index.names), *table.columns], rows)

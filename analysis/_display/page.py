@@ -1,0 +1,115 @@
+"""The pieces of a report. Plain strings are always escaped; only `Html` goes in as it is."""
+
+import base64
+import hashlib
+import io
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib import resources
+from string import Template
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from simcore.analysis._display.style import COLOURS
+
+_MOST_ROWS_UNSCROLLED = 12
+_SPARK_WIDTH, _SPARK_HEIGHT = 120, 36
+
+
+class Html(str):
+    """Markup that is already safe."""
+
+
+def join(*parts: str) -> Html:
+    return Html("".join(part if isinstance(part, Html) else escape(part) for part in parts))
+
+
+def tag(name: str, *content: str, **attributes: object) -> Html:
+    """An element. In attributes' names, `class_` means class and `data_value` data-value."""
+    given = "".join(
+        f' {key.strip("_").replace("_", "-")}="{escape(str(value))}"'
+        for key, value in attributes.items()
+        if value is not None
+    )
+    return Html(f"<{name}{given}>" + ("" if name == "img" else f"{join(*content)}</{name}>"))
+
+
+def section(title: str, *content: str) -> Html:
+    """A titled part of the page, or nothing if it has no content."""
+    return tag("section", tag("h2", title), *content) if any(content) else Html()
+
+
+def footnote(text: str) -> Html:
+    return tag("p", text, class_="note")
+
+
+def cards(items: Iterable[tuple[str, str, str]]) -> Html:
+    """Large figures, each between its name and a remark."""
+    boxes = (tag("div", name, tag("b", value), tag("small", rest)) for name, value, rest in items)
+    return tag("div", *boxes, class_="cards")
+
+
+def cell(text: str, remark: str = "", value: float = math.nan) -> Html:
+    """A table's cell. `value` is what its column is sorted by."""
+    key = float(value) if math.isfinite(value) else None
+    return tag("td", text, remark and tag("small", remark), data_value=key)
+
+
+def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Html:
+    """Each row is a name and then its cells. A long table scrolls, and can be searched."""
+    head = tag("thead", tag("tr", *(tag("th", heading, scope="col") for heading in headings)))
+    body = (tag("tr", tag("th", name, scope="row"), *cells) for name, *cells in rows)
+    kind = "table long" if len(rows) > _MOST_ROWS_UNSCROLLED else "table"
+    return tag("div", tag("table", head, tag("tbody", *body)), class_=kind)
+
+
+def picture(figure: Figure, description: str) -> Html:
+    """A figure, held in the page. As an image, it can neither run nor fetch anything."""
+    buffer = io.BytesIO()
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "simcore"}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        # The reader's browser draws the text, with fonts of its own.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format="svg", metadata={"Date": None})
+    content = base64.b64encode(buffer.getvalue()).decode()
+    return tag("img", src=f"data:image/svg+xml;base64,{content}", alt=description)
+
+
+def sparkline(times: np.ndarray, curves: np.ndarray, bottom: float, top: float) -> Html:
+    """A fan chart small enough for a cell. `curves` are the median and the interval's ends."""
+    groups = np.unique(np.linspace(0, len(times), _SPARK_WIDTH // 2, endpoint=False).astype(int))
+    x = (times[groups] - times[0]) / (np.ptp(times[groups]) or 1) * _SPARK_WIDTH
+    heights = np.clip(np.nan_to_num((curves - bottom) / (top - bottom or 1)), 0, 1)
+
+    def points(row: int, keep: np.ufunc) -> list[str]:
+        # Times that share a point keep their extreme, so that no peak is skipped.
+        y = _SPARK_HEIGHT - 1 - keep.reduceat(heights[row], groups) * (_SPARK_HEIGHT - 2)
+        return [f"{across:.0f},{down:.1f}" for across, down in zip(x, y, strict=True)]
+
+    outline = " ".join(points(2, np.maximum) + points(1, np.minimum)[::-1])
+    return tag(
+        "svg",
+        tag("polygon", points=outline, fill=COLOURS[0], opacity=0.25),
+        tag("polyline", points=" ".join(points(0, np.maximum)), fill="none", stroke=COLOURS[0]),
+        width=_SPARK_WIDTH,
+        height=_SPARK_HEIGHT,
+        aria_hidden="true",
+    )
+
+
+def page(title: str, body: Html) -> str:
+    """The whole page. Its policy lets the browser run our one script, and fetch nothing."""
+    folder = resources.files("simcore.analysis._display")
+    template = (folder / "page.html").read_text(encoding="utf-8")
+    script = template.partition("<script>")[2].partition("</script>")[0]
+    return Template(template).substitute(
+        title=escape(title),
+        body=body,
+        style=(folder / "page.css").read_text(encoding="utf-8"),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )

@@ -1,0 +1,106 @@
+"""The end of a report: the model, and what is needed to get the same numbers again."""
+
+import json
+import shlex
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from pprint import pformat
+from typing import Any
+
+import simcore
+from simcore._declaration.display import model_html
+from simcore._declaration.model import Model
+from simcore._declaration.settings import Settings
+from simcore.analysis._display.page import Html, footnote, join, section, tag
+from simcore.analysis._ensembles.ensemble import Ensemble
+from simcore.analysis._fitting.result import Fit
+from simcore.runners._contents import ENSEMBLE
+from simcore.runners._request import Request
+
+_LONGEST_SCRIPT = 1_000_000
+
+
+def model_section(model: Model | None) -> Html:
+    return section("The model", Html(model_html(model)) if model else "")
+
+
+def rerun_ensemble(ensemble: Ensemble) -> Html:
+    attributes, request = ensemble.dataset.attrs, ensemble.request
+    source, stored = ensemble.dataset.encoding.get("source"), "scenarios" in attributes
+    parts = [_facts(attributes)]
+    if ensemble.is_forecast:
+        parts.append(
+            tag("p", "This is a forecast. Run simcore forecast on its fit, with this seed.")
+        )
+    elif request is None:
+        parts.append(tag("p", "These runs no longer hold the model that made them."))
+    else:
+        if stored and attributes["content"] != ENSEMBLE:
+            unfinished = "The job is unfinished, so this page covers only part of it."
+            parts.append(tag("p", unfinished, class_="warning"))
+        elif stored and source:
+            name = Path(source).name
+            command = ["simcore", "run", f"./{name}", "--out", f"again-{name}"]
+            parts += [tag("p", "The results file reruns itself:"), tag("pre", shlex.join(command))]
+        parts.append(_script("Python that reruns it from this page", _running(request, stored)))
+    return section("To rerun it", *parts, _signature())
+
+
+def rerun_fit(regions: Mapping[str, Fit]) -> Html:
+    first = next(iter(regions.values()))
+    facts = _facts({"algorithm": first.algorithm, **asdict(first.settings)})
+    return section("To rerun it", facts, _signature())
+
+
+def _facts(known: Mapping[str, Any]) -> Html:
+    keys = ("algorithm", "method", "dt", "tolerance", "sample", "seed")
+    facts = [f"{key} {known[key]}" for key in keys if known.get(key) is not None]
+    versions = [" ".join(item) for item in json.loads(known.get("versions", "{}")).items()]
+    return join(
+        tag("p", f"Run with {', '.join(facts)}.") if facts else "",
+        tag("p", f"Versions: {', '.join(versions)}.") if versions else "",
+    )
+
+
+def _signature() -> Html:
+    return footnote(f"This page was written by simcore {simcore.__version__}.")
+
+
+def _script(title: str, code: str) -> Html:
+    if len(code) > _LONGEST_SCRIPT:
+        return tag("p", "The model's tables are too large to repeat on this page.")
+    return tag("details", tag("summary", title), tag("pre", code, class_="script"))
+
+
+def _running(request: Request, stored: bool) -> str:
+    declaration, options = request.model.to_dict(), _changed(request.settings)
+    if not stored:
+        return _call("from simcore import Model, simulate", declaration, "simulate", options)
+    declared = {**declaration["compartments"], **declaration.get("parameters", {})}
+    options |= {
+        "out": "again.h5",
+        "scenarios": {scenario.name: scenario.parameters for scenario in request.scenarios},
+    }
+    if request.sample:
+        options |= {"sample": request.sample, "parameters": {n: declared[n] for n in request.fixed}}
+    imports = "from simcore import Model\nfrom simcore.runners import run_ensemble"
+    return _call(imports, declaration, "run_ensemble", options)
+
+
+def _changed(settings: Settings) -> dict[str, Any]:
+    return {key: value for key, value in asdict(settings).items() if value is not None}
+
+
+def _call(imports: str, declaration: dict[str, Any], function: str, options: dict[str, Any]) -> str:
+    """Users' text appears only inside Python's own literals, so it cannot become code."""
+
+    def literal(value: Any, indent: int) -> str:
+        text = pformat(value, width=100 - indent, compact=True, sort_dicts=False)
+        return text.replace("\n", "\n" + " " * indent)
+
+    arguments = "".join(f"    {k}={literal(v, len(k) + 5)},\n" for k, v in options.items())
+    return (
+        f"{imports}\n\nmodel = Model.from_dict(\n    {literal(declaration, 4)}\n)\n"
+        f"results = {function}(\n    model,\n{arguments})\n"
+    )

@@ -1,0 +1,54 @@
+"""One self-contained page on an ensemble or a fit."""
+
+import os
+from pathlib import Path
+
+from simcore._errors import InputError
+from simcore.analysis._display import page
+from simcore.analysis._display.ensemble_report import ensemble_sections
+from simcore.analysis._display.files import PathLike, check_target, replacing
+from simcore.analysis._display.fit_plots import read_fit
+from simcore.analysis._display.fit_report import fit_sections
+from simcore.analysis._ensembles.ensemble import Names, Results, reading
+from simcore.analysis._ensembles.statistics import check_level
+from simcore.analysis._fitting.result import Fit, RegionalFits
+
+
+def report(
+    results: Results | Fit | RegionalFits,
+    out: PathLike,
+    *,
+    baseline: str | None = None,
+    variables: Names | None = None,
+    level: float | None = None,
+    title: str | None = None,
+) -> Path:
+    """Write an HTML page that can be mailed: it needs no other file and no network.
+
+    Args:
+        results: An ensemble or a fit, or the file of either.
+        out: The page. One that is already there is replaced.
+        baseline: The scenario to compare the others with. By default the one named "baseline",
+            or else the first.
+        variables: The variables to tabulate and draw. By default the main ones.
+        level: The share of runs in an ensemble's intervals; 0.95 by default.
+        title: The page's heading; by default the model's name.
+
+    Returns:
+        The page's path.
+    """
+    from simcore.analysis._fitting.store import is_fit_file
+
+    source = Path(results) if isinstance(results, str | os.PathLike) else None
+    path = check_target(out, [source])
+    if isinstance(results, Fit | RegionalFits) or (source and is_fit_file(source)):
+        if baseline is not None or level is not None:
+            raise InputError("baseline and level apply to an ensemble, and this is a fit.")
+        name, body = fit_sections(read_fit(source or results), variables)
+    else:
+        level = check_level(0.95 if level is None else level)
+        with reading(results) as ensemble:
+            name, body = ensemble_sections(ensemble, baseline, variables, level)
+    with replacing(path) as draft:
+        draft.write_text(page.page(title or name, body), encoding="utf-8", errors="replace")
+    return path

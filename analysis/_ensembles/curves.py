@@ -1,0 +1,60 @@
+"""Statistics that keep each run whole, since medians by time flatten peaks that do not line up.
+
+The idea is from Juul et al. (2021), Nature Physics 17:5-8. Runs are ranked by the modified band
+depth of López-Pintado and Romo (2009), J Am Stat Assoc 104:718-734.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from simcore.analysis._ensembles.ensemble import Ensemble, Variable
+from simcore.analysis._ensembles.slabs import column_slabs
+
+
+def depths(ensemble: Ensemble, variable: Variable, scenario: str) -> np.ndarray:
+    """For each run, how many pairs of runs enclose it, summed over the times."""
+    runs = ensemble.runs
+    depth = np.zeros(runs)
+    for _, slab in column_slabs(ensemble, variable, scenario):
+        for column in slab:
+            _, place, ties = np.unique(column, return_inverse=True, return_counts=True)
+            above = runs - np.cumsum(ties)
+            below = runs - above - ties
+            depth += (math.comb(runs, 2) - _pairs(below) - _pairs(above))[place]
+    return depth
+
+
+def curve_bands(
+    ensemble: Ensemble, variable: Variable, scenario: str, levels: list[float]
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The most central run, and for each level the envelope of that share of the runs."""
+    rank = np.argsort(np.argsort(-depths(ensemble, variable, scenario), kind="stable"))
+    counts = [1, *(math.ceil(round(level * ensemble.runs, 9)) for level in levels)]
+    envelopes = [np.outer([np.inf, -np.inf], np.ones(len(ensemble.times))) for _ in counts]
+    for first, batch in _curves(ensemble, variable, scenario):
+        for count, (lower, upper) in zip(counts, envelopes, strict=True):
+            if len(inside := batch[rank[first : first + len(batch)] < count]):
+                np.minimum(lower, inside.min(axis=0), out=lower)
+                np.maximum(upper, inside.max(axis=0), out=upper)
+    return envelopes[0][0], envelopes[1:]
+
+
+def first_runs(ensemble: Ensemble, variable: Variable, scenario: str, count: int) -> np.ndarray:
+    """The first runs, which are a fair sample, over (run, time)."""
+    sample = Ensemble(ensemble.dataset.isel(run=slice(count)))
+    return np.concatenate([batch for _, batch in _curves(sample, variable, scenario)])
+
+
+def _curves(
+    ensemble: Ensemble, variable: Variable, scenario: str
+) -> Iterator[tuple[int, np.ndarray]]:
+    first = 0
+    for batch in ensemble.batches(variable, scenario):
+        yield first, batch[..., 0]
+        first += len(batch)
+
+
+def _pairs(count: np.ndarray) -> np.ndarray:
+    return count * (count - 1) / 2

@@ -1,0 +1,186 @@
+"""One view of runs, whether they are in memory or in a file, that is read in batches."""
+
+from __future__ import annotations
+
+import datetime
+import itertools
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from simcore._dates import Time, to_time
+from simcore._declaration.model import Model
+from simcore._errors import InputError, located, shown, unknown
+from simcore.runners._request import Request
+from simcore.runners._results import open_results, request_of
+
+Results = xr.Dataset | str | os.PathLike[str]
+Names = str | Sequence[str]
+
+# How many values are held at once. It bounds memory, and has no effect on any result.
+SLAB_VALUES = 2**20
+TOTALLED = "all"
+_AXES = ("scenario", "run", "time")
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A recorded variable, with the labels of the strata that are not totalled."""
+
+    name: str
+    kind: str
+    strata: Mapping[str, tuple[str, ...]]
+
+    @property
+    def is_count(self) -> bool:
+        """Whether each value covers the interval since the previous time."""
+        return self.kind in ("transition", "event")
+
+    @property
+    def cells(self) -> list[dict[str, str]]:
+        """The combinations of labels, in the order in which batches hold them."""
+        combinations = itertools.product(*self.strata.values())
+        return [dict(zip(self.strata, labels, strict=True)) for labels in combinations]
+
+
+class Ensemble:
+    """A results dataset. One without scenarios is taken as the single scenario "baseline"."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.dataset = dataset
+        self.names = [str(n) for n, v in dataset.data_vars.items() if {"run", "time"} <= {*v.dims}]
+        if not self.names or 0 in dataset.sizes.values():
+            raise InputError("there are no runs here: no variable has values over run and time.")
+        labels = dataset["scenario"].values if "scenario" in dataset.variables else ["baseline"]
+        self.scenarios = [str(label) for label in np.atleast_1d(labels)]
+        if len({*self.scenarios}) != dataset.sizes.get("scenario", 1):
+            raise InputError("each scenario needs a name of its own, in the coordinate 'scenario'.")
+        self.runs: int = dataset.sizes["run"]
+        self.times: np.ndarray = dataset["time"].values
+        self.dates: np.ndarray | None = dataset["date"].values if "date" in dataset.coords else None
+        dims = [str(dim) for name in self.names for dim in dataset[name].dims if dim not in _AXES]
+        self.strata = {dim: tuple(map(str, dataset[dim].values)) for dim in dict.fromkeys(dims)}
+
+    @cached_property
+    def request(self) -> Request | None:
+        """The model and settings that made the runs, if the dataset still says."""
+        if "model" in self.dataset.attrs:
+            return request_of(self.dataset)
+        kept = self.dataset.encoding
+        return Request(kept["model"], kept["settings"]) if "settings" in kept else None
+
+    @property
+    def model(self) -> Model | None:
+        return self.request.model if self.request else None
+
+    @property
+    def is_forecast(self) -> bool:
+        return self.dataset.attrs.get("content") == "forecast"
+
+    @property
+    def start(self) -> datetime.date | None:
+        """The date at time 0."""
+        if self.dates is None:
+            return None
+        start = pd.Timestamp(self.dates[0]) - pd.Timedelta(days=float(self.times[0]))
+        return start.round("D").date()
+
+    def recorded_as(self, name: str) -> str | None:
+        """The variable that holds a compartment or transition: itself, or its total."""
+        totals = [
+            f"total_{name}",
+            *(f"total_{name}_{s}" for s in getattr(self.model, "strata", ())),
+        ]
+        return next((found for found in (name, *totals) if found in self.names), None)
+
+    def choose_scenarios(self, names: Names | None) -> list[str]:
+        return self.scenarios if names is None else chosen("scenario", names, self.scenarios)
+
+    def choose_variables(self, names: Names | None, strata: Names | None) -> list[Variable]:
+        """Look up variables (None for all), with these strata (None for all) kept apart.
+
+        A sum of rates or proportions means nothing, so a "value" is totalled only if it is named.
+        """
+        kept = self.strata if strata is None else chosen("stratum", strata, self.strata)
+        variables = []
+        for name in chosen("variable", names or self.names, self.names):
+            array = self.dataset[name]
+            kind = array.attrs.get("kind", "value")
+            apart = self.strata if kind == "value" and not names else kept
+            labels = {s: self.strata[s] for s in self.strata if s in apart and s in array.dims}
+            variables.append(Variable(name, kind, labels))
+        return variables
+
+    def time_index(self, time: Time) -> int:
+        """The position of an output time. Nothing is known of the runs between those."""
+        wanted = to_time(time, self.start)
+        index = int(np.abs(self.times - wanted).argmin())
+        if not math.isclose(self.times[index], wanted, rel_tol=1e-12, abs_tol=1e-12):
+            nearest = f"{self.times[index]:.15g}"
+            if self.dates is not None:
+                nearest += f" ({np.datetime_as_string(self.dates[index], unit='auto')})"
+            raise InputError(f"{time} is not an output time. The nearest is {nearest}.")
+        return index
+
+    def chunks(self, variable: Variable) -> dict[str, int]:
+        """The size of a file's chunks in each dimension. Each should be unpacked only once."""
+        array = self.dataset.variables[variable.name]
+        sizes = array.encoding.get("chunksizes") or ()
+        by_position: Any = zip(array.dims, sizes, strict=True) if len(sizes) == array.ndim else ()
+        return dict(array.encoding.get("preferred_chunks") or by_position)
+
+    def batches(
+        self, variable: Variable, scenario: str, region: Mapping[str, slice] | None = None
+    ) -> Iterator[np.ndarray]:
+        """Yield all the runs, in order, as arrays over (run, time, cell)."""
+        array = self.dataset.variables[variable.name].isel(region or {})
+        if "scenario" in array.dims:
+            array = array.isel(scenario=self.scenarios.index(scenario))
+        chunk = self.chunks(variable).get("run", 1)
+        size = chunk * max(1, SLAB_VALUES // (array.size // self.runs * chunk))
+        totalled = [dim for dim in array.dims if dim not in (*_AXES, *variable.strata)]
+        order = [array.dims.index(dim) for dim in ("run", "time", *variable.strata, *totalled)]
+        cells = math.prod(array.sizes[stratum] for stratum in variable.strata)
+        for first in range(0, self.runs, size):
+            try:
+                values = array.isel(run=slice(first, first + size)).values.transpose(order)
+            except OSError as error:
+                raise InputError(
+                    f"{variable.name} cannot be read ({error}). Copy the file again, or rerun it."
+                ) from None
+            values = values.reshape(*values.shape[:2], cells, -1)
+            yield values.sum(axis=3) if totalled else values[..., 0]
+
+
+@contextmanager
+def reading(results: Results | Ensemble) -> Iterator[Ensemble]:
+    """Open what a caller gave. A file is named in any error, and is closed afterwards."""
+    if isinstance(results, Ensemble):
+        yield results
+    elif isinstance(results, xr.Dataset):
+        yield Ensemble(results)
+    elif isinstance(results, str | os.PathLike):
+        with open_results(results) as dataset, located(results):
+            yield Ensemble(dataset)
+    else:
+        raise InputError(
+            "expected a results file, or a dataset from simulate or open_results, "
+            f"not {shown(type(results).__name__)}."
+        )
+
+
+def chosen(kind: str, names: Names, known: Any) -> list[str]:
+    """Check one name or several against those that are known."""
+    listed = list(dict.fromkeys([names] if isinstance(names, str) else names))
+    for name in listed:
+        if name not in known:
+            raise unknown(kind, name, known)
+    return listed

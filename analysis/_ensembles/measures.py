@@ -1,0 +1,159 @@
+"""Reducing each run to its outcomes, such as a peak or a total."""
+
+import numpy as np
+
+from simcore._dates import Time
+from simcore._declaration.initial import initial_counts
+from simcore._declaration.values import check_whole
+from simcore._engine.memory import check_fits_memory
+from simcore._errors import InputError, located
+from simcore.analysis._ensembles.ensemble import Ensemble, Names, Variable, chosen
+from simcore.analysis._ensembles.outbreak import find_outbreak
+
+OUTBREAK = Variable("outbreak", "outbreak", {})
+OUTCOMES = ("peak", "peak_time", "final", "total", "final_size", "early_extinction")
+_LARGEST_DEFAULT_THRESHOLD = 1000
+_NO_OUTBREAK = (
+    "final_size and early_extinction belong to the variable 'outbreak'. They need a transition "
+    "marked infection = true, recorded from the start of the runs, and no since. "
+    "early_extinction also needs the infected compartments, and a stochastic method."
+)
+_NO_OUTCOME = (
+    "none of these variables has that outcome. Compartments have peak, peak_time and final; "
+    "transitions and events have peak, peak_time and total."
+)
+
+
+class Measures:
+    """The outcomes that a caller chose, and how to read them from the runs of a scenario."""
+
+    def __init__(
+        self,
+        ensemble: Ensemble,
+        variables: Names | None = None,
+        outcomes: Names | None = None,
+        strata: Names | None = (),
+        since: Time | None = None,
+        until: Time | None = None,
+        threshold: int | None = None,
+    ) -> None:
+        self.ensemble = ensemble
+        self._outcomes = chosen("outcome", outcomes or OUTCOMES, OUTCOMES)
+        self._threshold = None if threshold is None else check_whole("threshold", threshold, 0)
+        self._choose_window(since, until)
+        self.outbreak = find_outbreak(ensemble.model) if ensemble.model else None
+        names = chosen("variable", variables or (), [*ensemble.names, OUTBREAK.name])
+        recorded = [name for name in names if name in ensemble.names]
+        found = ensemble.choose_variables(recorded, strata) if recorded or not names else []
+        if not names or OUTBREAK.name in names:
+            found.append(OUTBREAK)
+        self.variables = [variable for variable in found if self.outcomes_of(variable)]
+        if len(recorded) < len(names) and OUTBREAK not in self.variables:
+            raise InputError(_NO_OUTBREAK)
+        if not self.variables:
+            raise InputError(_NO_OUTCOME if {*self._outcomes} & {*OUTCOMES[:4]} else _NO_OUTBREAK)
+
+    def _choose_window(self, since: Time | None, until: Time | None) -> None:
+        ensemble = self.ensemble
+        with located("since"):
+            first = 0 if since is None else ensemble.time_index(since)
+        with located("until"):
+            last = len(ensemble.times) - 1 if until is None else ensemble.time_index(until)
+        if since is not None and first >= last:
+            raise InputError(f"since ({since}) must come before the end of the window.")
+        self._states = slice(first, last + 1)
+        # A count at `since` covers the interval before it. At the very first time, it can only
+        # hold the events that fire as a run starts.
+        self._counts = slice(first + (since is not None), last + 1)
+        begun = ensemble.request.settings.t0 if ensemble.request else None
+        self._from_start = since is None and ensemble.times[0] == begun and not ensemble.is_forecast
+
+    def outcomes_of(self, variable: Variable) -> list[str]:
+        if variable is not OUTBREAK:
+            possible = ["peak", "peak_time", "total" if variable.is_count else "final"]
+        elif not (self.outbreak and self._from_start and self._totals(self.outbreak.infections)):
+            possible = []
+        elif (
+            self._totals(self.outbreak.infected)
+            and self.ensemble.dataset.attrs.get("method") != "ode"
+        ):
+            possible = ["final_size", "early_extinction"]
+        else:
+            possible = ["final_size"]
+        return [outcome for outcome in self._outcomes if outcome in possible]
+
+    def threshold(self, scenario: str) -> int:
+        """The most infections in an outbreak that counts as having died out early."""
+        if self._threshold is not None:
+            return self._threshold
+        model = self.ensemble.model
+        assert model
+        # The runs know best, since a scenario may have a population of its own.
+        if recorded := self._totals(tuple(model.compartments)):
+            start = Ensemble(self.ensemble.dataset.isel(run=slice(1), time=slice(1)))
+            population = sum(next(start.batches(v, scenario)).sum() for v in recorded)
+        else:
+            system = model._system
+            counts = initial_counts(system, system.values, self.ensemble.times[0], whole=False)
+            shape = system.evaluator.shape(system.dims)
+            population = sum(np.broadcast_to(count, shape).sum() for count in counts.values())
+        return int(min(population / 10, _LARGEST_DEFAULT_THRESHOLD))
+
+    def of(self, scenario: str, variable: Variable) -> dict[str, np.ndarray]:
+        """Each outcome of a variable, as an array over (cell, run)."""
+        if variable is OUTBREAK:
+            return self._of_outbreak(scenario)
+        return self._reduce(scenario, variable, self.outcomes_of(variable))
+
+    def _of_outbreak(self, scenario: str) -> dict[str, np.ndarray]:
+        def summed(names: tuple[str, ...], outcome: str) -> np.ndarray:
+            parts = (self._reduce(scenario, v, [outcome])[outcome] for v in self._totals(names))
+            return sum(parts, np.zeros((1, 1)))
+
+        assert self.outbreak
+        wanted = self.outcomes_of(OUTBREAK)
+        found = {"final_size": summed(self.outbreak.infections, "total")}
+        if "early_extinction" in wanted:
+            over = summed(self.outbreak.infected, "final") == 0
+            small = found["final_size"] <= self.threshold(scenario)
+            found["early_extinction"] = (over & small).astype(float)
+        return {outcome: found[outcome] for outcome in wanted}
+
+    def _totals(self, names: tuple[str, ...]) -> list[Variable]:
+        """These variables over the whole population, or nothing if one was not recorded."""
+        recorded = [self.ensemble.recorded_as(name) for name in names]
+        if not recorded or None in recorded:
+            return []
+        return self.ensemble.choose_variables([str(name) for name in recorded], ())
+
+    def _reduce(
+        self, scenario: str, variable: Variable, outcomes: list[str]
+    ) -> dict[str, np.ndarray]:
+        window = self._counts if variable.is_count else self._states
+        if outcomes == ["final"]:
+            window = slice(window.stop - 1, window.stop)
+        shape = (len(variable.cells), self.ensemble.runs)
+        check_fits_memory(
+            8 * (len(outcomes) + 2) * shape[0] * shape[1],
+            f"the outcomes of {variable.name}",
+            "Keep fewer strata apart.",
+        )
+        found, done = {outcome: np.empty(shape) for outcome in outcomes}, 0
+        for batch in self.ensemble.batches(variable, scenario, {"time": window}):
+            for outcome, values in found.items():
+                reduced = _outcome(outcome, batch, self.ensemble.times[window])
+                values[:, done : done + len(batch)] = reduced.T
+            done += len(batch)
+        return found
+
+
+def _outcome(outcome: str, batch: np.ndarray, times: np.ndarray) -> np.ndarray:
+    match outcome:
+        case "peak":
+            return batch.max(axis=1)
+        case "peak_time":
+            undefined = batch.dtype.kind == "f" and np.isnan(batch).any(axis=1)
+            return np.where(undefined, np.nan, times[batch.argmax(axis=1)])
+        case "total":
+            return batch.sum(axis=1)
+    return batch[:, -1]

@@ -1,0 +1,53 @@
+"""Statistics over runs. Arrays are (column, run), and a NaN in a column makes its results NaN."""
+
+from numbers import Real
+
+import numpy as np
+
+from simcore._errors import InputError, shown
+
+QUANTILES = ("median", "lower", "upper")
+STATISTICS = ("mean", "sd", *QUANTILES)
+
+
+def check_level(level: float) -> float:
+    if isinstance(level, bool) or not isinstance(level, Real) or not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {shown(level)}.")
+    return float(level)
+
+
+def describe(values: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    """The mean, the sample standard deviation, the median and the central interval."""
+    with np.errstate(invalid="ignore"):
+        return {"mean": values.mean(axis=1), "sd": deviation(values), **interval(values, level)}
+
+
+def deviation(values: np.ndarray) -> np.ndarray:
+    if values.shape[1] < 2:
+        return np.full(len(values), np.nan)
+    return values.std(axis=1, ddof=1)
+
+
+def error_of_mean(values: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return deviation(values) / np.sqrt(values.shape[1])
+
+
+def interval(values: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    found = quantiles(values, [0.5, (1 - level) / 2, (1 + level) / 2])
+    return dict(zip(QUANTILES, found, strict=True))
+
+
+def quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:
+    """As NumPy's default defines them, but infinite ratios do not become NaN."""
+    ordered, found = np.sort(values, axis=1), []
+    for share in shares:
+        # Rounding keeps 2.5% of 41 runs from being a hair past the second run.
+        index, weight = divmod(round(share * (values.shape[1] - 1), 9), 1)
+        below = ordered[:, int(index)].astype(float)
+        above = ordered[:, int(index) + (weight > 0)].astype(float)
+        with np.errstate(invalid="ignore"):
+            found.append(
+                np.where(np.isinf(below), below, below + round(weight, 9) * (above - below))
+            )
+    return np.where(np.isnan(ordered[:, -1]), np.nan, found)

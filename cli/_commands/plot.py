@@ -1,0 +1,75 @@
+"""simcore plot"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from simcore._errors import located
+from simcore.cli import _summary_options as shared
+from simcore.cli._output import check_target, note
+
+
+def command(
+    file: shared.FileOrFit,
+    out: Annotated[
+        Path | None,
+        Option(metavar="PICTURE", help="A .png, .svg or .pdf file. By default FILE.png."),
+    ] = None,
+    variables: shared.Variables = None,
+    scenarios: shared.Scenarios = None,
+    strata: shared.Strata = None,
+    level: Annotated[
+        float | None, Option(metavar="SHARE", help="The share of runs in a band; 0.95 by default.")
+    ] = None,
+    bands: Annotated[
+        str | None,
+        Option(
+            metavar="KIND",
+            help="pointwise (the default), curves (the envelope of the most central runs) or none.",
+        ),
+    ] = None,
+    trajectories: Annotated[
+        int | None, Option(metavar="N", help="Draw this many single runs.")
+    ] = None,
+    data: Annotated[
+        Path | None, Option(metavar="FILE", help="Observations to draw as dots.")
+    ] = None,
+    column: Annotated[
+        str | None, Option(metavar="NAME", help="The column of the data to draw.")
+    ] = None,
+) -> None:
+    """Draw an ensemble's fan charts, or a fit's predictions and estimates."""
+    from simcore.analysis._display.style import picture_format, save_figure
+    from simcore.analysis._fitting.store import is_fit_file
+
+    out = out or file.parent / f"{file.stem}.png"
+    picture_format(check_target(out, [file, data]))
+    options = {"level": level, "bands": bands, "trajectories": trajectories}
+    if data is None:
+        shared.refuse({"column": column}, "needs --data.")
+    if is_fit_file(file):
+        from simcore.analysis._display.fit_plots import fit_figure, fit_panels, read_fit
+
+        flags = {"scenario": scenarios, "strata": strata, "data": data, **options}
+        shared.refuse(flags, f"applies to an ensemble, and {file} is a fit.")
+        figure = fit_figure(fit_panels(read_fit(file), ("prediction", "estimate"), variables))
+    else:
+        from simcore.analysis._display.plots import ensemble_figure
+        from simcore.analysis._ensembles.ensemble import chosen
+        from simcore.analysis._series.read import read_series
+
+        table = None if data is None else read_series(data)
+        if table is not None and column is not None:
+            with located(data):
+                table = table[chosen("column", column, table.columns)]
+        figure = ensemble_figure(
+            file,
+            variables=variables,
+            strata=strata or (),
+            scenarios=scenarios,
+            data=table,
+            **{key: value for key, value in options.items() if value is not None},
+        )
+    save_figure(figure, out)
+    note(f"Wrote {out}")

@@ -1,0 +1,58 @@
+"""simcore summarize"""
+
+from typing import Annotated, Any
+
+import typer
+
+from simcore._errors import InputError, listing
+from simcore.cli import _summary_options as shared
+from simcore.cli._output import check_target, note, show_table
+
+
+def command(
+    file: shared.File,
+    out: shared.Table = None,
+    variables: shared.Variables = None,
+    scenarios: shared.Scenarios = None,
+    strata: shared.Strata = None,
+    total: Annotated[bool, typer.Option("--total", help="Total all the strata.")] = False,
+    level: shared.Level = 0.95,
+    dates: Annotated[bool, typer.Option("--dates", help="Add a column of dates.")] = False,
+    whole_runs: Annotated[
+        bool, typer.Option("--outcomes", help="Give outcomes of whole runs, such as peaks.")
+    ] = False,
+    sensitivity: Annotated[
+        bool,
+        typer.Option(
+            "--sensitivity",
+            help="Give partial rank correlations of outcomes with the sampled parameters.",
+        ),
+    ] = False,
+    outcomes: shared.Outcomes = None,
+    since: shared.Since = None,
+    until: shared.Until = None,
+    threshold: shared.Threshold = None,
+) -> None:
+    """Give the mean, median and interval of each variable at each time."""
+    from simcore import analysis
+
+    if out:
+        check_target(out, [file])
+    if total and strata:
+        raise InputError("give --total or --strata, not both.")
+    options: dict[str, Any] = {"variables": variables, "scenarios": scenarios, "level": level}
+    if total or strata:
+        options["strata"] = strata or ()
+    window: dict[str, Any] = {"since": since, "until": until, "threshold": threshold}
+    if not (whole_runs or sensitivity or outcomes):
+        shared.refuse(window, "applies to outcomes. Add --outcomes.")
+        return show_table(analysis.summarize(file, dates=dates, **options), out)
+    shared.refuse({"dates": dates}, "applies to the table by time, not to outcomes.")
+    tabulate = analysis.sensitivity if sensitivity else analysis.outcomes
+    table = tabulate(file, outcomes=outcomes, **window, **options)
+    show_table(table, out)
+    if "threshold" in table.attrs:
+        limits = listing(sorted({*table.attrs["threshold"].values()}))
+        note(
+            f"Peaks are those at output times. Early extinction means at most {limits} infections."
+        )

@@ -1,0 +1,110 @@
+import io
+import itertools
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+from simcore import InputError, SimcoreWarning
+from simcore.analysis import plot_ensemble
+from simcore.analysis._display.plots import ensemble_figure
+from simcore.analysis._ensembles import ensemble
+from simcore.analysis._ensembles.curves import depths
+
+
+def heights(ax, band=0):
+    return ax.collections[band].get_paths()[0].vertices[:, 1]
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_the_fan_shows_the_quantiles_on_the_axes_given(dataset):
+    runs = dataset(X=np.arange(101)[:, None] * [1, 2])
+    ax = pyplot.subplots()[1]
+    assert plot_ensemble(runs, level=0.9, ax=ax) is ax
+    assert ax.lines[0].get_ydata().tolist() == [50, 100]
+    assert {*heights(ax, 0)} == {5, 95, 10, 190}
+    assert {*heights(ax, 1)} == {25, 75, 50, 150}
+    assert legend(ax) == ["median", "50% of runs", "90% of runs"]
+
+
+def test_curve_bands_keep_the_peaks_that_medians_hide(dataset):
+    runs = dataset(X=100 * np.eye(50, dtype=int))
+    assert heights(plot_ensemble(runs)).max() == 0
+    ax = plot_ensemble(runs, bands="curves")
+    assert heights(ax, 1).max() == ax.lines[0].get_ydata().max() == 100
+
+
+def test_depth_counts_the_pairs_that_enclose_a_run(dataset, monkeypatch):
+    monkeypatch.setattr(ensemble, "SLAB_VALUES", 20)
+    values = np.random.default_rng(1).poisson(3, (12, 6))
+    pairs = [np.sort(pair, axis=0) for pair in itertools.combinations(values, 2)]
+    expected = [sum(((a <= run) & (run <= b)).sum() for a, b in pairs) for run in values]
+    runs = ensemble.Ensemble(dataset(X=values))
+    assert depths(runs, *runs.choose_variables("X", ()), "baseline").tolist() == expected
+    ax = plot_ensemble(runs.dataset, bands="curves", level=0.25)
+    central = values[np.argsort(-np.array(expected), kind="stable")[:3]]
+    assert {*heights(ax)} == {*central.min(axis=0), *central.max(axis=0)}
+
+
+def test_counts_start_with_the_first_interval_and_share_dates_with_data(dataset):
+    runs = dataset(new=[[0, 5, 7], [0, 6, 8]], start="2020-03-01")
+    dates = pd.date_range("2020-03-02", periods=2)
+    for index in (dates, dates.date, [1, 2]):
+        ax = plot_ensemble(runs, bands="none", trajectories=5, data=pd.Series([4, 9], index))
+        assert [line.get_ydata().tolist() for line in ax.lines] == [[5, 7], [6, 8], [4, 9]]
+        assert all((line.get_xdata() == dates).all() for line in ax.lines)
+    assert ax.get_ylabel() == "new per day"
+
+
+def test_names_stay_text(dataset):
+    names = [r"$\nonsense{$", "_hidden", "$5 or $6"]
+    figure = ensemble_figure(dataset(names, X=np.ones((3, 2, 2))))
+    picture = io.StringIO()
+    with pyplot.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(picture, format="svg")
+    assert all(f">{name}</text>" in picture.getvalue() for name in names)
+
+
+def test_scenarios_are_not_left_out_silently(dataset):
+    runs = dataset(list("abcdefg"), X=np.ones((7, 2, 2)))
+    with pytest.warns(SimcoreWarning, match="first 6 of 7"):
+        assert len({line.get_color() for line in plot_ensemble(runs).lines}) == 6
+    with pytest.raises(InputError, match="6 scenarios apart"):
+        plot_ensemble(runs, scenarios=list("abcdefg"))
+
+
+def test_a_panel_for_each_stratum_has_its_own_data(dataset):
+    runs = dataset(X=[[[1, 2]], [[1, 2]]], strata={"age": ["young", "old"]})
+    figure = ensemble_figure(runs, strata="age", data=pd.DataFrame({"X[old]": [3]}))
+    drawn = {ax.get_title("left"): [line.get_ydata()[0] for line in ax.lines] for ax in figure.axes}
+    assert drawn == {"age young": [1], "age old": [2, 3]}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"bands": "curve"}, "Did you mean 'curves'"),
+        ({"bands": "none"}, "nothing to draw"),
+        ({"trajectories": -1}, "whole number"),
+        ({"data": pd.DataFrame({"a": [1], "b": [2]})}, "no column 'X'"),
+        ({"data": pd.Series([1], pd.to_datetime(["2020-01-01"]))}, "Give the model a start"),
+        ({"data": [1, 2]}, "pandas"),
+    ],
+)
+def test_bad_options_are_refused(dataset, options, message):
+    with pytest.raises(InputError, match=message):
+        plot_ensemble(dataset(X=[[1, 2]]), **options)
+
+
+def test_the_boarding_school_example_follows_the_outbreak(repository, tmp_path):
+    example = runpy.run_path(repository / "examples" / "boarding_school.py")
+    example["main"](tmp_path / "school.png")
+    assert (tmp_path / "school.png").read_bytes().startswith(b"\x89PNG")
+    band = pyplot.gca().collections[0].get_paths()[0]
+    # The published fit empties the beds too slowly: days 12 to 14 fall below the band.
+    assert band.contains_points(list(example["IN_BED"].loc[2:11].items())).all()
