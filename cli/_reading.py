@@ -42,6 +42,7 @@ _FLAGS = (
     _flag("backlog", str, "WHICH", "Rises over several intervals to keep: first, all or none."),
     _flag("absent", str, "HOW", "Times with no row: missing, zero or skip."),
     _flag("repeated", str, "HOW", "Rows with the same time: refuse, sum, first or last."),
+    _flag("missing", list[str], "MARK", "A further mark for a missing value. Repeatable."),
     _flag("date_order", str, "ORDER", "dmy, mdy or ymd, where the dates do not show it."),
     _flag("year", int, "YEAR", "The year of the earliest date, where dates have none."),
     _flag("decimal", str, "MARK", "The decimal mark, where the numbers do not show it."),
@@ -89,7 +90,7 @@ def with_reading(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _keywords(flags: dict[str, Any]) -> dict[str, Any]:
-    given = {name: value for name, value in flags.items() if value not in (None, False, [])}
+    given = {name: value for name, value in flags.items() if value is not None and value != []}
     if columns := given.pop("column", None):
         pairs = [(text.partition("=")[0], text.split("=", 1)[-1]) for text in columns]
         if len(dict(pairs)) < len(pairs):

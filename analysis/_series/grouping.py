@@ -8,11 +8,12 @@ import pandas as pd
 
 from simcore._errors import InputError, listing, located, unknown
 from simcore._tables import Table
-from simcore._tables.grid import MAX_CELLS
+from simcore._tables.grid import MAX_CELLS, fold
 from simcore._tables.labels import loose
+from simcore._tables.margins import TOTAL
 from simcore._tables.options import set_option
 from simcore.analysis._series.columns import column_name
-from simcore.analysis._series.layout import Records
+from simcore.analysis._series.layout import LABEL_NAME, Records
 from simcore.analysis._series.log import Log, show_time
 
 REPEATED = ("refuse", "sum", "first", "last")
@@ -45,23 +46,29 @@ def select_rows(
     return kept
 
 
-def find_groups(table: Table, records: Records, log: Log) -> list[int]:
-    """The fewest columns of labels that tell apart the rows which share a time."""
+def find_groups(table: Table, records: Records, chosen: Sequence[int], log: Log) -> list[int]:
+    """The fewest columns of labels that tell apart the rows which share a time.
+
+    `chosen` are the columns that `where` chose rows by.
+    """
     labels = pd.DataFrame({i: _labels(table, records, i) for i in records.labels})
     varying = [i for i in records.labels if labels[i].nunique() > 1]
 
     def repeats(columns: list[int]) -> int:
         return int(labels[columns].assign(time=records.times).duplicated().sum())
 
-    if not varying or not records.times.has_duplicates:
-        return []
-    if records.layout == "times in rows":
+    if records.layout == "times in rows" and records.times.nunique() > 1:
         # Neither remarks nor row numbers make a series.
         varying = [i for i in varying if labels[i].all() and not labels[i].is_unique]
+    if not varying:
+        return []
     least = repeats(varying)
+    # Regions stay apart even where, by chance, no two share a time.
+    regions = [i for i in varying if i in chosen or LABEL_NAME.fullmatch(fold(table.columns[i]))]
     for column in varying[::-1]:
         if repeats(rest := [i for i in varying if i != column]) == least:
             varying = rest
+    varying = varying or regions[:1]
     if varying:
         names = listing(repr(table.columns[i]) for i in varying)
         log.notes.append(f"Each label of {names} has a column of its own.")
@@ -86,8 +93,15 @@ def spread(
         raise InputError(f"the series would have more than the limit of {MAX_CELLS:,} values.")
     places = steps * len(numbers) + groups
     counts = np.bincount(places, minlength=size)
+    unused = [i for i in records.labels if i not in by]
     if counts.max() > 1:
         _report_repeats(table, records, places, counts, repeated, log)
+        if repeated == "sum":
+            _warn_of_totals(table, records, unused, log)
+    if unused:
+        log.notes.append(
+            f"Columns of labels left out: {listing(table.columns[i] for i in unused)}."
+        )
     present = (counts > 0).reshape(len(times), -1)
     blocks = [_gather(values, places, size, repeated) for values in records.values.values()]
     bare = len(records.values) == 1 and not named
@@ -124,6 +138,17 @@ def _warn_of_spellings(groups: list[tuple[str, ...]], log: Log) -> None:
             return
 
 
+def _warn_of_totals(table: Table, records: Records, summed_over: list[int], log: Log) -> None:
+    for position in summed_over:
+        labels = sorted(set(_labels(table, records, position)))
+        totals = [x for x in labels if TOTAL.fullmatch(fold(x)) or fold(x) in ("all", "world")]
+        if totals and len(labels) > 1:
+            log.repair(
+                f"The sums take in the rows with {totals[0]!r} under {table.columns[position]!r}.",
+                "If those are totals already, leave them out with exclude (--exclude).",
+            )
+
+
 def _gather(values: np.ndarray, places: np.ndarray, size: int, repeated: str) -> np.ndarray:
     if repeated == "sum":
         return np.bincount(places, values, size)  # a sum with a blank in it is unknown
@@ -147,12 +172,14 @@ def _report_repeats(
         differing = [
             repr(table.columns[i])
             for i in records.labels
-            if table.text(i)[first] != table.text(i)[second]
+            if (cells := table.text(i))[first] != cells[second]
+            and (len(set(cells)) < len(cells) or records.layout == "times in columns")
         ]
-        apart = f" They differ in {listing(differing)}; by or where can keep them apart."
+        apart = f" They differ in {listing(differing)}." if differing else ""
         raise InputError(
-            f"{lines} {show_time(records.times[a])}.{apart if differing else ''} "
+            f"{lines} {show_time(records.times[a])}.{apart} "
             + set_option("repeated", '"sum", "first" or "last"')
+            + " To keep regions apart, name their column in by (--by)."
         )
     outcome = "are summed" if repeated == "sum" else f"give way to the {repeated} of them"
     log.repair(f"Rows that repeat a time {outcome}: {len(set(records.rows[shared])):,} rows.")

@@ -18,8 +18,9 @@ from simcore._tables.options import set_option
 from simcore.analysis._series.log import Log
 
 # Columns of numbers under these names are labels, not counts.
-_LABEL_NAME = re.compile(
-    r"(.* )?(id|code|fips|ags|key|region|county|district|patch|age|group|sex)|(id|code?) .*"
+LABEL_NAME = re.compile(
+    r"(.* )?(id|code|fips|ags|key|region|country|state|county|district|patch|age|group|sex)"
+    r"|(id|code?) .*"
 )
 _CAMEL_CASE_ID = re.compile(r"Id[A-Z].*|.*[a-z]I[dD]|FID|UID")
 _MODEL_CLOCKS = ("time", "t", "day", "days")
@@ -85,7 +86,7 @@ def read_records(
 
 def _is_label(table: Table, position: int) -> bool:
     name = table.columns[position]
-    named = _LABEL_NAME.fullmatch(fold(name)) or _CAMEL_CASE_ID.fullmatch(name)
+    named = LABEL_NAME.fullmatch(fold(name)) or _CAMEL_CASE_ID.fullmatch(name)
     return bool(named) or not table.is_numeric(position)
 
 
@@ -169,7 +170,7 @@ def _find_clock(table: Table, time: str | None) -> tuple[int, list[int]]:
     names = [fold(name) for name in table.columns]
     dated = [i for i in positions if table.is_dated(i)]
     counted = [i for i in positions if names[i] in TIME_NAMES and i not in dated]
-    counted = [i for i in counted if table.is_numeric(i)]
+    counted = [i for i in counted if table.is_numeric(i, codes=True)]
     clock = _choose_clock(table, dated, counted) if time is None else table.position(time)
     if is_date(table.columns[clock]) or is_number(table.columns[clock]):
         raise InputError(f"line {table.header_line} must name the columns, as in date,cases.")
@@ -236,12 +237,13 @@ def _counts_evenly(table: Table) -> bool:
 
 def _rows_with_times(table: Table, clock: int) -> np.ndarray:
     cells = table.text(clock)
-    readable = {cell for cell in set(cells) if is_number(cell) or is_date(cell)}
+    kind = is_number if table.is_numeric(clock, codes=True) else is_date
+    readable = set(filter(kind, set(cells)))
     return np.flatnonzero([cell in readable for cell in cells])
 
 
 def _read_times(table: Table, clock: int, rows: list[int]) -> pd.Index:
-    if table.is_dated(clock) or not table.is_numeric(clock):
+    if table.is_dated(clock) or not table.is_numeric(clock, codes=True):
         return _date_index(table.dates(clock, rows=rows, period_end=True), table)
     times = table.numbers(clock, rows=rows, blanks=False)
     return _number_index(times, table.columns[clock].lower() or "time")

@@ -34,6 +34,7 @@ def read_series(
     backlog: str | None = None,
     absent: str | None = None,
     repeated: str = "refuse",
+    missing: str | Sequence[str | float] | None = None,
     date_order: str | None = None,
     year: int | None = None,
     decimal: str | None = None,
@@ -63,6 +64,7 @@ def read_series(
         absent: A time with no row is "missing" (the default) or "zero". With "skip" no row is
             added, so the next count covers the gap.
         repeated: For rows with the same time and labels: "refuse", "sum", "first" or "last".
+        missing: Further marks for a missing value, such as "<5" or -99.
         date_order: "dmy", "mdy" or "ymd", where the dates do not show it.
         year: The year of the earliest date, where dates have no year or only two digits of it.
         decimal: "." or ",", where the numbers do not show it.
@@ -81,6 +83,7 @@ def read_series(
         decimal=decimal,
         date_order=date_order,
         year=year,
+        missing=tuple(_names("missing", missing)),
     )
     where, exclude = _conditions("where", where), _conditions("exclude", exclude)
     log = Log()
@@ -94,7 +97,7 @@ def read_series(
         chosen, named = _choose_columns(columns)
         records = read_records(table, rows, time, chosen, taken, log)
         if by is None:
-            groups = find_groups(table, records, log)
+            groups = find_groups(table, records, taken[: len(where)], log)
         values, present = spread(table, records, groups, named, repeated, log)
         # Where no row means no cases, a region's series spans the whole file.
         times = records.all_times if absent == "zero" else values.index
@@ -151,7 +154,7 @@ def _names(option: str, given: Any) -> list[str]:
     try:
         return [str(name) for name in given]
     except TypeError:
-        raise InputError(f"{option} must name columns, not be {shown(given)}.") from None
+        raise InputError(f"{option} must be text or a list of it, not {shown(given)}.") from None
 
 
 def _choose_columns(columns: Any) -> tuple[dict[str, str] | None, bool]:

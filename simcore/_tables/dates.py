@@ -111,7 +111,7 @@ def _readings(cell: str) -> dict[str, _Reading]:
         reading = _Reading(
             int(year) if year else None, int(month), int(day) if day else None, clock
         )
-        if len(year) in (0, 2, 4) and len(day) < 3 and _exists(reading):
+        if len(year) in (0, 2, 4) and max(len(month), len(day)) < 3 and _exists(reading):
             ways[order] = reading
     return ways
 

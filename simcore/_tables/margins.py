@@ -10,10 +10,12 @@ from simcore._tables.grid import Row, fold
 from simcore._tables.numbers import is_missing, is_number, to_number
 
 TIME_NAMES = ("time", "t", "day", "days", "week", "weeks", "month", "year", "hour", "step")
-DATE_NAME = re.compile(r"(?<!up)dat(e|um)|^dat[ao]$|fecha|^time|^(day|dia|día|jour|tag)$")
+DATE_NAME = re.compile(
+    r"^date|(?<!to )(?<!up)date$|datum|^data$|fecha|^time|^(day|dia|día|jour|tag)$"
+)
+TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|suma|gesamt|insgesamt):?")
 
 _TOP_ROWS = 50
-_TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|suma|gesamt|insgesamt):?")
 _NOTE = re.compile(
     r"[*#†‡©¹²³`_]|[(\[]\w[)\]]|\w\) |(foot)?not[ae]s?\b|(source|quelle|fuente|fonte)s?\b", re.I
 )
@@ -114,7 +116,7 @@ def _find_end(body: list[Row]) -> int:
             end = index
         elif _has_values(row):
             break
-        elif (keyed and not first[0].isdigit()) or _is_prose(first, row):
+        elif (keyed and re.search(r"[^\W\d]{2}", first)) or _is_prose(first, row):
             end = index
     return end
 
@@ -126,7 +128,7 @@ def _is_prose(text: str, row: Row) -> bool:
 
 def _is_total(row: Row, above: list[Row]) -> bool:
     """Whether a last row is named as a total and, if it could be a label, adds up as one."""
-    places = [index for index, cell in enumerate(row.cells) if _TOTAL.fullmatch(fold(cell))]
+    places = [index for index, cell in enumerate(row.cells) if TOTAL.fullmatch(fold(cell))]
     if not places or any(row.cells[places[0]] in other.cells for other in above):
         return False
     for index, cell in enumerate(row.cells):

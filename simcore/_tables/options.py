@@ -17,6 +17,7 @@ _SAVING = {
 class Format:
     """How a file was saved. Whatever is None is worked out from the file.
 
+    `missing` adds to the marks for a missing value.
     `adjustable` is false where the user has no way to give these, as in a model file.
     """
 
@@ -26,6 +27,7 @@ class Format:
     decimal: str | None = None
     date_order: str | None = None
     year: int | None = None
+    missing: tuple[str, ...] = ()
     adjustable: bool = True
 
     def __post_init__(self) -> None:

@@ -31,6 +31,8 @@ def read_array_file(
     is_matrix = len(axes) == 2 and axes[0][0] == axes[1][0]
     if column is None and (bare := _read_bare(table, strata)) is not None:
         return bare, None
+    if not len(table):
+        raise InputError("the table has no rows below its header.")
     if column is None and len(strata) == 1 and _heads_columns(table, strata[0]) and len(table) == 1:
         return _read_across(table, strata[0], [])[0], None
     if column is None and len(strata) == 2 and (grid := _read_grid(table, strata)) is not None:
@@ -99,14 +101,19 @@ def _time_column(table: Table) -> int:
 
 def _read_bare(table: Table, strata: list[Labels]) -> np.ndarray | None:
     """Read a file of numbers alone, in the order of the model's labels."""
-    if not all(map(is_number, table.columns)):
-        return None
     width, height = len(table.columns), len(table) + 1
+    if 2 * sum(map(is_number, table.columns)) <= width or not table.is_numeric(0):
+        return None
     shape: tuple[int, ...] = (height, width)
     if len(strata) == 1 and 1 in shape:
         shape = (height * width,)
-    if shape != tuple(map(len, strata)) and strata[-1].find(table.columns[0]) is not None:
-        return None  # the numbers in the first row are labels
+    # Labels may be numbers too: across the top, or at the start of each row of a list.
+    known = [strata[-1].find(cell) is not None for cell in table.columns]
+    listed = width == len(strata) + 1 and all(known[:-1])
+    headed = width > 1 and all(known[1:]) and len(set(table.columns)) == width
+    fits = shape == tuple(map(len, strata)) and all(map(is_number, table.columns))
+    if (listed or headed) and not fits:
+        return None
     _check_shape(shape, strata)
     rows = range(-1, len(table))
     columns = [table.numbers(i, rows=rows, blanks=False) for i in range(width)]
@@ -123,7 +130,8 @@ def _check_shape(shape: tuple[int, ...], strata: list[Labels]) -> None:
 
 
 def _heads_columns(table: Table, labels: Labels) -> bool:
-    return 2 * labels.count_in(table.columns) > min(len(labels), len(table.columns))
+    headings = [name for i, name in enumerate(table.columns) if table.is_numeric(i)]
+    return 2 * labels.count_in(headings) > min(len(labels), len(table.columns))
 
 
 def _read_across(table: Table, labels: Labels, others: list[int]) -> np.ndarray:

@@ -4,6 +4,7 @@ import datetime
 import gzip
 import io
 import os
+import re
 import warnings
 import zlib
 from collections.abc import Sequence
@@ -30,6 +31,8 @@ _OTHER_FORMATS = {
     b"PAR1": "a Parquet file",
     b"%PDF": "a PDF file",
 }
+
+_WEEK_NAME = re.compile(r"week|woche|semana|semaine|settimana|\bkw\b")
 
 Column = str | int
 
@@ -75,6 +78,8 @@ class Table:
         self.notes: list[str] = []
         self.header_line = header.line
         self.lines = [row.line for row in body]
+        if short := [row.line for row in body if len(row.cells) < len(header.cells)]:
+            self.note(f"Short rows end in blanks: {len(short):,} in all, from line {short[0]}.")
         cells = _by_column(header, body)
         used = [i for i, name in enumerate(header.cells) if name or any(cells[i])]
         self.columns = tuple(header.cells[i] for i in used)
@@ -113,16 +118,16 @@ class Table:
     def text(self, column: Column) -> list[str]:
         return list(self._cells[self.position(column)])
 
-    def is_numeric(self, column: Column) -> bool:
-        """Whether most cells with a value are numbers. Codes such as 05315 are not."""
-        cells = [cell for cell in set(self.text(column)) if not numbers.is_missing(cell)]
-        if any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in cells):
+    def is_numeric(self, column: Column, *, codes: bool = False) -> bool:
+        """Whether most cells with a value are numbers. 05315 is one only with `codes`."""
+        cells = [cell for cell in set(self.text(column)) if not self._is_missing(cell)]
+        if not codes and any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in cells):
             return False
         return 2 * sum(map(numbers.is_number, cells)) >= len(cells)
 
     def is_dated(self, column: Column) -> bool:
         """Whether most cells are dates. Under a name like "date", 20200301 and 43891 are too."""
-        cells = list(dict.fromkeys(filter(None, self.text(column))))[:100]
+        cells = list(dict.fromkeys(filter(None, self._date_cells(self.position(column)))))[:100]
         if 2 * sum(map(dates.is_date, cells)) > len(cells):
             return True
         name = fold(self.columns[self.position(column)])
@@ -146,9 +151,12 @@ class Table:
         mark = self._decimal_mark(position, first_rows)
         values = {}
         for cell, row in sorted(first_rows.items(), key=lambda item: item[1]):
-            value = np.nan if blanks and numbers.is_missing(cell) else numbers.to_number(cell, mark)
+            value = np.nan if blanks and self._is_missing(cell) else numbers.to_number(cell, mark)
             if value is None:
-                raise InputError(f"{self.place(row, position)}: {_not_a_number(cell, mark)}")
+                cause = f"{self.place(row, position)}: {_not_a_number(cell, mark)}"
+                if blanks and self.given.adjustable and not numbers.is_number(cell):
+                    cause += " If it marks an unknown value, add it to missing (--missing)."
+                raise InputError(cause)
             values[cell] = value
         return np.array([values[cells[row]] for row in rows], dtype=float)
 
@@ -156,7 +164,7 @@ class Table:
         self, column: Column, *, rows: Sequence[int] | None = None, period_end: bool = False
     ) -> list[datetime.datetime]:
         position = self.position(column)
-        cells = self._cells[position]
+        cells = self._date_cells(position)
         rows = range(len(self)) if rows is None else rows
         places: dict[str, str] = {}
         for row in rows:
@@ -174,6 +182,16 @@ class Table:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def _is_missing(self, cell: str) -> bool:
+        return numbers.is_missing(cell) or cell in self.given.missing
+
+    def _date_cells(self, position: int) -> Sequence[str]:
+        """Under a name such as year_week, 2020-10 is a week and not a month."""
+        cells = self._cells[position]
+        if not _WEEK_NAME.search(fold(self.columns[position])):
+            return cells
+        return [re.sub(r"^(\d{4})[-/_](\d\d?)$", r"\1-W\2", cell) for cell in cells]
 
     def _read_dates(self, places: dict[str, str], period_end: bool) -> dict[str, datetime.datetime]:
         if _are_serial(list(places)):
