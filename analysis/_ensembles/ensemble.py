@@ -65,7 +65,8 @@ class Ensemble:
             raise InputError("each scenario needs a name of its own, in the coordinate 'scenario'.")
         self.runs: int = dataset.sizes["run"]
         self.times: np.ndarray = dataset["time"].values
-        self.dates: np.ndarray | None = dataset["date"].values if "date" in dataset.coords else None
+        dated = "date" in dataset.coords and dataset["date"].dims == ("time",)
+        self.dates: np.ndarray | None = dataset["date"].values if dated else None
         dims = [str(dim) for name in self.names for dim in dataset[name].dims if dim not in _AXES]
         self.strata = {dim: tuple(map(str, dataset[dim].values)) for dim in dict.fromkeys(dims)}
 

@@ -1,7 +1,10 @@
 """The few outcomes that a reader wants first."""
 
+from typing import Any
+
 import pandas as pd
 
+from simcore._errors import listing
 from simcore.analysis._display.text import number_text, percent_text
 from simcore.analysis._ensembles.ensemble import Ensemble, Results, reading
 from simcore.analysis._ensembles.measures import OUTBREAK, Measures
@@ -9,8 +12,9 @@ from simcore.analysis._ensembles.outbreak import find_outbreak
 from simcore.analysis._ensembles.outcomes import outcome_table
 
 _MOST_VARIABLES = 4
-_MOST_SCENARIOS = 6
-_MOST_VALUES = 40_000_000
+_MOST_SCENARIOS = 8
+_MOST_COLUMNS = 4
+_MOST_VALUES = 16_000_000
 _LEVEL = 0.95
 
 
@@ -52,29 +56,34 @@ def headline(results: Results) -> tuple[pd.DataFrame, list[str]]:
         part = Ensemble(whole.dataset.isel(run=slice(runs)))
         table = outcome_table(main_measures(part, variables), scenarios, _LEVEL)
     notes = []
-    if runs < whole.runs or len(scenarios) < len(whole.scenarios):
+    if thresholds := sorted({*table.attrs.get("threshold", {}).values()}):
+        notes.append(f"An early extinction ends after at most {listing(thresholds)} infections.")
+    parts = [f"{runs:,} of {whole.runs:,} runs"] * (runs < whole.runs)
+    if len(scenarios) < len(whole.scenarios):
+        parts.append(f"{len(scenarios)} of {len(whole.scenarios):,} scenarios")
+    if parts:
         notes.append(
-            f"From the first {runs:,} of {whole.runs:,} runs and {len(scenarios)} of "
-            f"{len(whole.scenarios):,} scenarios. For all: simcore summarize FILE --outcomes"
+            f"These are the first {' and '.join(parts)}. For all: simcore summarize FILE --outcomes"
         )
-    several = len(whole.scenarios) > 1
-    rare = table["outcome"] == "early_extinction"
-    for row in table[rare].itertuples():
-        notes.append(
-            f"Early extinction (at most {table.attrs['threshold'][row.scenario]:,} infections)"
-            f"{f' in {row.scenario}' if several else ''}: "
-            + extinction_text(row.mean, row.mc_error, runs)
-        )
-    table = table[~rare]
-    ends = table[["lower", "upper"]].map(number_text)
-    shown = {
-        **({"scenario": table["scenario"]} if several else {}),
-        "outcome": list(map(outcome_label, table["variable"], table["outcome"])),
-        "median": table["median"],
-        f"{percent_text(_LEVEL)} of runs": ends["lower"] + " to " + ends["upper"],
-        "mean": table["mean"],
-    }
-    return pd.DataFrame(shown), notes
+    return _laid_out(table, runs, several=len(whole.scenarios) > 1), notes
+
+
+def _laid_out(table: pd.DataFrame, runs: int, several: bool) -> pd.DataFrame:
+    def text(row: Any) -> str:
+        if row.outcome == "early_extinction":
+            return extinction_text(row.mean, row.mc_error, runs)
+        median, lower, upper = (number_text(v, 3) for v in (row.median, row.lower, row.upper))
+        return f"{median} ({lower} to {upper})"
+
+    heading = f"median ({percent_text(_LEVEL)} of runs)"
+    labels = list(map(outcome_label, table["variable"], table["outcome"]))
+    long = table[["scenario"]].assign(outcome=labels, **{heading: [*map(text, table.itertuples())]})
+    if not several:
+        return long.drop(columns="scenario")
+    if len({*labels}) > _MOST_COLUMNS:
+        return long
+    wide = long.pivot(index="scenario", columns="outcome", values=heading)
+    return wide.loc[long["scenario"].unique(), long["outcome"].unique()].rename_axis(heading)
 
 
 def extinction_text(chance: float, error: float, runs: int) -> str:

@@ -116,10 +116,10 @@ def test_the_infected_are_those_who_are_or_will_be_infectious():
 def test_the_headline_says_when_it_reads_only_some_runs(monkeypatch):
     runs = simulate("sir", runs=100, seed=1)
     table, notes = headline.headline(runs)
-    assert table["outcome"].tolist() == ["peak of I", "peak time of I", "final size"]
-    assert table["median"][0] == runs["I"].max("time").median()
+    assert table["outcome"].tolist() == ["peak of I", "peak time of I", "final size", "early extinction"]
+    assert table.iloc[0, 1].startswith(f"{runs['I'].max('time').median():.0f} (")
     assert len(notes) == 1
     monkeypatch.setattr(headline, "_MOST_VALUES", 3 * 181 * 10)
     table, notes = headline.headline(runs)
-    assert table["median"][0] == runs["I"][:10].max("time").median()
-    assert "first 10 of 100 runs" in notes[0]
+    assert table.iloc[0, 1].startswith(f"{runs['I'][:10].max('time').median():.0f} (")
+    assert "first 10 of 100 runs" in notes[1]

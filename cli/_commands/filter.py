@@ -1,0 +1,68 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simcore.cli._filter_options import Algorithm, Data, Particles, Rounding, Update
+from simcore.cli._options import (
+    T0,
+    Dt,
+    Method,
+    ModelArgument,
+    Record,
+    Seed,
+    Set,
+    parse_record,
+    parse_set,
+)
+from simcore.cli._output import check_target, show_table
+from simcore.cli._reading import Reading, with_reading
+
+
+@with_reading
+def command(
+    model: ModelArgument,
+    data: Data,
+    reading: Reading,
+    algorithm: Algorithm = "particle",
+    particles: Particles = 1000,
+    seed: Seed = None,
+    method: Method = None,
+    dt: Dt = None,
+    t0: T0 = None,
+    set: Set = None,
+    record: Record = None,
+    update: Update = None,
+    rounding: Rounding = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.csv", help="Write the likelihood of each report here."),
+    ] = None,
+    states: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.csv", help="Write a summary of the filtered states here."),
+    ] = None,
+) -> None:
+    """Find the likelihood of data, and the hidden states, at the model's parameters."""
+    from simcore import InputError, load_model
+    from simcore._declaration.values import check_choice
+    from simcore.analysis import kalman_filter, particle_filter, summarize
+    from simcore.analysis._filtering.kalman import kalman_options
+
+    filters = {"particle": particle_filter, "enkf": kalman_filter}
+    options = kalman_options(check_choice("algorithm", algorithm, tuple(filters)), update, rounding)
+    for target in (out, states):
+        if target:
+            check_target(target, [Path(model), data])
+    if out and states and out.resolve() == states.resolve():
+        raise InputError("--out and --states name the same file. Give each its own.")
+    options |= {"particles": particles, "seed": seed, "method": method, "dt": dt, "t0": t0}
+    options |= {"parameters": parse_set(set), "record": parse_record(record)}
+    result = filters[algorithm](load_model(model), reading.read(data), **options)
+    print(result)
+    if out:
+        show_table(result.table, out)
+    if states:
+        if not result.states.sizes["time"]:
+            raise InputError("there are no states to write: the filter stopped at the first row.")
+        show_table(summarize(result.states), states)
