@@ -119,7 +119,7 @@ def _account(data: "pd.DataFrame") -> list[str]:
     missing = int(data.isna().to_numpy().sum())
     details = [
         f"{len(data):,} rows from {show_time(data.index[0])} to {show_time(data.index[-1])}; "
-        f"{data.shape[1]:,} series ({listing(data.columns, 6)}); {missing:,} values missing.",
+        f"{data.shape[1]:,} series ({listing(data.columns, 6)}); {missing:,} missing.",
         *(f"Skipped {row}" for row in how["skipped"][:10]),
         *([f"Skipped {len(how['skipped']) - 10:,} more rows."] * (len(how["skipped"]) > 10)),
         *how["notes"],

@@ -70,7 +70,9 @@ def read_records(
     else:
         chosen = {name: table.position(column) for name, column in columns.items()}
     # Rows that were not chosen can still show the order of day and month.
-    timed = np.union1d(rows, _rows_with_times(table, clock)).tolist()
+    has_time = _has_time(table, clock)
+    has_time[rows] = True
+    timed = np.flatnonzero(has_time).tolist()
     all_times = _read_times(table, clock, timed)
     times = all_times[np.searchsorted(timed, rows)]
     return Records(
@@ -235,11 +237,11 @@ def _counts_evenly(table: Table) -> bool:
     return len(steps) > 1 and bool(np.allclose(steps, steps[0]))
 
 
-def _rows_with_times(table: Table, clock: int) -> np.ndarray:
+def _has_time(table: Table, clock: int) -> np.ndarray:
     cells = table.text(clock)
     kind = is_number if table.is_numeric(clock, codes=True) else is_date
     readable = set(filter(kind, set(cells)))
-    return np.flatnonzero([cell in readable for cell in cells])
+    return np.array([cell in readable for cell in cells])
 
 
 def _read_times(table: Table, clock: int, rows: list[int]) -> pd.Index:

@@ -118,6 +118,7 @@ def read_series(
         "separator": table.separator,
         "sheet": table.sheet,
         "layout": records.layout,
+        "by": [table.columns[position] for position in groups],
         "skipped": table.skipped,
         "notes": table.notes + log.notes,
         "repairs": log.repairs,

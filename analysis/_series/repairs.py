@@ -49,7 +49,7 @@ def complete_times(times: pd.Index, absent: str | None, log: Log) -> pd.Index:
             "Correct that time. Or: " + set_option("absent", '"skip"')
         )
     added = [
-        times[i] + (times[i + 1] - times[i]) * k // int(steps[i])
+        times[i] + (times[i + 1] - times[i]) // int(steps[i]) * k
         if gaps.dtype.kind == "i"
         else times[i] + gaps[i] * k / steps[i]
         for i in np.flatnonzero(steps > 1)

@@ -228,7 +228,7 @@ class Table:
         grouped = cell.replace(".", "").replace(",", "")
         cause = f"{place}: {shown(cell)} could be {cell.replace(',', '.')} or {grouped}."
         question = self.given.ask(cause, "decimal", '"." or ",", whichever starts a fraction')
-        among_counts = any(other.isdigit() and 9 < int(other[:4]) < 1000 for other in column)
+        among_counts = any(other.isdecimal() and 9 < int(other[:4]) < 1000 for other in column)
         if self.separator not in (",", " ") or ("." in cell and among_counts):
             if self.given.adjustable or self.separator != ",":
                 raise question

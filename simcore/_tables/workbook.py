@@ -66,7 +66,8 @@ def _choose_sheet(book: Any, given: Format) -> tuple[str, list[Row], set[str]]:
 def _read_sheet(sheet: Any) -> tuple[list[Row], set[str]]:
     """Return the rows, and the places of cells that are stored but have no value."""
     sheet.reset_dimensions()  # some programs record a wrong size
-    rows, blanks, width = [], set(), 0
+    blanks: set[str] = set()
+    rows, width = [], 0
     for line, cells in enumerate(sheet.iter_rows(), start=1):
         blanks.update(
             cell.coordinate

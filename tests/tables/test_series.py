@@ -59,6 +59,10 @@ def test_column_names(save):
     assert_columns(read_series(path, where={"code": 2}, exclude={"age": "old"}), x=[7], y=[8])
 
 
+def test_attrs_name_the_columns_of_labels(save):
+    assert read_series(save(LONG)).attrs["by"] == ["region"]
+
+
 def test_regions_that_share_no_time_stay_apart(save):
     frame = read_series(save("t,region,x / 1,a,1 / 2,a,2 / 3,b,3"))
     assert_columns(frame, a=[1, 2, NAN], b=[NAN, NAN, 3])
