@@ -7,7 +7,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from html import escape
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from simcore._declaration.layers import Edge, place
 
@@ -98,7 +98,8 @@ def _arrows(model: Model) -> dict[Edge, _Arrow]:
             given = [c for c, n in branch.products.items() if n > flow.reactants.get(c, 0)]
             if not taken and not given:
                 taken = given = list(flow.reactants)[:1]
-            pairs: list[Edge] = [(a, b) for a in taken or [None] for b in given or [None]]
+            outside: list[Any] = [None]
+            pairs: list[Edge] = [(a, b) for a in taken or outside for b in given or outside]
             if len(pairs) > 1 and taken and given:
                 pairs = [*((c, (name,)) for c in taken), *(((name,), c) for c in given)]
             for pair in pairs:
@@ -109,7 +110,7 @@ def _arrows(model: Model) -> dict[Edge, _Arrow]:
 
 def _ports(routes: dict[Edge, list]) -> dict[tuple[Edge, Hashable], float]:
     """Spread the arrows on one side of a box, in the order of the places that they lead to."""
-    sides = defaultdict(list)
+    sides: dict[tuple[Hashable, bool], list[Any]] = defaultdict(list)
     for edge, route in routes.items():
         for node, own, other in ((edge[0], *route[:2]), (edge[1], route[-1], route[-2])):
             sides[node, other[0] > own[0]].append((other[1], route[0][0] > route[-1][0], edge))

@@ -51,12 +51,12 @@ def model_html(model: Model, *, diagram: bool = True) -> str:
     return f'<div class="simcore-model tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def aligned(rows: Iterable[tuple[str, ...]]) -> str:
+def aligned(rows: Iterable[tuple[str, ...]], indent: str = "  ") -> str:
     """Lay rows out in indented columns."""
     cleaned = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cleaned, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cleaned)
-    return textwrap.indent("\n".join(lines), "  ")
+    return textwrap.indent("\n".join(lines), indent)
 
 
 def printable(text: str) -> str:
