@@ -126,7 +126,7 @@ def _scenarios(
         rows[row.scenario].append(page.cell(*_texts(ensemble, row), value))
     labels = dict.fromkeys(map(outcome_label, outcomes["variable"], outcomes["outcome"]))
     return join(
-        _effects(comparison_table(measures, baseline, others, level), baseline, level),
+        _effects(measures, baseline, others, level),
         section(
             "Outcomes of each scenario",
             page.table(["Scenario", f"{drawn} over time", *labels], list(rows.values())),
@@ -138,7 +138,8 @@ def _scenarios(
     )
 
 
-def _effects(effects: pd.DataFrame, baseline: str, level: float) -> Html:
+def _effects(measures: Measures, baseline: str, others: list[str], level: float) -> Html:
+    effects = comparison_table(measures, baseline, others, level)
     effects = effects[(effects["measure"] != "ratio") & (effects["outcome"] != "early_extinction")]
     rows: dict[str, list[str]] = {name: [name] for name in effects["scenario"]}
     headings: dict[str, None] = {}
@@ -150,7 +151,10 @@ def _effects(effects: pd.DataFrame, baseline: str, level: float) -> Html:
         estimate, lower, upper = (_signed(value, "%" * averted) for value in values)
         error = f" ± {number_text(row.mc_error, 2)}" if np.isfinite(row.mc_error) else ""
         rows[row.scenario].append(page.cell(estimate + error, f"{lower} to {upper}", values[0]))
-        headings[outcome_label(row.variable, row.outcome) + ", %" * averted] = None
+        days = row.outcome == "peak_time" and measures.ensemble.start is not None
+        headings[outcome_label(row.variable, row.outcome) + ", %" * averted + ", days" * days] = (
+            None
+        )
     return section(
         f"Changes from {baseline}",
         page.table(["Scenario", *headings], list(rows.values())),

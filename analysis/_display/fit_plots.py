@@ -18,6 +18,7 @@ from simcore.analysis._display.files import PathLike
 from simcore.analysis._display.text import percent_text
 from simcore.analysis._ensembles.ensemble import Names, chosen
 from simcore.analysis._fitting.result import BAYESIAN, LOG_LIKELIHOOD, Fit, RegionalFits
+from simcore.analysis._fitting.store import open_fit
 
 KINDS = ("prediction", "estimate", "trace")
 _BLUE = style.COLOURS[0]
@@ -61,8 +62,6 @@ def plot_fit(
 
 def read_fit(fit: Fit | RegionalFits | PathLike) -> Fit | RegionalFits:
     if isinstance(fit, str | os.PathLike):
-        from simcore.analysis._fitting.store import open_fit
-
         return open_fit(fit)
     if not isinstance(fit, Fit | RegionalFits):
         raise InputError(f"expected a fit or its file, not {shown(type(fit).__name__)}.")
@@ -102,7 +101,7 @@ def fit_figure(panels: list[tuple[str, Fit, Any, str]]) -> Figure:
     figure, axes = style.panels(len(panels))
     for ax, (region, fit, kind, name) in zip(axes, panels, strict=True):
         plot_fit(fit, name, kind=kind, ax=ax)
-        ax.set_title(style.label_text(region), loc="left", fontsize="medium")
+        style.label_above(ax, region)
     style.share_legend(figure, axes)
     return figure
 

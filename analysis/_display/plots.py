@@ -112,8 +112,7 @@ def ensemble_figure(
             where = {key: ensemble.strata[key].index(label) for key, label in cell.items()}
             part = ensemble.dataset.isel(where)
             plot_ensemble(part, variable.name, scenarios=names, data=overlay, ax=ax, **options)
-            title = ", ".join(f"{key} {label}" for key, label in cell.items())
-            ax.set_title(style.label_text(title), loc="left", fontsize="medium")
+            style.label_above(ax, *(f"{key} {label}" for key, label in cell.items()))
         style.share_legend(figure, axes)
         return figure
 

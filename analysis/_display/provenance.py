@@ -11,7 +11,6 @@ from typing import Any
 import simcore
 from simcore._declaration.display import model_html
 from simcore._declaration.model import Model
-from simcore._declaration.settings import Settings
 from simcore.analysis._display.page import Html, footnote, join, section, tag
 from simcore.analysis._ensembles.ensemble import Ensemble
 from simcore.analysis._fitting.result import Fit
@@ -43,14 +42,27 @@ def rerun_ensemble(ensemble: Ensemble) -> Html:
             name = Path(source).name
             command = ["simcore", "run", f"./{name}", "--out", f"again-{name}"]
             parts += [tag("p", "The results file reruns itself:"), tag("pre", shlex.join(command))]
-        parts.append(_script("Python that reruns it from this page", _running(request, stored)))
+        parts.append(_scripts({"Python that reruns it from this page": _running(request, stored)}))
     return section("To rerun it", *parts, _signature())
 
 
 def rerun_fit(regions: Mapping[str, Fit]) -> Html:
     first = next(iter(regions.values()))
-    facts = _facts({"algorithm": first.algorithm, **asdict(first.settings)})
-    return section("To rerun it", facts, _signature())
+    scripts = {
+        f"Python that refits {region or 'it'} from this page": _fitting(fit)
+        for region, fit in regions.items()
+    }
+    return section(
+        "To rerun it",
+        _facts({"algorithm": first.algorithm, **asdict(first.settings)}),
+        tag(
+            "p",
+            "The model below is set at the estimates, and the size of the search is left to "
+            "simcore, so a new fit agrees with this one only within Monte Carlo error.",
+        ),
+        _scripts(scripts),
+        _signature(),
+    )
 
 
 def _facts(known: Mapping[str, Any]) -> Html:
@@ -67,14 +79,20 @@ def _signature() -> Html:
     return footnote(f"This page was written by simcore {simcore.__version__}.")
 
 
-def _script(title: str, code: str) -> Html:
-    if len(code) > _LONGEST_SCRIPT:
-        return tag("p", "The model's tables are too large to repeat on this page.")
-    return tag("details", tag("summary", title), tag("pre", code, class_="script"))
+def _scripts(scripts: Mapping[str, str]) -> Html:
+    if sum(map(len, scripts.values())) > _LONGEST_SCRIPT:
+        return tag("p", "The model and its tables are too large to repeat on this page.")
+    return join(
+        *(
+            tag("details", tag("summary", title), tag("pre", code, class_="script"))
+            for title, code in scripts.items()
+        )
+    )
 
 
 def _running(request: Request, stored: bool) -> str:
-    declaration, options = request.model.to_dict(), _changed(request.settings)
+    declaration = request.model.to_dict()
+    options = {key: value for key, value in asdict(request.settings).items() if value is not None}
     if not stored:
         return _call("from simcore import Model, simulate", declaration, "simulate", options)
     declared = {**declaration["compartments"], **declaration.get("parameters", {})}
@@ -88,19 +106,31 @@ def _running(request: Request, stored: bool) -> str:
     return _call(imports, declaration, "run_ensemble", options)
 
 
-def _changed(settings: Settings) -> dict[str, Any]:
-    return {key: value for key, value in asdict(settings).items() if value is not None}
-
-
-def _call(imports: str, declaration: dict[str, Any], function: str, options: dict[str, Any]) -> str:
-    """Users' text appears only inside Python's own literals, so it cannot become code."""
-
-    def literal(value: Any, indent: int) -> str:
-        text = pformat(value, width=100 - indent, compact=True, sort_dicts=False)
-        return text.replace("\n", "\n" + " " * indent)
-
-    arguments = "".join(f"    {k}={literal(v, len(k) + 5)},\n" for k, v in options.items())
-    return (
-        f"{imports}\n\nmodel = Model.from_dict(\n    {literal(declaration, 4)}\n)\n"
-        f"results = {function}(\n    model,\n{arguments})\n"
+def _fitting(fit: Fit) -> str:
+    data, dated = fit.data, fit.data.index.dtype.kind == "M"
+    index = [str(date) for date in data.index] if dated else data.index.tolist()
+    columns = data.astype(object).where(data.notna(), None).to_dict("list")
+    setup = (
+        "import pandas as pd\nfrom simcore import Model\nfrom simcore.analysis import fit\n\n"
+        f"data = pd.DataFrame(\n    {_literal(columns, 4)},\n"
+        f"    pd.{'to_datetime' if dated else 'Index'}({_literal(index, 8)}),\n"
+        "    dtype=float,\n)"
     )
+    options = {"algorithm": fit.algorithm, "level": fit.level, "seed": fit.settings.seed}
+    return _call(setup, fit.model.to_dict(), "fit", options, "model, data")
+
+
+def _call(
+    setup: str, model: dict[str, Any], function: str, options: dict[str, Any], first: str = "model"
+) -> str:
+    arguments = "".join(f"    {k}={_literal(v, len(k) + 5)},\n" for k, v in options.items())
+    return (
+        f"{setup}\n\nmodel = Model.from_dict(\n    {_literal(model, 4)}\n)\n"
+        f"results = {function}(\n    {first},\n{arguments})\n"
+    )
+
+
+def _literal(value: Any, indent: int) -> str:
+    """Users' text appears only inside Python's own literals, so it cannot become code."""
+    text = pformat(value, width=100 - indent, compact=True, sort_dicts=False)
+    return text.replace("\n", "\n" + " " * indent)

@@ -12,6 +12,7 @@ from simcore.analysis._display.fit_report import fit_sections
 from simcore.analysis._ensembles.ensemble import Names, Results, reading
 from simcore.analysis._ensembles.statistics import check_level
 from simcore.analysis._fitting.result import Fit, RegionalFits
+from simcore.analysis._fitting.store import is_fit_file
 
 
 def report(
@@ -37,8 +38,6 @@ def report(
     Returns:
         The page's path.
     """
-    from simcore.analysis._fitting.store import is_fit_file
-
     source = Path(results) if isinstance(results, str | os.PathLike) else None
     path = check_target(out, [source])
     if isinstance(results, Fit | RegionalFits) or (source and is_fit_file(source)):

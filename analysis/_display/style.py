@@ -77,6 +77,13 @@ def dress(ax: Axes, x: np.ndarray, ylabel: str, xlabel: str = "time") -> None:
         ax.set_xlabel(label_text(xlabel))
 
 
+def label_above(ax: Axes, *details: str) -> None:
+    """Make the y label a panel's title, where a name such as I is easier to read."""
+    parts = [ax.get_ylabel(), *map(label_text, filter(None, details))]
+    ax.set_title(", ".join(parts), loc="left", fontsize="medium")
+    ax.set_ylabel("")
+
+
 def band(ax: Axes, x: np.ndarray, lower: Any, upper: Any, colour: str, alpha: float) -> None:
     ax.fill_between(x, lower, upper, color=colour, alpha=alpha, linewidth=0)
 

@@ -14,15 +14,17 @@ from simcore.analysis._ensembles.slabs import column_slabs
 
 
 def depths(ensemble: Ensemble, variable: Variable, scenario: str) -> np.ndarray:
-    """For each run, how many pairs of runs enclose it, summed over the times."""
+    """For each run, the number of runs below it times the number above, summed over the times.
+
+    Ties count half each way. Otherwise the runs that die out, all tied at 0, would be the deepest.
+    """
     runs = ensemble.runs
     depth = np.zeros(runs)
     for _, slab in column_slabs(ensemble, variable, scenario):
         for column in slab:
             _, place, ties = np.unique(column, return_inverse=True, return_counts=True)
-            above = runs - np.cumsum(ties)
-            below = runs - above - ties
-            depth += (math.comb(runs, 2) - _pairs(below) - _pairs(above))[place]
+            below = np.cumsum(ties) - ties / 2
+            depth += (below * (runs - below))[place]
     return depth
 
 
@@ -54,7 +56,3 @@ def _curves(
     for batch in ensemble.batches(variable, scenario):
         yield first, batch[..., 0]
         first += len(batch)
-
-
-def _pairs(count: np.ndarray) -> np.ndarray:
-    return count * (count - 1) / 2

@@ -40,6 +40,7 @@ class Measures:
         self.ensemble = ensemble
         self._outcomes = chosen("outcome", outcomes or OUTCOMES, OUTCOMES)
         self._threshold = None if threshold is None else check_whole("threshold", threshold, 0)
+        self._populations: dict[str, float] = {}
         self._choose_window(since, until)
         self.outbreak = find_outbreak(ensemble.model) if ensemble.model else None
         names = chosen("variable", variables or (), [*ensemble.names, OUTBREAK.name])
@@ -86,18 +87,18 @@ class Measures:
         """The most infections in an outbreak that counts as having died out early."""
         if self._threshold is not None:
             return self._threshold
-        model = self.ensemble.model
-        assert model
-        # The runs know best, since a scenario may have a population of its own.
-        if recorded := self._totals(tuple(model.compartments)):
-            start = Ensemble(self.ensemble.dataset.isel(run=slice(1), time=slice(1)))
-            population = sum(next(start.batches(v, scenario)).sum() for v in recorded)
-        else:
-            system = model._system
-            counts = initial_counts(system, system.values, self.ensemble.times[0], whole=False)
-            shape = system.evaluator.shape(system.dims)
-            population = sum(np.broadcast_to(count, shape).sum() for count in counts.values())
-        return int(min(population / 10, _LARGEST_DEFAULT_THRESHOLD))
+        if scenario not in self._populations:
+            self._populations[scenario] = self._population(scenario)
+        return int(min(self._populations[scenario] / 10, _LARGEST_DEFAULT_THRESHOLD))
+
+    def _population(self, scenario: str) -> float:
+        request = self.ensemble.request
+        assert request
+        own = [known for known in request.scenarios if known.name == scenario]
+        system = (own[0].apply(request.model) if own else request.model)._system
+        counts = initial_counts(system, system.values, request.settings.t0, whole=False)
+        shape = system.evaluator.shape(system.dims)
+        return sum(np.broadcast_to(count, shape).sum() for count in counts.values())
 
     def of(self, scenario: str, variable: Variable) -> dict[str, np.ndarray]:
         """Each outcome of a variable, as an array over (cell, run)."""

@@ -4,6 +4,10 @@ import pytest
 import xarray as xr
 from matplotlib import pyplot
 
+from simcore import load_model
+from simcore.analysis import fit
+from simcore.runners import run_ensemble
+
 
 @pytest.fixture(scope="session")
 def dataset():
@@ -30,3 +34,29 @@ def dataset():
 def close_figures():
     yield
     pyplot.close("all")
+
+
+@pytest.fixture(scope="session")
+def stored(tmp_path_factory):
+    """A results file with dates, sampled parameters and awkward names."""
+    path = tmp_path_factory.mktemp("summaries") / "runs.h5"
+    model = load_model("sir").replace(name="<img src=x onerror=alert(1)>", start="2020-03-01")
+    scenarios = {
+        "baseline": {},
+        "=1+1": {"gamma": 0.1},
+        "</td><script>alert(1)</script>": {"N": 500},
+    }
+    options = {"runs": 600, "every": 5, "seed": 1, "sample": "lhs", "jobs": 1}
+    run_ensemble(model, path, scenarios=scenarios, parameters={"I0": 2}, **options).close()
+    return path
+
+
+@pytest.fixture(scope="session")
+def fitted(tmp_path_factory):
+    """The file of a quick fit, to data with a gap."""
+    path = tmp_path_factory.mktemp("summaries") / "fit.h5"
+    model = load_model("sir").replace(observations={"cases": "poisson(mean=infection)"})
+    cases = [21, 43, 85, 130, np.nan, 145, 95, 60]
+    data = pd.DataFrame({"cases": cases}, index=range(10, 90, 10))
+    fit(model, data, algorithm="trajectory", seed=1, jobs=1, out=path)
+    return path

@@ -116,7 +116,12 @@ def test_the_infected_are_those_who_are_or_will_be_infectious():
 def test_the_headline_says_when_it_reads_only_some_runs(monkeypatch):
     runs = simulate("sir", runs=100, seed=1)
     table, notes = headline.headline(runs)
-    assert table["outcome"].tolist() == ["peak of I", "peak time of I", "final size", "early extinction"]
+    assert table["outcome"].tolist() == [
+        "peak of I",
+        "peak time of I",
+        "final size",
+        "early extinction",
+    ]
     assert table.iloc[0, 1].startswith(f"{runs['I'].max('time').median():.0f} (")
     assert len(notes) == 1
     monkeypatch.setattr(headline, "_MOST_VALUES", 3 * 181 * 10)

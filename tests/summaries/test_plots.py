@@ -41,14 +41,21 @@ def test_curve_bands_keep_the_peaks_that_medians_hide(dataset):
 
 def test_depth_counts_the_pairs_that_enclose_a_run(dataset, monkeypatch):
     monkeypatch.setattr(ensemble, "SLAB_VALUES", 20)
-    values = np.random.default_rng(1).poisson(3, (12, 6))
+    values = np.random.default_rng(1).normal(size=(12, 6))
     pairs = [np.sort(pair, axis=0) for pair in itertools.combinations(values, 2)]
     expected = [sum(((a <= run) & (run <= b)).sum() for a, b in pairs) for run in values]
     runs = ensemble.Ensemble(dataset(X=values))
-    assert depths(runs, *runs.choose_variables("X", ()), "baseline").tolist() == expected
+    found = depths(runs, *runs.choose_variables("X", ()), "baseline")
+    assert np.ptp(found - expected) == 0
     ax = plot_ensemble(runs.dataset, bands="curves", level=0.25)
     central = values[np.argsort(-np.array(expected), kind="stable")[:3]]
     assert {*heights(ax)} == {*central.min(axis=0), *central.max(axis=0)}
+
+
+def test_a_minority_that_dies_out_is_not_the_centre(dataset):
+    random = np.random.default_rng(1)
+    runs = dataset(X=np.r_[np.zeros((30, 40)), random.uniform(1, 2, (70, 40))])
+    assert plot_ensemble(runs, bands="curves").lines[0].get_ydata().min() >= 1
 
 
 def test_counts_start_with_the_first_interval_and_share_dates_with_data(dataset):
@@ -82,7 +89,7 @@ def test_a_panel_for_each_stratum_has_its_own_data(dataset):
     runs = dataset(X=[[[1, 2]], [[1, 2]]], strata={"age": ["young", "old"]})
     figure = ensemble_figure(runs, strata="age", data=pd.DataFrame({"X[old]": [3]}))
     drawn = {ax.get_title("left"): [line.get_ydata()[0] for line in ax.lines] for ax in figure.axes}
-    assert drawn == {"age young": [1], "age old": [2, 3]}
+    assert drawn == {"X, age young": [1], "X, age old": [2, 3]}
 
 
 @pytest.mark.parametrize(
