@@ -12,13 +12,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simcore._declaration.values import check_choice
-from simcore._errors import InputError, shown
+from simcore._errors import InputError, located, shown
 from simcore.analysis._display import style
 from simcore.analysis._display.files import PathLike
 from simcore.analysis._display.text import percent_text
 from simcore.analysis._ensembles.ensemble import Names, chosen
 from simcore.analysis._fitting.result import BAYESIAN, LOG_LIKELIHOOD, Fit, RegionalFits
-from simcore.analysis._fitting.store import open_fit
+from simcore.analysis._fitting.store import is_fit_file, open_fit
 
 KINDS = ("prediction", "estimate", "trace")
 _BLUE = style.COLOURS[0]
@@ -58,6 +58,11 @@ def plot_fit(
     draw = {"prediction": _draw_prediction, "estimate": _draw_estimate, "trace": _draw_trace}
     style.add_legend(ax, draw[kind](ax, found, name))
     return ax
+
+
+def holds_fit(path: PathLike) -> bool:
+    with located(path):
+        return is_fit_file(os.path.expanduser(path))
 
 
 def read_fit(fit: Fit | RegionalFits | PathLike) -> Fit | RegionalFits:

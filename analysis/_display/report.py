@@ -7,12 +7,11 @@ from simcore._errors import InputError
 from simcore.analysis._display import page
 from simcore.analysis._display.ensemble_report import ensemble_sections
 from simcore.analysis._display.files import PathLike, check_target, replacing
-from simcore.analysis._display.fit_plots import read_fit
+from simcore.analysis._display.fit_plots import holds_fit, read_fit
 from simcore.analysis._display.fit_report import fit_sections
 from simcore.analysis._ensembles.ensemble import Names, Results, reading
 from simcore.analysis._ensembles.statistics import check_level
 from simcore.analysis._fitting.result import Fit, RegionalFits
-from simcore.analysis._fitting.store import is_fit_file
 
 
 def report(
@@ -40,7 +39,7 @@ def report(
     """
     source = Path(results) if isinstance(results, str | os.PathLike) else None
     path = check_target(out, [source])
-    if isinstance(results, Fit | RegionalFits) or (source and is_fit_file(source)):
+    if isinstance(results, Fit | RegionalFits) or (source and holds_fit(source)):
         if baseline is not None or level is not None:
             raise InputError("baseline and level apply to an ensemble, and this is a fit.")
         name, body = fit_sections(read_fit(source or results), variables)

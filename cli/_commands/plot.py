@@ -40,17 +40,15 @@ def command(
     ] = None,
 ) -> None:
     """Draw an ensemble's fan charts, or a fit's predictions and estimates."""
+    from simcore.analysis._display.fit_plots import fit_figure, fit_panels, holds_fit, read_fit
     from simcore.analysis._display.style import picture_format, save_figure
-    from simcore.analysis._fitting.store import is_fit_file
 
     out = out or file.parent / f"{file.stem}.png"
     picture_format(check_target(out, [file, data]))
     options = {"level": level, "bands": bands, "trajectories": trajectories}
     if data is None:
         shared.refuse({"column": column}, "needs --data.")
-    if is_fit_file(file):
-        from simcore.analysis._display.fit_plots import fit_figure, fit_panels, read_fit
-
+    if holds_fit(file):
         flags = {"scenario": scenarios, "strata": strata, "data": data, **options}
         shared.refuse(flags, f"applies to an ensemble, and {file} is a fit.")
         figure = fit_figure(fit_panels(read_fit(file), ("prediction", "estimate"), variables))

@@ -46,4 +46,4 @@ def test_what_a_fit_lacks_is_refused(fitted):
     with pytest.raises(InputError, match="Did you mean 'cases'"):
         plot_fit(fitted, "case")
     with pytest.raises(InputError, match="no trace"):
-        plot_fit(fitted, kind="trace")
+        plot_fit(replace(open_fit(fitted), traces=pd.DataFrame()), kind="trace")
