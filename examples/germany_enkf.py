@@ -36,7 +36,7 @@ def main():
     warnings.filterwarnings("ignore", "the best beta", SimcoreWarning)
     figure = Figure(figsize=(12, 10), layout="constrained")
     axes = figure.subplots(3, 2).ravel()
-    seeds = range(1, 3 if study.quick else 9)
+    seeds = range(1, 5 if study.quick else 9)
     recover_known_rate(study, axes[0])
     profile_koeln(study, cases, regions, seeds, axes[1])
     compare_regions(study, cases, regions, axes[2], axes[3])
@@ -88,7 +88,7 @@ def recover_known_rate(study, axes):
     axes.plot(GRID, (totals - totals.min("value")).T, color="C0", alpha=0.3)
     axes.axvline(0.6, color="black", linestyle=":")
     axes.set(title="Simulated outbreaks with β = 0.6", xlabel="β", ylim=(0, 60))
-    axes.set(ylabel="negative log-likelihood above its minimum")
+    axes.set(ylabel="log-likelihood below the best")
 
 
 def profile_koeln(study, cases, regions, seeds, axes):
@@ -99,7 +99,7 @@ def profile_koeln(study, cases, regions, seeds, axes):
         study.check_range(name, 0.7, totals.idxmin().item(), low=0.55, high=0.9)
         axes.plot(GRID, totals - totals.min(), label=f"noise variance {variance}")
     axes.set(title="Köln", xlabel="β", ylim=(0, 150))
-    axes.set(ylabel="negative log-likelihood above its minimum")
+    axes.set(ylabel="log-likelihood below the best")
     axes.legend()
 
 
@@ -121,7 +121,7 @@ def compare_regions(study, cases, regions, over_time, paired):
         paired.scatter(before, after, s=14, label=where)
     paired.axline((0, 0), slope=1, color="black", linestyle=":")
     paired.set(title="Before and after the measures", xlabel="β, 17-19 March")
-    paired.set(ylabel="β, 31 March-2 April")
+    paired.set(ylabel="β, 31 March-2 April", ylim=(0, 1.6))
     paired.legend()
     weekly_cycle(study, daily["2020-03-15":], over_time)
 

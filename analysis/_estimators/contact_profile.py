@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -79,6 +80,8 @@ def profile_over_time(
     grid = _check_grid(values)
     model = _with_constant(model, parameter, grid)
     options = kalman_options(check_choice("algorithm", algorithm, tuple(TITLES)), update, rounding)
+    if not isinstance(threshold, Real | None):
+        raise InputError(f"threshold must be a number, not {shown(threshold)}.")
     if t0 is not None and (threshold is not None or first_report):
         raise InputError("threshold and first_report begin at a report, so leave out t0.")
     parts = align_regions(model, data, settings.t0, regions, threshold, first_report)
