@@ -55,9 +55,9 @@ def _only_column(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:
 
 def _spellings(model: Model, observation: Observation) -> list[list[str]]:
     """For each stratum of the observation, the names that its column may have, best first."""
-    names = [observation.column]
+    names = [observation.column, observation.output]
     if observation.output == f"observed_{observation.column}":
-        names.insert(0, observation.output)
+        names.reverse()  # in simulated data, the plain name is the true count
     axes = [labels for stratum, labels in model.strata.items() if stratum in observation.dims]
     if not axes:
         return [names]

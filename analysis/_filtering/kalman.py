@@ -14,6 +14,7 @@ from simcore._engine.block import Block
 from simcore._engine.observe_families import moments
 from simcore._engine.observe_windows import History
 from simcore._engine.simulate import ModelSource, prepare
+from simcore._errors import InputError
 from simcore.analysis._filtering.follower import Follower
 from simcore.analysis._filtering.particle import generator
 from simcore.analysis._filtering.repair import Repair
@@ -68,6 +69,15 @@ def kalman_filter(
     return FilterResult("enkf", block, reports, {"log_likelihood": scores}, states, problems)
 
 
+def kalman_options(algorithm: str, update: str | None, rounding: str | None) -> dict[str, Any]:
+    """Check the options that were given where either filter can be chosen."""
+    given = {"update": (update, UPDATES), "rounding": (rounding, ROUNDINGS)}
+    options = {k: check_choice(k, v, known) for k, (v, known) in given.items() if v is not None}
+    if options and algorithm != "enkf":
+        raise InputError(f"{next(iter(options))} applies to the algorithm 'enkf' alone.")
+    return options
+
+
 def run_kalman(
     block: Block,
     reports: Reports,
@@ -75,6 +85,7 @@ def run_kalman(
     groups: int = 1,
     extra: np.ndarray | None = None,
     before: Hook | None = None,
+    predicted: Hook | None = None,
     after: Hook | None = None,
     update: str = "square-root",
     rounding: str = "random",
@@ -82,7 +93,7 @@ def run_kalman(
     """Filter `groups` ensembles that lie one after another. Returns (groups, rows) log-likelihoods.
 
     `extra`, (runs, k), is updated in place with the state. `before(block, row)` is called ahead
-    of each advance, and `after(block, row)` after each update.
+    of each advance, `predicted` after it, and `after` after the update.
     """
     halved = check_choice("update", update, UPDATES) == "half-gain"
     follower = Follower(block, reports)
@@ -92,12 +103,14 @@ def run_kalman(
         if before:
             before(block, row)
         follower.advance(row)
+        if predicted:
+            predicted(block, row)
         if names:
-            reported, predicted, noise, least = _predict(follower, row, groups)
+            reported, means, noise, least = _predict(follower, row, groups)
             broken = block.failed.reshape(groups, -1).any(axis=1)
-            broken |= np.isnan(predicted).any(axis=(0, 2))
-            predicted[:, broken], noise[:, broken] = 0.0, 1.0
-            values = np.concatenate([state.read(), predicted])
+            broken |= np.isnan(means).any(axis=(0, 2))
+            means[:, broken], noise[:, broken] = 0.0, 1.0
+            values = np.concatenate([state.read(), means])
             for index, arguments in enumerate(zip(reported, noise, least, strict=True)):
                 position = index - len(reported)
                 scores[:, row] += _assimilate(values, position, *arguments, halved=halved)

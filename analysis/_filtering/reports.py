@@ -51,8 +51,11 @@ class Reports:
         return f"{self.columns[name][cell] or name} = {value:.12g} at {self.label(row)}"
 
     def head(self, rows: int) -> Reports:
-        values = {name: array[:rows] for name, array in self.values.items()}
-        return replace(self, times=self.times[:rows], index=self.index[:rows], values=values)
+        return self.part(slice(rows))
+
+    def part(self, rows: slice) -> Reports:
+        values = {name: array[rows] for name, array in self.values.items()}
+        return replace(self, times=self.times[rows], index=self.index[rows], values=values)
 
     @property
     def present(self) -> dict[str, np.ndarray]:
@@ -92,7 +95,7 @@ def align(model: Model, data: Any, t0: float) -> Reports:
     if not len(frame):
         raise InputError("the data have no rows.")
     times = np.array(model_times(frame, model.start), dtype=float)
-    times[abs(times - t0) <= _SAME_TIME * abs(t0)] = t0
+    times[abs(times - t0) <= _SAME_TIME * abs(times)] = t0
     order = np.argsort(times, kind="stable")
     frame, times, names = frame.iloc[order], times[order], list(frame.columns)
     reports = Reports(times, frame.index, {}, {}, model.start)

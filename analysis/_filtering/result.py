@@ -75,7 +75,7 @@ class FilterResult:
         """
         states, arrays = self._states, {}
         for (name, output), array in zip(states.outputs.items(), states.arrays, strict=True):
-            values = array[: states.rows].swapaxes(0, 1).astype(output.dtype, order="C")
+            values: np.ndarray = array[: states.rows].swapaxes(0, 1).astype(output.dtype, order="C")
             arrays[name] = values.reshape(states.size, states.rows, *output.shape)
         return self._dataset(states.outputs, arrays, self._reports.times[: states.rows])
 

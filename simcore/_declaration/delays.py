@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -52,7 +51,7 @@ def _too_long() -> InputError:
 
 
 def _read_shares(declared: tuple[Any, ...]) -> np.ndarray:
-    if not all(isinstance(s, Real) and not isinstance(s, bool) and s >= 0 for s in declared):
+    if not all(isinstance(s, int | float) and not isinstance(s, bool) and s >= 0 for s in declared):
         raise InputError(f"expected shares such as [0.5, 0.3, 0.2], not {shown(declared)}.")
     # Published shares are rounded, so they seldom add up exactly.
     if not abs(sum(declared) - 1) <= 0.02:

@@ -278,7 +278,7 @@ class Block:
         self.simulator.kernel(*self._addresses, 0, 0, 0)
 
     def _call_with_room(self, population: Population) -> None:
-        """Compiled code cannot allocate, so a call that runs out of room is made again with more."""
+        """Compiled code cannot allocate, so a call that runs out of room is repeated with more."""
         before, (people, log) = self._padded.copy(), population.capacities
         while True:
             self.population = population.copy(capacities=(people, log))

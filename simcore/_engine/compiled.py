@@ -3,11 +3,12 @@
 import ctypes
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 from simcore._engine.native import library_function
 
 WIDTH = 8
-_TYPES = {"int": ctypes.c_int64, "float": ctypes.c_double}
+_TYPES: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double}
 
 
 @cache

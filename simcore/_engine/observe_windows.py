@@ -75,17 +75,18 @@ class Windows:
         lengths += [lag for o in counting if o.delay for lag in o.delay.lags[:2] if lag]
         # Times in data files are rounded, so ends this close are the same moment.
         self.slack = 1e-4 * min(lengths, default=0.0)
-        ends = {observation: self._ends(observation) for observation in counting}
-        self.stops = self._stops(ends.values(), begin)
+        self.stops = self._stops([self._ends(observation) for observation in counting], begin)
         self.positions = np.searchsorted(self.stops, times)
-        edges = np.concatenate([past, self.stops])
-        self._bands = {o: self._band(o, edges, each) for o, each in ends.items()}
+        self._edges = np.concatenate([past, self.stops])
+        self._bands: dict[Observation, tuple[np.ndarray, np.ndarray]] = {}
 
     def opening(self, observation: Observation) -> np.ndarray:
         return self.times - observation.interval if observation.interval else self.opens
 
     def band(self, observation: Observation) -> tuple[np.ndarray, np.ndarray]:
         """For each report, its first segment and the weights of that and the next ones."""
+        if observation not in self._bands:
+            self._bands[observation] = self._band(observation)
         return self._bands[observation]
 
     def day_shares(self, observation: Observation, start: datetime.date) -> np.ndarray:
@@ -114,9 +115,8 @@ class Windows:
         nearest = self.times[np.rint(_place(wanted, self.times)).astype(int)]
         return np.union1d(self.times, wanted[abs(wanted - nearest) > self.slack])
 
-    def _band(
-        self, observation: Observation, edges: np.ndarray, ends: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _band(self, observation: Observation) -> tuple[np.ndarray, np.ndarray]:
+        edges, ends = self._edges, self._ends(observation)
         places = _place(ends, edges)
         nearest = np.rint(places)
         lows, highs = np.where(

@@ -1,0 +1,145 @@
+"""Splitting data into regions that are filtered apart, each with its own parameters."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simcore._declaration.model import Model
+from simcore._errors import InputError, SimcoreWarning, listing, located, shown, unknown
+from simcore._tables import read_table
+from simcore.analysis._filtering.frames import as_frame
+from simcore.analysis._filtering.reports import Reports, align
+from simcore.analysis._series.columns import split_column
+
+
+@dataclass(frozen=True)
+class Region:
+    """The label is None where the data are not split."""
+
+    label: str | None
+    parameters: dict[str, float]
+    t0: float
+    reports: Reports
+
+
+def align_regions(
+    model: Model, data: Any, t0: float, regions: Any, threshold: float | None, first: str | None
+) -> list[Region]:
+    """Each region's reports, from the time at which it begins. See `profile_over_time`."""
+    frame = as_frame(data)
+    own: Mapping[Any, dict[str, float]] = {None: {}}
+    tables: Mapping[Any, Any] = {None: frame}
+    if regions is not None:
+        own = _read_regions(model, regions)
+        tables = _split(frame, list(own))
+    parts, never = [], []
+    for label, table in tables.items():
+        with in_region(label):
+            if threshold is None and first is None:
+                parts.append(Region(label, own[label], t0, align(model, table, t0)))
+            elif part := _from_report(
+                label, own[label], align(model, table, -np.inf), threshold, first
+            ):
+                parts.append(part)
+            else:
+                never.append(label)
+    if not parts:
+        reaching = "" if threshold is None else f" of at least {threshold:g}"
+        raise InputError(f"the data have no report{reaching} with another after it.")
+    if never:
+        message = f"left out, with no reports after the one to begin at: {listing(never)}."
+        warnings.warn(message, SimcoreWarning, stacklevel=3)
+    return parts
+
+
+def _from_report(
+    label: str | None,
+    parameters: dict[str, float],
+    reports: Reports,
+    threshold: float | None,
+    first: str | None,
+) -> Region | None:
+    values, *others = reports.values.values()
+    if others or values[0].size > 1:
+        raise InputError("threshold and first_report need data with one series for each region.")
+    reached = np.flatnonzero(values.ravel() >= (-np.inf if threshold is None else threshold))
+    if not reached.size or np.isnan(values[reached[0] + 1 :]).all():
+        return None
+    row = reached[0]
+    begun = {first: float(values.flat[row])} if first else {}
+    return Region(label, parameters | begun, reports.times[row], reports.part(slice(row + 1, None)))
+
+
+def in_region(label: str | None) -> Any:
+    return nullcontext() if label is None else located(f"region {shown(label)}")
+
+
+def _read_regions(model: Model, regions: Any) -> dict[str, dict[str, float]]:
+    """Each region's parameters, from a table indexed by region, its file, or a list of labels."""
+    if isinstance(regions, str | os.PathLike):
+        with located(os.fspath(regions)):
+            return _read_regions(model, _read_file(model, regions))
+    if isinstance(regions, pd.Series):
+        regions = regions.to_frame()
+    elif isinstance(regions, list | tuple | pd.Index):
+        regions = pd.DataFrame(index=regions)
+    if not isinstance(regions, pd.DataFrame) or not len(regions):
+        raise InputError(
+            f"regions must be a table with a row for each region, or a list, not {shown(regions)}."
+        )
+    labels = [str(label) for label in regions.index]
+    if repeated := [key for key, count in Counter(map(_key, labels)).items() if count > 1]:
+        raise InputError(f"the region {shown(repeated[0])} is listed twice.")
+    found: dict[str, dict[str, float]] = {label: {} for label in labels}
+    for name, column in regions.items():
+        if name not in (known := [*model.parameters, *model.compartments]):
+            raise unknown("parameter", name, known)
+        for label, value in zip(labels, pd.to_numeric(column, errors="coerce"), strict=True):
+            if not np.isfinite(value):
+                raise InputError(f"the region {shown(label)} has no number for {name}.")
+            found[label][name] = value
+    return found
+
+
+def _read_file(model: Model, path: str | os.PathLike[str]) -> pd.DataFrame:
+    """The first column has the labels. Other columns of text, such as names, are passed over."""
+    table = read_table(path)
+    first, *others = table.columns
+    known = [*model.parameters, *model.compartments]
+    columns = {}
+    for column in others:
+        alike = [name for name in known if name.casefold() == column.casefold()]
+        name = alike[0] if len(alike) == 1 else column
+        if name in known or table.is_numeric(column):
+            columns[name] = table.numbers(column)
+    return pd.DataFrame(columns, index=table.text(first))
+
+
+def _split(frame: pd.DataFrame, labels: list[str]) -> dict[str, pd.DataFrame]:
+    """A region's columns are named by its label alone, or as in cases[label]."""
+    owned: dict[str, dict[int, str]] = {}
+    for position, column in enumerate(frame.columns):
+        series, parts = split_column(column)
+        owned.setdefault(_key(", ".join(parts) or column), {})[position] = series if parts else ""
+    tables = {}
+    for label in labels:
+        if _key(label) not in owned:
+            raise InputError(f"the data have no such region: {unknown('column', label, owned)}")
+        columns = owned[_key(label)]
+        tables[label] = frame.iloc[:, list(columns)].set_axis(list(columns.values()), axis=1)
+    return tables
+
+
+def _key(label: str) -> str:
+    """Spreadsheets drop the leading zeros of codes such as 05315."""
+    label = label.strip().casefold()
+    return label.lstrip("0") or "0" if label.isdecimal() else label
