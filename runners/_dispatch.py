@@ -23,6 +23,7 @@ from simcore.runners._tasks import LONGEST_SECONDS, Done, Runner, Task
 
 _SHORTEST_SECONDS = 0.25
 _PROBE_SECONDS, _PROBE_STEPS = 0.05, 12
+_MOSTLY_OVERHEAD_SECONDS = 0.01  # a probe this short overstates the work
 
 
 class Backlog:
@@ -89,14 +90,13 @@ def run_spans(
         backlog.report(task, done)
         advance(len(done.span.runs))
 
-    group_seconds = _probe(request, runner, sampler, spans[0])
-    backlog.seconds_per_run = group_seconds / lanes
     most = sum(-(-len(span.runs) // lanes) for span in spans)
+    group_seconds = _probe(request, runner, sampler, spans[0]) if most > 1 else 0.0
+    backlog.seconds_per_run = group_seconds / lanes
     if jobs is None and scheduler is None:
-        if group_seconds < _PROBE_SECONDS:
+        if group_seconds < _MOSTLY_OVERHEAD_SECONDS or backlog.seconds <= WORTH_WORKERS_SECONDS:
             _begin_alone(backlog, runner, receive)
-        small = backlog.seconds <= WORTH_WORKERS_SECONDS
-        jobs = 1 if small else affordable_jobs(request.layout, default_jobs())
+        jobs = affordable_jobs(request.layout, default_jobs()) if backlog.runs else 1
     if backlog.runs:
         with Workers(runner, jobs=jobs, scheduler=scheduler, most=most) as workers:
             backlog.workers = workers if scheduler or workers.count > 1 else None
@@ -115,13 +115,11 @@ def _begin_alone(backlog: Backlog, runner: Runner, receive: Callable[[Task, Done
 def _probe(request: Request, runner: Runner, sampler: Sampler, span: Span) -> float:
     """Estimate the seconds that one group of lanes takes, without waiting for a slow one."""
     simulator, t0 = runner.prepared(span.scenario)[0], request.settings.t0
-    runs, began = span.runs[: simulator.width], time.perf_counter()
-    drawn = sampler.draw(span.scenario, runs)
-    shares = np.geomspace(1e-3, 1, _PROBE_STEPS)
+    runs = span.runs[: simulator.width]
+    drawn, began = sampler.draw(span.scenario, runs), time.perf_counter()
     with contextlib.suppress(SimcoreError):  # the real run will say what is wrong
-        began = time.perf_counter()
         block = simulator.start(np.array(runs), request.settings.seed, drawn)
-        for share in shares:
+        for share in np.geomspace(1e-3, 1, _PROBE_STEPS):
             block.advance(min(t0 + share * (request.times[-1] - t0), request.times[-1]))
             if (spent := time.perf_counter() - began) > _PROBE_SECONDS:
                 return float(spent / share)

@@ -144,6 +144,9 @@ def run_job(
     """Do a job, or one shard of it. Return the request in force, or None if nothing was left."""
     jobs, shard, layout = check_jobs(jobs, scheduler), read_shard(shard), job.request.layout
     if job.is_finished():
+        if not shard and folder_of(job.target).exists():  # it was killed while tidying up
+            with replace(job, overwrite=True).workspace() as space:
+                space.abandon()
         return None
     if not is_unfinished(job.target):
         check_disk(job.request, job.target.parent)

@@ -38,6 +38,7 @@ class LocalPool:
         from joblib.externals.loky import ProcessPoolExecutor
 
         self.count, self.window = count, 2 * count
+        self._latest: Any = None
         self._executor = ProcessPoolExecutor(
             count,
             initializer=_start_worker,
@@ -47,13 +48,18 @@ class LocalPool:
 
     def submit(self, task: Any) -> Any:
         with self._explained(), _interrupts_held():
-            return self._executor.submit(_do_task, task)
+            self._latest = self._executor.submit(_do_task, task)
+        return self._latest
 
     def result(self, future: Any) -> Any:
         with self._explained():
             return future.result()
 
     def close(self) -> None:
+        # The executor's own thread crashes if it is shut down with a task not yet passed on.
+        latest, deadline = self._latest, time.monotonic() + 0.5
+        while latest and not (latest.running() or latest.done()) and time.monotonic() < deadline:
+            time.sleep(0.005)
         self._executor.shutdown(kill_workers=True)
 
     @contextlib.contextmanager

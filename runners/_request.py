@@ -104,7 +104,7 @@ class Request:
             ]
             return cls(model, settings, scenarios, stored["sample"], list(stored["fixed"]))
         except (KeyError, TypeError, AttributeError):
-            raise InputError("its record of the model and settings is damaged.") from None
+            raise InputError("it does not hold the model and settings of an ensemble.") from None
 
     def to_attributes(self) -> dict[str, str]:
         """As a results file holds it."""

@@ -19,7 +19,7 @@ from simcore.runners._stored import is_unfinished
 _SCRIPT = """\
 #!/bin/sh
 # Submits {shards} shards of an ensemble, and a job that merges them once they have ended.
-# Running it again submits only work that is missing.
+# Running it again does only the work that is missing.
 set -eu
 cd {folder}
 

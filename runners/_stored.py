@@ -5,6 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from simcore._errors import InputError
 from simcore.runners._contents import ENSEMBLE, check_format
 from simcore.runners._pieces import MANIFEST, folder_of, read_manifest
@@ -58,7 +60,7 @@ def read_attributes(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror}.") from None
     attributes = opened(read)
-    if hasattr(version := attributes.get("format_version"), "item") and version.size == 1:
+    if isinstance(version := attributes.get("format_version"), np.ndarray) and version.size == 1:
         attributes["format_version"] = version.item()  # netCDF keeps a number as an array
     check_format(attributes)
     return attributes

@@ -76,9 +76,8 @@ class _PiecesArray(xr.backends.BackendArray):
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
         layout, rest = self._coverage.layout, (slice(None), *key[2:])
         scenarios, runs = np.atleast_1d(self._scenarios[key[0]], self._runs[key[1]])
-        result = np.broadcast_to(0, self.shape)[key].astype(self.dtype)
         tail = np.broadcast_to(0, self.shape[1:])[rest].shape[1:]
-        into = result.reshape(len(scenarios), len(runs), *tail)
+        into = np.empty((len(scenarios), len(runs), *tail), self.dtype)
         for row, scenario in enumerate(scenarios.tolist()):
             for block in np.unique(runs // layout.block_runs).tolist():
                 where = Span(scenario, layout.block_of(block * layout.block_runs))
@@ -89,4 +88,4 @@ class _PiecesArray(xr.backends.BackendArray):
                     values = unpack(layout, span.runs, packed, self._name)[self._name]
                     inside = (runs >= span.runs.start) & (runs < span.runs.stop)
                     into[row, inside] = values[rest][runs[inside] - span.runs.start]
-        return result
+        return into.reshape(np.broadcast_to(0, self.shape)[key].shape)

@@ -24,6 +24,7 @@ from simcore.runners._pieces import (
 )
 
 _DIFFERENCES_SHOWN = 5
+_PUBLISHED = "published"  # marks the target as this job's own, should it die before tidying up
 
 
 class Workspace:
@@ -100,6 +101,7 @@ class Workspace:
             flush_to_disk(draft)
             with located(self.target):
                 self._check_replaceable()
+            self.pieces.commit(_PUBLISHED, json.dumps(_fingerprint(draft)).encode())
             draft.replace(self.target)
         finally:
             draft.unlink(missing_ok=True)
@@ -113,9 +115,14 @@ class Workspace:
             self._clear()
         manifest = read_manifest(self.folder)
         self._overwrite, self._began = overwrite, manifest is None
-        self._replaces = manifest and manifest["replaces"]
+        self._replaceable: list[Any] = [None]
+        if manifest is not None:
+            published = Pieces.of(self.folder, manifest).read(_PUBLISHED)
+            self._replaceable += [manifest["replaces"], published and json.loads(published)]
         self._check_replaceable()
         if manifest is None:
+            if not self._shared:
+                self._clear()
             write_manifest(self.folder, request, _fingerprint(self.target))
             manifest = read_manifest(self.folder)
         elif not (resume or self._shared):
@@ -137,7 +144,7 @@ class Workspace:
 
     def _check_replaceable(self) -> None:
         """Leave to overwrite, once given, lasts through resumes, but only for that very file."""
-        if not self._overwrite and _fingerprint(self.target) not in (None, self._replaces):
+        if not self._overwrite and _fingerprint(self.target) not in self._replaceable:
             raise InputError(
                 "the file exists. Replace it with overwrite (--overwrite), "
                 "or choose another output (--out)."

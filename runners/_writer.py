@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -68,11 +69,23 @@ def writing(
     """Make a file that nobody else can see yet, and insist that every run is written to it."""
     import h5py
 
-    _declare(path, layout, labels, attributes)
-    with h5py.File(path, "r+", locking=False) as file:
-        yield (writer := Writer(file, layout))
+    with _plain_disk_errors():
+        _declare(path, layout, labels, attributes)
+        with h5py.File(path, "r+", locking=False) as file:
+            yield (writer := Writer(file, layout))
     if len(writer.written) != layout.scenarios * -(-layout.runs // layout.block_runs):
         raise RuntimeError("some runs were never written, and would be read as zeros.")
+
+
+@contextmanager
+def _plain_disk_errors() -> Iterator[None]:
+    """h5py reports a full disk at length, and as a RuntimeError if the file is being closed."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        if code := re.search(r"errno = (\d+)", str(error)):
+            raise OSError(int(code[1]), os.strerror(int(code[1]))) from error
+        raise
 
 
 def _declare(path: Path, layout: Layout, labels: Labels, attributes: Mapping[str, Any]) -> None:
