@@ -71,8 +71,8 @@ class Fit:
     @property
     def parameters(self) -> dict[str, Any]:
         """The estimates, in the form that any `parameters=` takes."""
-        names = dict.fromkeys(label.partition("[")[0] for label in self.estimates.index)
-        return {name: self.model.to_dict()["parameters"][name]["value"] for name in names}
+        declared = self.model.to_dict()["parameters"]
+        return {name: declared[name]["value"] for name in self.model._system.priors}
 
     def to_arviz(self) -> Any:
         """Return the posterior draws as ArviZ data, with strata as dimensions."""
@@ -117,10 +117,10 @@ class Fit:
 
 
 class RegionalFits(Mapping[str, Fit]):
-    """A separate `Fit` for each region, by name."""
+    """A separate `Fit` for each region, by name. `left_out` says why any other has none."""
 
-    def __init__(self, fits: Mapping[str, Fit]) -> None:
-        self._fits = dict(fits)
+    def __init__(self, fits: Mapping[str, Fit], left_out: Mapping[str, str]) -> None:
+        self._fits, self.left_out = dict(fits), dict(left_out)
 
     def __getitem__(self, region: str) -> Fit:
         if region not in self._fits:
@@ -144,18 +144,21 @@ class RegionalFits(Mapping[str, Fit]):
 
     @property
     def converged(self) -> bool:
-        return all(fit.converged for fit in self.values())
+        return not self.left_out and all(fit.converged for fit in self.values())
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(f"{name}: {text}" for name, fit in self.items() for text in fit.warnings)
+        return (
+            *(f"{name} was not fitted: {cause}" for name, cause in self.left_out.items()),
+            *(f"{name}: {text}" for name, fit in self.items() for text in fit.warnings),
+        )
 
     @property
     def headline(self) -> list[str]:
         first, passed = next(iter(self.values())), sum(fit.converged for fit in self.values())
         return [
             f"Fits of {first.model.name} by {TITLES[first.algorithm]} ({first.algorithm}): "
-            f"{passed} of {len(self)} regions converged.",
+            f"{passed} of {len(self) + len(self.left_out)} regions converged.",
             first.headline[-1],
         ]
 

@@ -75,10 +75,15 @@ class Prior:
     low: float
     high: float
 
+    @property
+    def flat(self) -> bool:
+        """Whether it only gives bounds, and a scale between them."""
+        return self.family in _INTERVALS
+
     def ppf(self, probabilities: Any) -> np.ndarray:
         """The values below which these shares of the prior lie."""
         shares = np.asarray(probabilities, dtype=float)
-        if self.family in _INTERVALS:
+        if self.flat:
             low, high = self._scaled_bounds
             values = self._unscaled(low + (high - low) * shares)
         else:
@@ -90,7 +95,7 @@ class Prior:
     def log_density(self, values: Any) -> np.ndarray:
         values = np.asarray(values, dtype=float)
         with np.errstate(all="ignore"):
-            if self.family in _INTERVALS:
+            if self.flat:
                 low, high = self._scaled_bounds
                 density = -math.log(high - low) - self._log_stretch(values)
             else:

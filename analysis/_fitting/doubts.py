@@ -1,0 +1,134 @@
+"""Reasons not to trust a fit, in plain words."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtrc
+
+from simcore._declaration.priors import Prior
+from simcore._errors import listing
+from simcore.analysis._filtering.particle import run_particles
+from simcore.analysis._fitting.problem import Path, Problem
+from simcore.analysis._fitting.search import Search
+from simcore.analysis._fitting.space import Space
+
+# A median this many standard deviations from a bound: 0.7 for an exponential, 1.7 for a uniform.
+_PILED_UP = 1.4
+_ON_BOUND = 0.02  # of the width of the interval
+_UNINFORMED = 0.85  # of the width of the prior's interval
+_FAR_TAIL = 0.001
+_COLLAPSED, _NOISY = 2.0, 3.0
+_UNLIKELY = 0.001
+_FEW_DRAWS = 20
+
+
+def about_estimates(
+    space: Space, search: Search, tails: list[float], *, bayesian: bool
+) -> list[str]:
+    doubts, uninformed, open_ended = [], [], []
+    for column, (label, prior) in enumerate(zip(space.labels, space.priors, strict=True)):
+        estimate, lower, upper = (
+            search.estimates[k][column] for k in ("estimate", "lower", "upper")
+        )
+        scale = np.log if prior.family == "loguniform" else np.asarray
+        allowed = np.ptp(scale(prior.ppf(tails))) if bayesian else np.ptp(_bounds(prior))
+        width = np.ptp(scale([lower, upper])) if bayesian else upper - lower
+        draws = scale(np.clip(search.draws[..., column], prior.low, prior.high))
+        reach = _PILED_UP * draws.std() if bayesian else _ON_BOUND * np.ptp(scale([lower, upper]))
+        near = [
+            (side, bound)
+            for side, bound in zip(("lower", "upper"), _bounds(prior), strict=True)
+            if (np.isfinite(prior.log_density(bound)) or not bayesian)
+            and abs(scale(estimate) - scale(bound)) <= min(reach, 2 * draws.std())
+        ]
+        if near:
+            side, bound = near[0]
+            doubts.append(
+                f"{label} sits on the {side} bound of its prior, {bound:g}, so the data may favour "
+                "a value beyond it. Widen the prior, unless that bound is a natural limit."
+            )
+        elif math.isfinite(allowed) and width >= _UNINFORMED * allowed:
+            uninformed.append(label)
+        elif not bayesian and (lower == prior.low or upper == prior.high):
+            open_ended.append(label)
+        elif bayesian and (side := _far_tail(prior, estimate)):
+            doubts.append(
+                f"{label} is {side} than {1 - _FAR_TAIL:.1%} of its prior, so the prior and the "
+                "data disagree. Check the prior, and the units of the parameter."
+            )
+    if uninformed:
+        doubts.append(
+            f"The data do not narrow down {listing(uninformed, 8)}: the interval is about as wide "
+            "as the prior's. Fix what is known from elsewhere (--set), or add data."
+        )
+    if open_ended:
+        doubts.append(
+            f"The interval of {listing(open_ended, 8)} ends at a bound of the prior, which the "
+            "data do not rule out."
+        )
+    shaped = [label for label, p in zip(space.labels, space.priors, strict=True) if not p.flat]
+    if shaped and not bayesian:
+        doubts.append(
+            f"Maximum likelihood uses only the bounds of the prior of {listing(shaped, 8)}, not "
+            "its shape. To use all of it, fit with 'pmcmc'."
+        )
+    if not bayesian and (size := search.diagnostics["draws_ess"]) < _FEW_DRAWS:
+        doubts.append(
+            f"The draws that predictions and forecasts use are worth only {size:.0f} independent "
+            "ones, so those may be too sure of the parameters. For forecasts, fit with 'pmcmc'."
+        )
+    return doubts
+
+
+def about_filter(problem: Problem, search: Search, particles: int, seed: Path) -> list[str]:
+    """Whether the filter loses its way at the estimates, or its likelihood is too noisy."""
+    noise, reports = search.diagnostics.get("filter_noise", 0), problem.reports
+    doubts = []
+    if noise > _NOISY:
+        doubts.append(
+            f"With {search.particles:,} particles, the log-likelihood varies by {noise:.1f} from "
+            "one filter to the next, which hides real differences. Use more (--particles)."
+        )
+    if problem.kalman:
+        return doubts
+    done = run_particles(
+        problem.start(search.estimates["estimate"][None], particles, seed), reports
+    )
+    collapsed = np.flatnonzero(done.effective_sizes[0] < _COLLAPSED)
+    if done.impossible:
+        doubts.append(f"At the estimates, {done.impossible}")
+    elif collapsed.size and not problem.deterministic:
+        doubts.append(
+            f"The filter collapses at {len(collapsed)} of {len(reports.times)} reports, first at "
+            f"{reports.label(collapsed[0])}: fewer than {_COLLAPSED:g} of {particles:,} particles "
+            "come near the data there. Check that report, use more particles (--particles), or "
+            "allow for more noise in the model or the observation."
+        )
+    return doubts
+
+
+def about_predictions(predictions: pd.DataFrame, level: float) -> list[str]:
+    seen = predictions.dropna(subset=["observed", "lower"])
+    missed = int(((seen["observed"] < seen["lower"]) | (seen["observed"] > seen["upper"])).sum())
+    if not missed or bdtrc(missed - 1, len(seen), 1 - level) > _UNLIKELY:
+        return []
+    return [
+        f"The model fits the data poorly: {missed:,} of {len(seen):,} reports lie outside its "
+        f"{100 * level:g}% prediction intervals, where about {(1 - level) * len(seen):.1f} should. "
+        "The intervals of the estimates are then likely to be too narrow. Look at plot_fit, and "
+        "consider more noise, as with negbin, or a transmission rate that varies."
+    ]
+
+
+def _bounds(prior: Prior) -> tuple[float, float]:
+    return prior.low, prior.high
+
+
+def _far_tail(prior: Prior, value: float) -> str:
+    low, high = prior.ppf([_FAR_TAIL, 1 - _FAR_TAIL])
+    if prior.flat or low <= value <= high:
+        return ""
+    return "lower" if value < low else "higher"

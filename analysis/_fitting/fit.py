@@ -1,0 +1,138 @@
+"""Estimating a model's parameters from data."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+import simcore
+from simcore._dates import Time
+from simcore._engine.simulate import ModelSource
+from simcore._errors import InputError, SimcoreWarning
+from simcore.analysis._fitting.cases import WHOLE, check_effort, plan_cases
+from simcore.analysis._fitting.many import fit_cases
+from simcore.analysis._fitting.result import Fit, RegionalFits
+from simcore.analysis._fitting.single import Case, fit_case
+from simcore.analysis._fitting.store import write_fits
+from simcore.runners._fanout import check_jobs
+from simcore.runners._pieces import Pieces
+from simcore.runners._workspace import Workspace
+
+
+def fit(
+    model: ModelSource,
+    data: Any,
+    *,
+    algorithm: str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    method: str | None = None,
+    dt: float | None = None,
+    t0: Time | None = None,
+    particles: int | None = None,
+    chains: int | None = None,
+    iterations: int | None = None,
+    level: float = 0.95,
+    regions: bool | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Fit | RegionalFits:
+    """Estimate the parameters that have priors, with intervals, and say whether to trust them.
+
+    A fit that has not converged also gives a `SimcoreWarning`.
+
+    Args:
+        model: A model with priors and observations, its file, or a plug-in's name.
+        data: A table indexed by time or date with a column for each observation, or its file.
+        algorithm: "pmcmc", "abc" and "enkf" give a posterior. "if2" and "trajectory" give the
+            maximum of the likelihood within the priors' bounds, and profile intervals. The
+            default is "if2" ("trajectory" for an ODE) if every prior is uniform or loguniform,
+            and otherwise "pmcmc".
+        parameters: Fixes these at the values given. With regions, a value may be a table by region.
+        method, dt, t0: As in `simulate`.
+        particles: The size of each filter, or of a generation of "abc". Chosen if absent.
+        chains: The number of chains (4), or of starts of "if2" and "trajectory" (6).
+        iterations: The length of each chain or climb, or the number of generations. By default,
+            chains and generations go on until they converge or reach a limit.
+        level: The coverage of the intervals.
+        regions: Whether the columns are regions, each to be fitted alone. By default they are if
+            `read_series` found them to be, or if they have names such as "cases[north]".
+        seed: Settles the result, whatever `jobs` is. Drawn and recorded if absent.
+        jobs: The number of worker processes. By default, the cores allocated.
+        out: A file for the fit, which `open_fit` and `forecast` read.
+        resume: Finish an interrupted fit to `out`, or begin it if there is none.
+        overwrite: Replace `out`. Without `resume`, also drop an unfinished fit.
+        progress: Show progress on standard error.
+    """
+    effort, jobs = check_effort(level, particles, chains, iterations), check_jobs(jobs)
+    settings = {"method": method, "dt": dt, "t0": t0, "seed": seed}
+    cases, left_out = plan_cases(model, data, algorithm, effort, parameters, regions, **settings)
+    if out is None:
+        if resume:
+            raise InputError("only a fit that is stored can resume. Give its file as out (--out).")
+        found = _run(cases, left_out, jobs, None, progress)
+    else:
+        inputs = [model, data, getattr(data, "attrs", {}).get("path")]
+        options = {"resume": resume, "overwrite": overwrite, "inputs": inputs}
+        with Workspace(out, _request(cases), adopt=["seed"] * (seed is None), **options) as space:  # type: ignore[arg-type]
+            cases = {name: _reseeded(case, space.request["seed"]) for name, case in cases.items()}
+            try:
+                found = _run(cases, left_out, jobs, space.pieces, progress)
+            except InputError:
+                # Resuming would only be refused again, so leave nothing in the way of a new try.
+                for piece in space.pieces.names():
+                    space.pieces.discard(piece)
+                raise
+            with space.publishing() as draft:
+                write_fits(draft, found)
+    if not found.converged:
+        message = "the fit has not converged, so do not rely on it. Its warnings say why."
+        warnings.warn(message, SimcoreWarning, stacklevel=2)
+    return found
+
+
+def _run(
+    cases: Mapping[str, Case],
+    left_out: Mapping[str, str],
+    jobs: int | None,
+    pieces: Pieces | None,
+    progress: bool,
+) -> Fit | RegionalFits:
+    if list(cases) == [WHOLE]:
+        return fit_case(cases[WHOLE], jobs, pieces, "task", "" if progress else None)
+    found = dict(zip(cases, fit_cases(cases, jobs, pieces, progress=progress), strict=True))
+    fits = {region: each for region, each in found.items() if isinstance(each, Fit)}
+    failed = {region: each for region, each in found.items() if isinstance(each, str)}
+    if not fits:
+        raise InputError("{}: {}".format(*next(iter(failed.items()))))
+    return RegionalFits(fits, {**left_out, **failed})
+
+
+def _reseeded(case: Case, seed: int) -> Case:
+    return replace(case, settings=replace(case.settings, seed=seed))
+
+
+def _request(cases: Mapping[str, Case]) -> dict[str, Any]:
+    """What must not change when a fit resumes."""
+    first, data, models = next(iter(cases.values())), hashlib.sha256(), hashlib.sha256()
+    for case in cases.values():
+        models.update(repr(case.model.to_dict()).encode())
+        for array in (case.reports.times, *case.reports.values.values()):
+            data.update(array.tobytes())
+    return {
+        "algorithm": first.algorithm,
+        **asdict(first.effort),
+        "seed": first.settings.seed,
+        "model": first.model.to_dict(),
+        "regions": list(cases),
+        "the checksum of the data": data.hexdigest()[:16],
+        "the checksum of the models": models.hexdigest()[:16],
+        "simcore": simcore.__version__,
+    }

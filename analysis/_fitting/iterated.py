@@ -1,0 +1,120 @@
+"""Iterated filtering, IF2 (Ionides et al. 2015, doi:10.1073/pnas.1410597112).
+
+Each particle carries its own parameters, which take random steps that shrink from pass to pass.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+
+import numpy as np
+
+from simcore._engine.block import Block
+from simcore._errors import InputError
+from simcore.analysis._filtering.particle import run_particles
+from simcore.analysis._filtering.states import changing_parameters
+from simcore.analysis._fitting.problem import Path, Problem, random_from
+from simcore.analysis._fitting.proposal import axes_within
+from simcore.analysis._fitting.space import initial_only
+from simcore.analysis._fitting.work import Arrays
+
+PASSES = 60
+# A point of a profile starts near its top, so it needs only this share of the passes.
+PROFILE_SHARE = 0.25
+# The steps of one whole pass, in units of the estimates' own uncertainty.
+_FIRST_STEP, _LAST_STEP = 1.0, 0.25
+# The part of the prior's spread that a search from afar begins with is gone by this share of it.
+_SETTLED = 0.6
+_AVERAGED = 0.25
+
+
+def iterate_filters(
+    problem: Problem,
+    seed: Path,
+    starts: np.ndarray,
+    free: np.ndarray,
+    covariance: np.ndarray,
+    roaming: np.ndarray,
+    particles: int,
+    iterations: int,
+) -> Arrays:
+    """Climb side by side from `starts`, each moving its `free` columns. Return ends and traces.
+
+    Steps are shaped like `covariance`. At first they also have the standard deviations `roaming`.
+    """
+    random, system, space = random_from(seed), problem.simulator.system, problem.space
+    # Later steps would do nothing to an initial value, and would undo what an event has set.
+    moving = free & ~space.mask([*initial_only(system), *changing_parameters(system)])
+    swarms = np.repeat(starts[:, None], particles, axis=1)
+    traces = np.empty((len(starts), iterations, space.size + 1))
+    for iteration in range(iterations):
+        done = iteration / max(iterations - 1, 1)
+        steps = covariance * (_FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** done) ** 2
+        steps += np.diag(roaming * 0.01 ** (done / _SETTLED) * (done < _SETTLED)) ** 2
+        walk = _Walk(problem, random, swarms, moving, steps)
+        found = walk.run(free, (*seed, iteration))
+        swarms = np.where(np.isfinite(found)[:, None, None], walk.swarms, swarms)
+        traces[:, iteration] = np.column_stack([swarms.mean(axis=1), found])
+    ends = traces[:, -math.ceil(_AVERAGED * iterations) :, :-1].mean(axis=1)
+    return np.where(free, ends, starts), traces
+
+
+class _Walk:
+    """One pass of the filter, in which (climbs, particles, size) swarms step and are resampled."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        random: np.random.Generator,
+        swarms: np.ndarray,
+        moving: np.ndarray,
+        steps: np.ndarray,
+    ) -> None:
+        self.problem, self.random, self.swarms, self._steps = problem, random, swarms, steps
+        self._axes = self._axes_for(moving) / math.sqrt(len(problem.reports.times))
+        columns = problem.space.columns
+        self._names = [name for name in columns if moving[:, columns[name]].any()]
+
+    def run(self, free: np.ndarray, seed: Path) -> np.ndarray:
+        problem, groups = self.problem, len(self.swarms)
+        self.swarms = self._stepped(self._axes_for(free))
+        stuck = np.zeros(groups, dtype=bool)
+        try:
+            block = problem.start(self._natural(self.swarms), 1, seed)
+        except InputError:
+            usable = problem.can_start(self._natural(self.swarms)).reshape(groups, -1)
+            if (stuck := ~usable.any(axis=1)).all():
+                return np.full(groups, -np.inf)
+            spare = self.swarms[usable]
+            for swarm, kept in zip(self.swarms, usable, strict=True):
+                swarm[:] = np.resize(swarm[kept] if kept.any() else spare, swarm.shape)
+            block = problem.start(self._natural(self.swarms), 1, seed)
+        hooks: dict = {"before": self._step, "after": self._select}
+        done = run_particles(block, problem.reports, groups=groups, **hooks)
+        return np.where(stuck, -np.inf, done.log_likelihoods.sum(axis=1))
+
+    def _natural(self, swarms: np.ndarray) -> np.ndarray:
+        return self.problem.space.natural(swarms.reshape(-1, swarms.shape[2]))
+
+    def _axes_for(self, free: np.ndarray) -> np.ndarray:
+        return np.stack([axes_within(self._steps, columns) for columns in free])
+
+    def _stepped(self, axes: np.ndarray) -> np.ndarray:
+        # Only the variance of a step matters, and uniform numbers cost less than normal ones.
+        return self.swarms + (self.random.random(self.swarms.shape) - 0.5) @ (math.sqrt(12) * axes)
+
+    def _step(self, block: Block, row: int) -> None:
+        if not (row and self._names):
+            return
+        # A step that would put some particle's schedule out of order is left out.
+        for swarms in (self._stepped(self._axes), self.swarms):
+            with contextlib.suppress(InputError):
+                values = self.problem.space.by_name(self._natural(swarms))
+                block.set({name: values[name] for name in self._names})
+                self.swarms = swarms
+                return
+
+    def _select(self, block: Block, row: int, ancestors: np.ndarray) -> None:
+        flat = self.swarms.reshape(block.size, -1)
+        self.swarms = flat.take(ancestors, axis=0).reshape(self.swarms.shape)

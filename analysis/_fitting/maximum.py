@@ -1,0 +1,147 @@
+"""Maximum likelihood: climbs from several starts, then a profile of each parameter."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from simcore.analysis._fitting import iterated, trajectory
+from simcore.analysis._fitting.exploring import Cloud, explore, sharpen
+from simcore.analysis._fitting.profiles import Profile
+from simcore.analysis._fitting.proposal import effective_size, moments
+from simcore.analysis._fitting.search import Effort, Search
+from simcore.analysis._fitting.work import Work
+
+STARTS, DRAWS = 6, 1000
+_SMALLEST_SWARM, _RUNS = 400, 2000  # the second in one task
+_REPLICATES = 4
+_PROFILE_ROUNDS = 5
+# Log-likelihoods this near count as the same top: exact ones, and those of a filter.
+_SAME_TOP = {True: 0.1, False: 1.5}
+
+
+@dataclass(frozen=True)
+class _Climber:
+    """Climbs by L-BFGS if the likelihood is `exact`, and otherwise by iterated filtering."""
+
+    work: Work
+    cloud: Cloud
+    effort: Effort
+    exact: bool
+
+    def climb(
+        self, label: str, starts: np.ndarray, held: list[int] | None = None
+    ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+        """Return the ends, their log-likelihoods and the traces. `held` columns do not move."""
+        work, effort, space = self.work, self.effort, self.work.problem.space
+        free = np.arange(space.size) != np.array(held or [-1] * len(starts))[:, None]
+        shared: dict = {"covariance": moments(self.cloud.points, self.cloud.weights)[1]}
+        if self.exact:
+            shared["iterations"] = effort.iterations or trajectory.MOST_STEPS
+            tasks = [{"start": s, "free": f, **shared} for s, f in zip(starts, free, strict=True)]
+            ends, traces = zip(*work.map(label, trajectory.match_trajectory, tasks), strict=True)
+            return np.array(ends), np.array([trace[-1, -1] for trace in traces]), list(traces)
+        if not free.any():
+            return starts, self._heights(starts), []
+        passes = effort.iterations or iterated.PASSES
+        shared |= {
+            "roaming": (0 if held else 0.5) * space.sample(work.random(), 200).std(axis=0),
+            "particles": self._swarm,
+            "iterations": math.ceil(passes * iterated.PROFILE_SHARE) if held else passes,
+        }
+        parts = np.array_split(np.arange(len(starts)), -(-len(starts) * self._swarm // _RUNS))
+        tasks = [
+            {"starts": starts[part], "free": free[part], **shared} for part in parts if part.size
+        ]
+        found = work.map(label, iterated.iterate_filters, tasks)
+        points, paths = map(np.concatenate, zip(*found, strict=True))
+        return points, self._heights(points), list(paths)
+
+    @property
+    def _swarm(self) -> int:
+        least = max(_SMALLEST_SWARM, 150 * self.work.problem.space.size)
+        return self.effort.particles or max(least, min(3 * self.cloud.particles, _RUNS))
+
+    def _heights(self, points: np.ndarray) -> np.ndarray:
+        label = "Measuring the likelihood"
+        if self.work.problem.deterministic:
+            return self.work.log_likelihoods(label, points, 1)
+        particles = max(self.cloud.particles, self._swarm)
+        found = self.work.log_likelihoods(label, np.repeat(points, _REPLICATES, axis=0), particles)
+        return logsumexp(found.reshape(-1, _REPLICATES), axis=1) - math.log(_REPLICATES)
+
+
+def maximize_likelihood(work: Work, effort: Effort, *, exact: bool) -> Search:
+    space = work.problem.space
+    cloud, count = explore(work, effort.particles), effort.chains or STARTS
+    starts = np.concatenate([cloud.dispersed[:count], cloud.draw(work.random(), count)])[:count]
+    ends, heights, traces = _Climber(work, cloud, effort, exact).climb("Climbing", starts)
+    if heights.max() > cloud.log_likelihoods.max() + space.size + 2:
+        cloud = explore(work, effort.particles, guess=ends[np.argmax(heights)])
+    cloud = sharpen(work, cloud)
+    climber, draws = _Climber(work, cloud, effort, exact), cloud.draw(work.random(), DRAWS)
+    # One more climb begins where the posterior is, in case the others all stopped short of it.
+    inside, height, _ = climber.climb("Climbing", np.median(draws, axis=0)[None])
+    ends, heights = np.concatenate([ends, inside]), np.append(heights, height)
+    best, top = ends[np.argmax(heights)], heights.max()
+    profiles = [
+        Profile(space, k, draws, best, effort.level, exact=exact) for k in range(space.size)
+    ]
+    _trace_profiles(climber, profiles)
+    highest = max(profiles, key=lambda profile: profile.top)
+    if highest.top > top + (0 if exact else _SAME_TOP[exact]):
+        best, top = highest.best_point, highest.top
+    estimate, reached = space.natural(best), int((heights >= top - _SAME_TOP[exact]).sum())
+    lower, upper = np.array([profile.interval() for profile in profiles]).T
+    lower, upper = np.where(space.whole, [np.ceil(lower), np.floor(upper)], [lower, upper])
+    return Search(
+        estimates={
+            "estimate": estimate,
+            "lower": np.minimum(lower, estimate),
+            "upper": np.maximum(upper, estimate),
+        },
+        draws=space.natural(draws)[None],
+        traces=_stacked(work, traces),
+        particles=cloud.particles,
+        failures=_failures(heights, top, reached),
+        diagnostics={
+            "chains": len(heights),
+            "chains_at_top": reached,
+            "draws_ess": effective_size(cloud.weights),
+            "filter_noise": cloud.noise,
+        },
+        profiles=pd.concat([profile.table() for profile in profiles], ignore_index=True),
+    )
+
+
+def _trace_profiles(climber: _Climber, profiles: list[Profile]) -> None:
+    for _ in range(_PROFILE_ROUNDS):
+        wanted = [(profile, start) for profile in profiles for start in profile.wanted()]
+        if not wanted:
+            return
+        starts, held = np.array([start for _, start in wanted]), [p.column for p, _ in wanted]
+        ends, heights, _ = climber.climb("Profiling", starts, held)
+        for (profile, _), end, height in zip(wanted, ends, heights, strict=True):
+            profile.add(end, height)
+
+
+def _stacked(work: Work, traces: list[np.ndarray]) -> np.ndarray:
+    """A climb that ended early stays where it is."""
+    longest = max(map(len, traces))
+    stacked = np.stack([np.pad(t, ((0, longest - len(t)), (0, 0)), "edge") for t in traces])
+    return np.concatenate([work.problem.space.natural(stacked[..., :-1]), stacked[..., -1:]], -1)
+
+
+def _failures(heights: np.ndarray, top: float, reached: int) -> list[str]:
+    if reached >= 2:
+        return []
+    ends = ", ".join(f"{height:.1f}" for height in np.sort(heights)[::-1][:6])
+    return [
+        f"The search has not converged: {reached} of {len(heights)} climbs reached the best "
+        f"log-likelihood seen, {top:.1f} (they ended at {ends}), so there may be a higher one. "
+        "Use more starts (--chains) or iterations (--iterations), or narrower priors."
+    ]

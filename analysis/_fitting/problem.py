@@ -1,0 +1,135 @@
+"""A model, its data and its unknowns: the likelihood at many points at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from simcore._declaration.model import Model
+from simcore._declaration.settings import Settings
+from simcore._engine.block import Block
+from simcore._engine.simulator import Simulator
+from simcore._errors import InputError, SimcoreError
+from simcore.analysis._filtering.kalman import Hook, run_kalman
+from simcore.analysis._filtering.particle import generator, run_particles
+from simcore.analysis._filtering.reports import Reports
+from simcore.analysis._fitting.space import Space
+
+Path = tuple[int, ...]
+# Enough runs to hide Python's share of each step, and few enough to stay in the processor's cache.
+_RUNS_IN_A_BLOCK = 4096
+_VALUES_IN_A_BLOCK = 2**22
+
+
+def random_from(seed: Path) -> np.random.Generator:
+    return generator(seed, "fitting")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`kalman` chooses the ensemble Kalman filter in place of the particle filter."""
+
+    simulator: Simulator
+    space: Space
+    reports: Reports
+    kalman: bool = False
+
+    @classmethod
+    def of(cls, model: Model, settings: Settings, reports: Reports, algorithm: str) -> Problem:
+        space = Space(model, whole=settings.method != "ode")
+        return cls(Simulator(model, settings), space, reports, kalman=algorithm == "enkf")
+
+    @property
+    def deterministic(self) -> bool:
+        """Whether one run gives the exact likelihood."""
+        simulator = self.simulator
+        return simulator.settings.method == "ode" and not (simulator.system.draws or self.kalman)
+
+    def log_likelihoods(self, points: np.ndarray, particles: int, seed: Path) -> np.ndarray:
+        """An estimate at each point. It is -inf where the model cannot run or give the data."""
+        found = np.full(len(points), -np.inf)
+        for positions, block in self.blocks(self.space.natural(points), particles, seed):
+            if self.deterministic:
+                terms = self.reports.log_likelihoods(block)
+            else:
+                terms = self.filter(block, len(positions))
+            found[positions] = terms.sum(axis=1)
+        return np.where(np.isfinite(found), found, -np.inf)
+
+    def filter(
+        self, block: Block, groups: int, predicted: Hook | None = None, updated: Hook | None = None
+    ) -> np.ndarray:
+        """Take a block through the data, and return (groups, rows) log-likelihoods.
+
+        The hooks see the block at each row, before and after it has learnt from that row.
+        """
+        if self.kalman:
+            return run_kalman(
+                block, self.reports, groups=groups, predicted=predicted, after=updated
+            )
+        done = run_particles(
+            block,
+            self.reports,
+            groups=groups,
+            before=updated and (lambda block, row: row and updated(block, row - 1)),
+            after=predicted and (lambda block, row, _: predicted(block, row)),
+        )
+        if updated:
+            updated(block, len(self.reports.times) - 1)
+        return done.log_likelihoods
+
+    def blocks(
+        self, natural: np.ndarray, particles: int, seed: Path
+    ) -> Iterator[tuple[np.ndarray, Block]]:
+        """Start `particles` runs for each set of values that can start. Yield those sets' rows."""
+        values = sum(array.size for array in self.reports.values.values())
+        runs = min(_RUNS_IN_A_BLOCK, _VALUES_IN_A_BLOCK // (values + self.simulator.plan.kept_end))
+        size = max(1, runs // particles)
+        for first in range(0, len(natural), size):
+            positions = np.arange(first, min(first + size, len(natural)))
+            try:
+                block = self.start(natural[positions], particles, (*seed, first))
+            except InputError:
+                positions = positions[self.can_start(natural[positions])]
+                if not positions.size:
+                    continue
+                block = self.start(natural[positions], particles, (*seed, first))
+            yield positions, block
+
+    def start(self, natural: np.ndarray, particles: int, seed: Path) -> Block:
+        values = self.space.by_name(np.repeat(natural, particles, axis=0))
+        block = self.simulator.start(len(natural) * particles, seed, values)
+        block.tolerate = True
+        return block
+
+    def can_start(self, natural: np.ndarray) -> np.ndarray:
+        """False where values give a negative count, say, or put a schedule out of order."""
+        try:
+            self.start(natural, 1, (0,))
+        except InputError:
+            if len(natural) == 1:
+                return np.zeros(1, dtype=bool)
+            return np.concatenate([self.can_start(half) for half in np.array_split(natural, 2)])
+        return np.ones(len(natural), dtype=bool)
+
+    def why_impossible(self, points: np.ndarray, particles: int, seed: Path) -> InputError:
+        """Explain the point that gets furthest through the data, when none gets to the end."""
+        natural, reached = self.space.natural(points), np.full(len(points), -1)
+        for positions, block in self.blocks(natural, particles, seed):
+            terms = run_particles(block, self.reports, groups=len(positions)).log_likelihoods
+            reached[positions] = np.isfinite(terms).cumprod(axis=1).sum(axis=1)
+        best = natural[np.argmax(reached)]
+        try:
+            block = self.start(best[None], particles, seed)
+            block.tolerate = False
+            cause = run_particles(block, self.reports).impossible
+        except SimcoreError as error:
+            cause = str(error)
+        values = ", ".join(f"{k} = {v:.4g}" for k, v in zip(self.space.labels, best, strict=True))
+        return InputError(
+            f"the model cannot produce the data with any of {len(points):,} sets of parameters "
+            f"from the priors. At the most promising ({values}), "
+            f"{cause or 'it very seldom can. Use more particles (--particles).'}"
+        )

@@ -1,0 +1,174 @@
+"""The profile likelihood of one parameter: where to work it out, and the interval that it gives.
+
+A noisy profile is smoothed, and its cut-off is lowered to allow for the noise, as in the Monte
+Carlo adjusted profile of Ionides et al. (2017), doi:10.1098/rsif.2017.0126.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
+from scipy.special import expit, logit, ndtri
+
+from simcore.analysis._fitting.space import Space
+
+_POINTS, _EXTRA_POINTS = 11, 3
+_FEWEST_NEAR_TOP = 6
+_NEIGHBOURS = 50
+_SPAN = 0.75
+# Points further than this below the cut-off say nothing about the shape of the top.
+_RELEVANT = 8.0
+_EDGE = 1e-4
+_FINE = 1001
+
+
+class Profile:
+    """Positions run from 0 to 1 between two bounds, and are otherwise on the unbounded scale."""
+
+    def __init__(
+        self,
+        space: Space,
+        column: int,
+        draws: np.ndarray,
+        best: np.ndarray,
+        level: float,
+        *,
+        exact: bool,
+    ) -> None:
+        self.column, self._space, self._draws, self._exact = column, space, draws, exact
+        self._prior, self._best = space.priors[column], best
+        self._bounded = math.isfinite(self._prior.low) and math.isfinite(self._prior.high)
+        self._limits = (_EDGE, 1 - _EDGE) if self._bounded else (-math.inf, math.inf)
+        self._drop = ndtri((1 + level) / 2) ** 2 / 2
+        self._points: list[np.ndarray] = []
+        self._heights: list[float] = []
+
+    def add(self, point: np.ndarray, height: float) -> None:
+        self._points.append(point)
+        self._heights.append(height)
+
+    @property
+    def top(self) -> float:
+        """The greatest height, smoothed if heights are noisy."""
+        noisy = not self._exact and np.isfinite(self._heights).any()
+        return float(self._curve()[1].max()) if noisy else max(self._heights)
+
+    @property
+    def best_point(self) -> np.ndarray:
+        return self._points[np.argmax(self._heights)]
+
+    def wanted(self) -> list[np.ndarray]:
+        """Points to climb from next, with this column held. There are none when it is done."""
+        known = self._sorted()[0] if self._points else np.empty(0)
+        positions = np.unique(np.clip(self._next_positions(), *self._limits))
+        slack = 1e-3 * np.ptp(known) if known.size else 0
+        return [self._start(at) for at in positions if (abs(at - known) > slack).all()]
+
+    def interval(self) -> tuple[float, float]:
+        """An end that the profile does not close is the prior's bound."""
+        if not np.isfinite(self._heights).any():
+            return self._prior.low, self._prior.high
+        grid, inside = self._inside()
+        low, high = self._value(grid[inside][[0, -1]])
+        return self._prior.low if inside[0] else low, self._prior.high if inside[-1] else high
+
+    def table(self) -> pd.DataFrame:
+        positions, heights = self._sorted()
+        smoothed = np.full(len(heights), np.nan)
+        if np.isfinite(heights).any():
+            smoothed = np.interp(positions, *self._curve()[:2], left=np.nan, right=np.nan)
+        return pd.DataFrame(
+            {
+                "parameter": self._space.labels[self.column],
+                "value": self._value(positions),
+                "log_likelihood": heights,
+                "smoothed": smoothed,
+            }
+        )
+
+    def _next_positions(self) -> np.ndarray:
+        if not self._points:
+            low, middle, high = np.quantile(self._position(self._draws), [0.16, 0.5, 0.84])
+            reach = math.sqrt(2 * self._drop) + 1
+            ends = middle + reach * (low - middle), middle + reach * (high - middle)
+            least = 1e-6 * (1 + abs(middle))
+            ends = np.clip([ends[0] - least, ends[1] + least], *self._limits)
+            return np.append(np.linspace(*ends, _POINTS), self._position(self._best))
+        positions, heights = self._sorted()
+        if not np.isfinite(heights).any():
+            return np.empty(0)
+        (grid, inside), onward = self._inside(), np.arange(1, 1 + _EXTRA_POINTS) / _EXTRA_POINTS
+        wanted = [np.empty(0)]
+        for end, direction in ((0, -1), (-1, 1)):
+            if inside[end]:
+                wanted.append(positions[end] + direction * np.ptp(positions) * onward)
+        low, high = grid[inside][[0, -1]]
+        if ((positions >= low) & (positions <= high)).sum() < _FEWEST_NEAR_TOP:
+            margin = 0.2 * (high - low)
+            wanted.append(np.linspace(low - margin, high + margin, _FEWEST_NEAR_TOP))
+        elif self._exact:
+            wanted.append(np.array([low, high]))
+        return np.concatenate(wanted)
+
+    def _start(self, position: float) -> np.ndarray:
+        """The other columns start where the draws nearest to this position have them."""
+        distances = abs(self._position(self._draws) - position)
+        start = np.median(self._draws[np.argsort(distances, kind="stable")[:_NEIGHBOURS]], axis=0)
+        climbed = [p for p, h in zip(self._points, self._heights, strict=True) if np.isfinite(h)]
+        if climbed:
+            start = min(climbed, key=lambda point: abs(self._position(point) - position)).copy()
+        start[self.column] = logit(position) if self._bounded else position
+        return start
+
+    def _position(self, points: np.ndarray) -> np.ndarray:
+        return expit(points[..., self.column]) if self._bounded else points[..., self.column]
+
+    def _value(self, positions: np.ndarray) -> np.ndarray:
+        return self._prior.constrain(logit(positions) if self._bounded else positions)
+
+    def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
+        positions, first = np.unique(self._position(np.array(self._points)), return_index=True)
+        return positions, np.array(self._heights)[first]
+
+    def _inside(self) -> tuple[np.ndarray, np.ndarray]:
+        grid, curve, drop = self._curve()
+        return grid, curve >= curve.max() - drop
+
+    def _curve(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """A fine grid, the profile on it, and how far below its top the interval reaches."""
+        positions, heights = self._sorted()
+        floor = heights.max() - self._drop - _RELEVANT
+        first, last = np.flatnonzero(heights >= floor)[[0, -1]]
+        near = slice(max(first - 1, 0), last + 2)
+        positions, heights = positions[near], np.maximum(heights[near], floor - _RELEVANT)
+        grid = np.linspace(positions[0], positions[-1], _FINE)
+        if len(positions) == 1:
+            return grid, np.full(_FINE, heights[0]), self._drop
+        if self._exact or len(positions) < _FEWEST_NEAR_TOP:
+            return grid, PchipInterpolator(positions, heights)(grid), self._drop
+        coarse = grid[:: _FINE // 50]
+        curve = [_local_parabola(positions, heights, at)[0][0] for at in coarse]
+        curve = PchipInterpolator(coarse, curve)(grid)
+        (_, slope, bend), covariance = _local_parabola(positions, heights, grid[np.argmax(curve)])
+        if bend >= 0 or np.argmax(curve) in (0, _FINE - 1):
+            return grid, curve, self._drop
+        gradient = np.array([0, -1, slope / bend]) / (2 * bend)
+        return grid, curve, self._drop * (1 - 2 * bend * gradient @ covariance @ gradient)
+
+
+def _local_parabola(
+    positions: np.ndarray, heights: np.ndarray, centre: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients of a parabola through the points near `centre`, and their covariance."""
+    offsets = positions - centre
+    count = max(_FEWEST_NEAR_TOP, math.ceil(_SPAN * len(positions)))
+    offsets = offsets / (1.05 * np.sort(abs(offsets))[count - 1])
+    weights, design = (1 - np.minimum(abs(offsets), 1) ** 3) ** 3, np.vander(offsets, 3, True)
+    solver = np.linalg.pinv(design * np.sqrt(weights)[:, None]) * np.sqrt(weights)
+    coefficients = solver @ heights
+    leftover = np.eye(len(heights)) - design @ solver
+    variance = weights @ (leftover @ heights) ** 2 / (weights @ (leftover**2).sum(axis=1))
+    return coefficients, variance * solver @ solver.T

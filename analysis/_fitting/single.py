@@ -1,0 +1,146 @@
+"""One fit: a model and one region's data, from the search to the finished result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from simcore._declaration.model import Model
+from simcore._declaration.settings import Settings
+from simcore._errors import InputError
+from simcore.analysis._filtering.reports import Reports
+from simcore.analysis._filtering.states import check_particles
+from simcore.analysis._fitting import doubts
+from simcore.analysis._fitting.abc import approximate_posterior
+from simcore.analysis._fitting.maximum import maximize_likelihood
+from simcore.analysis._fitting.mcmc import sample_posterior
+from simcore.analysis._fitting.predictions import predict
+from simcore.analysis._fitting.problem import Path, Problem
+from simcore.analysis._fitting.result import BAYESIAN, LOG_LIKELIHOOD, Fit
+from simcore.analysis._fitting.search import Effort, Search
+from simcore.analysis._fitting.work import Work
+from simcore.runners._pieces import Pieces
+
+ALGORITHMS: dict[str, Callable[[Work, Effort], Search]] = {
+    "pmcmc": sample_posterior,
+    "if2": partial(maximize_likelihood, exact=False),
+    "abc": approximate_posterior,
+    "enkf": sample_posterior,
+    "trajectory": partial(maximize_likelihood, exact=True),
+}
+_REPLICATES, _FEWEST_FINAL_PARTICLES = 8, 1000
+
+
+@dataclass(frozen=True)
+class Case:
+    """All that settles one fit. `path` sets its random numbers apart from those of other cases."""
+
+    model: Model
+    settings: Settings
+    reports: Reports
+    algorithm: str
+    effort: Effort
+    path: Path = ()
+
+    def problem(self) -> Problem:
+        problem = Problem.of(self.model, self.settings, self.reports, self.algorithm)
+        if self.algorithm == "trajectory" and not problem.deterministic:
+            raise InputError(
+                "'trajectory' needs a model without randomness, and this one has a random walk, "
+                "noise or draws. Use 'pmcmc', 'if2' or 'enkf'."
+            )
+        if self.effort.particles:
+            check_particles(problem.simulator, self.effort.particles, least=2)
+        return problem
+
+
+def fit_case(
+    case: Case, jobs: int | None, pieces: Pieces | None, prefix: str, title: str | None
+) -> Fit:
+    problem, effort, seed = case.problem(), case.effort, (case.settings.seed, *case.path)
+    space = problem.space
+    with Work(problem, seed, jobs=jobs, pieces=pieces, prefix=prefix, title=title) as work:
+        search = _startable(problem, ALGORITHMS[case.algorithm](work, effort))
+        estimate = search.estimates["estimate"]
+        particles = 1 if problem.deterministic else max(search.particles, _FEWEST_FINAL_PARTICLES)
+        log_likelihood, error = _log_likelihood(work, estimate, particles)
+        draws = search.draws.reshape(-1, space.size)
+        predictions, paths = predict(work, draws, search.particles, effort.tails)
+        warnings = (
+            *search.failures,
+            *doubts.about_filter(problem, search, particles, work.seed()),
+            *doubts.about_predictions(predictions, effort.level),
+            *doubts.about_estimates(
+                space, search, effort.tails, bayesian=case.algorithm in BAYESIAN
+            ),
+        )
+    values = {name: array[0] for name, array in space.by_name(estimate[None]).items()}
+    figures = {"particles": search.particles, "log_likelihood_error": error, **search.diagnostics}
+    return Fit(
+        algorithm=case.algorithm,
+        model=case.model.with_parameters(values),
+        settings=case.settings,
+        data=data_of(case.model, case.reports),
+        level=effort.level,
+        estimates=pd.DataFrame(search.estimates, pd.Index(space.labels, name="parameter")),
+        log_likelihood=log_likelihood,
+        converged=not search.failures,
+        warnings=warnings,
+        diagnostics={name: np.asarray(value).item() for name, value in figures.items()},
+        draws=_by_chain(search.draws, "draw", space.labels),
+        traces=_by_chain(search.traces, "iteration", [*space.labels, LOG_LIKELIHOOD]),
+        profiles=search.profiles,
+        predictions=predictions,
+        paths=paths,
+    )
+
+
+def data_of(model: Model, reports: Reports) -> pd.DataFrame:
+    """The columns that were used, indexed so that they line up in the same way again."""
+    dated = isinstance(reports.index, pd.DatetimeIndex) and reports.index.tz is None
+    index = reports.index.rename("date") if dated else pd.Index(reports.times, name="time")
+    columns = {}
+    for name, values in reports.values.items():
+        names = (
+            reports.columns[name]
+            if values[0].size > 1
+            else [model._system.observations[name].column]
+        )
+        columns |= dict(zip(names, values.reshape(len(values), -1).T, strict=True))
+    return pd.DataFrame(columns, index)
+
+
+def _startable(problem: Problem, search: Search) -> Search:
+    """Medians taken one by one can break a joint limit. The nearest draw then stands for them."""
+    estimate = search.estimates["estimate"]
+    if problem.can_start(estimate[None])[0]:
+        return search
+    draws = search.draws.reshape(-1, len(estimate))
+    draws = draws[problem.can_start(draws)]
+    nearest = draws[np.argmin((abs(draws - estimate) / (draws.std(axis=0) + 1e-300)).sum(axis=1))]
+    return replace(search, estimates=search.estimates | {"estimate": nearest})
+
+
+def _log_likelihood(work: Work, estimate: np.ndarray, particles: int) -> tuple[float, float]:
+    """The logarithm of the mean of several estimates of the likelihood, and its standard error."""
+    count, problem = 1 if work.problem.deterministic else _REPLICATES, work.problem
+    priors = problem.space.priors
+    # Rounding may have taken a head count just outside its prior.
+    inside = np.clip(estimate, [prior.low for prior in priors], [prior.high for prior in priors])
+    points = np.tile(problem.space.points(inside), (count, 1))
+    found = work.log_likelihoods("Measuring the likelihood", points, particles)
+    if count == 1 or not np.isfinite(found).any():
+        return float(found[0]), 0.0
+    mean = logsumexp(found) - math.log(count)
+    return float(mean), float(np.exp(found - mean).std(ddof=1) / math.sqrt(count))
+
+
+def _by_chain(values: np.ndarray, step: str, labels: list[str]) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product(map(range, values.shape[:2]), names=["chain", step])
+    return pd.DataFrame(values.reshape(len(index), -1), index, labels[: values.shape[2]])
