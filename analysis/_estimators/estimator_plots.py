@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _SURVIVAL_PANELS = {"cases": "daily cases", "total": "total cases", "latent": "latent", "R": "R"}
 _MOST_REGIONS = 4
 # An interval may diverge, so the axis stops at this multiple of the largest estimate.
-_HEADROOM = 2
+_HEADROOM = 3
 
 
 def plot_survival(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from simcore._dates import Time
 from simcore._declaration.values import check_flag, check_positive, check_whole
@@ -87,29 +88,33 @@ def fit_latent_infections(
     # The first day's stock of infections has had no time to be counted.
     counts = _regions_with_events(counts.loc[1 - lead :].reindex(range(-lead, len(counts))))
     days = counts.index.to_numpy()
+    if days[(counts > 0).any(axis=1)][-1] + lead < np.flatnonzero(chances)[0]:
+        raise InputError("every count comes sooner than the shortest delay allows. Raise lead.")
     with located("phases"):
         phase_of_day = _phase_of_each_day(phases, days[:-1], calendar)
     codes, names = pd.factorize(phase_of_day)
-    model = PhasedGrowth(
-        codes,
-        chances,
-        recovery=recovery,
-        growth_sd=check_positive("growth_sd", growth_sd),
-        correlation_time=check_positive("correlation_time", correlation_time),
-        size=check_positive("size", size),
-    )
-    posterior = model.fit(counts.to_numpy().T)
-    _warn_of_doubts(model, posterior, list(names))
-    return describe_posterior(
-        model,
-        posterior,
-        data=events[counts.columns].set_axis(calendar.labels(events.index)),
-        counts=counts.set_axis(calendar.labels(days)),
-        phases=pd.Series(phase_of_day, calendar.labels(days[:-1]), name="phase"),
-        infectious_period=infectious_period,
-        ascertainment=ascertainment,
-        level=level,
-    )
+    # On matrices this small, BLAS threads spend far longer waiting than working.
+    with threadpool_limits(1):
+        model = PhasedGrowth(
+            codes,
+            chances,
+            recovery=recovery,
+            growth_sd=check_positive("growth_sd", growth_sd),
+            correlation_time=check_positive("correlation_time", correlation_time),
+            size=check_positive("size", size),
+        )
+        posterior = model.fit(counts.to_numpy().T)
+        _warn_of_doubts(model, posterior, list(names))
+        return describe_posterior(
+            model,
+            posterior,
+            data=events[counts.columns].set_axis(calendar.labels(events.index)),
+            counts=counts.set_axis(calendar.labels(days)),
+            phases=pd.Series(phase_of_day, calendar.labels(days[:-1]), name="phase"),
+            infectious_period=infectious_period,
+            ascertainment=ascertainment,
+            level=level,
+        )
 
 
 def _check_lead(lead: int | None, counts: pd.DataFrame, delay: np.ndarray) -> int:
@@ -154,13 +159,13 @@ def _phase_of_each_day(phases: Any, days: np.ndarray, calendar: Calendar) -> np.
 
 
 def _warn_of_doubts(model: PhasedGrowth, posterior: Posterior, names: list[str]) -> None:
-    if not posterior.converged:
-        _warn("the fit did not converge. Try fewer phases.")
-    if not model.is_possible(posterior):
+    if model.is_degenerate(posterior.paths):
         _warn(
-            "the fit relies on negative infections, so its totals mean nothing. Check for zeros "
-            "that stand for missing counts, or shorten infectious_period."
+            "the fit puts R near 0 throughout, where its totals mean nothing. The counts fall as "
+            "fast as cases recover: shorten infectious_period, or lower growth_sd."
         )
+    elif not posterior.converged:
+        _warn("the fit did not converge. Try fewer phases, or a lower growth_sd.")
     errors = np.sqrt(np.abs(np.diag(posterior.covariance)))
     if vague := [name for name, e in zip(names, errors, strict=True) if e > _UNDETERMINED]:
         _warn(

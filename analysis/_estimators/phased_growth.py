@@ -6,17 +6,25 @@ the reporting probability is a scale, and plays no part in the fit.
 """
 
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
-from scipy.linalg import block_diag, cho_factor, cho_solve, convolution_matrix
+from scipy.linalg import block_diag, convolution_matrix
 
 # New infections are a difference and can be negative, so expected counts need a floor.
 _FLOOR = 1e-3
 # Keeps a smooth covariance invertible.
 _NUGGET = 1e-6
-# The posterior can have several maxima, so fits start from a steady and from a fast epidemic.
-_FIRST_GROWTH, _FIRST_DAYS = (0.0, 0.2), 30
+# The posterior can have several maxima, so fits start from a fast and from a steady epidemic.
+# The second must win by more than a tie in log evidence.
+_FIRST_GROWTH, _FIRST_DAYS, _TIE = (0.2, 0.0), 30, 0.5
 _MAX_ROUNDS, _MAX_STEPS, _MAX_HALVINGS = 200, 30, 20
+# A start that is degenerate or losing after this many rounds is given up.
+_ROUNDS_OF_GRACE = 6
+# The fewest later infections, for each of the first stock, in a fit that is not degenerate.
+_LEAST_SPREAD = 0.05
+# Information added to steady the M-step, and its limit: a long one could leap to another maximum.
+_DAMPING, _LONGEST_STEP = (10, 1000), 0.1
 # Rounds stop when the log posterior gains less than this for each region.
 _SETTLED = 1e-6
 
@@ -28,7 +36,7 @@ class Posterior:
     growth: np.ndarray
     covariance: np.ndarray
     paths: np.ndarray
-    height: float
+    evidence: float  # Laplace's approximation of the log likelihood, up to a constant
     converged: bool
 
 
@@ -59,17 +67,24 @@ class PhasedGrowth:
 
     def fit(self, counts: np.ndarray) -> Posterior:
         """Fit counts of shape (regions, days), in which NaN is unobserved."""
-        maxima = (self._climb(counts, *self._start(counts, growth)) for growth in _FIRST_GROWTH)
-        return max(maxima, key=lambda found: (self.is_possible(found), found.height))
+        best: Posterior | None = None
+        with np.errstate(all="ignore"):
+            for growth in _FIRST_GROWTH:
+                rival = best.evidence + _TIE if best else -np.inf
+                found = self._climb(counts, *self._start(counts, growth), rival)
+                if best is None or found.evidence > rival:
+                    best = found
+        assert best
+        return best
 
-    def is_possible(self, posterior: Posterior) -> bool:
-        """Whether negative infections are the small artefact that they should be.
+    def is_degenerate(self, paths: np.ndarray) -> bool:
+        """Whether the fit explains the counts as small changes in a vast first stock.
 
-        Where counts begin late, a vast first stock that negative infections then cancel can fit
-        better than any real epidemic.
+        With R near 0, new infections are a fine balance of large numbers, and can take any shape
+        at almost no cost to the prior. Such a maximum is high but narrow: its evidence is low.
         """
-        infections = np.exp(posterior.paths.cumsum(axis=1)) @ self.to_infections[1:].T
-        return bool(-infections[infections < 0].sum() < infections[infections > 0].sum() / 2)
+        infections = np.exp(paths.cumsum(axis=1)) @ self.to_infections.T
+        return not infections[:, 1:].sum() > _LEAST_SPREAD * infections[:, 0].sum()
 
     def _start(self, counts: np.ndarray, first_growth: float) -> tuple[np.ndarray, np.ndarray]:
         """Paths that grow for up to a month of the first phase, then hold, at the right scale."""
@@ -80,27 +95,32 @@ class PhasedGrowth:
         paths[:, 0] = np.log(np.nansum(counts, axis=1) / (~np.isnan(counts) @ self.expected(path)))
         return paths, growth
 
-    def _climb(self, counts: np.ndarray, paths: np.ndarray, growth: np.ndarray) -> Posterior:
+    def _climb(
+        self, counts: np.ndarray, paths: np.ndarray, growth: np.ndarray, rival: float
+    ) -> Posterior:
         paths, height = self._expectation(counts, paths, growth)
-        for _ in range(_MAX_ROUNDS):
-            score = self._pull.T @ (paths - self._design @ growth).sum(axis=0)
-            responses = np.array([self._response(*p)[1] for p in zip(counts, paths, strict=True)])
-            complete = len(counts) * self._design.T @ self._pull
+        complete, converged = len(counts) * self._design.T @ self._pull, False
+        unit = np.eye(len(growth))
+        for rounds in count():
+            responses, width = self._curvature(counts, paths)
             observed = complete - self._pull.T @ responses.sum(axis=0)
+            hopeless = height + width < rival or self.is_degenerate(paths)
+            if converged or rounds >= (_ROUNDS_OF_GRACE if hopeless else _MAX_ROUNDS):
+                break
+            score = self._pull.T @ (paths - self._design @ growth).sum(axis=0)
             # The plain M-step divides the score by the complete information, and crawls where the
-            # counts say little. Dividing by the observed information reaches the same limit.
-            bold = np.linalg.lstsq(observed, score)[0]
-            steps = [bold, bold / 2, bold / 4, bold / 8, np.linalg.solve(complete, score)]
-            for step in steps:
-                start = paths if step is steps[-1] else paths + responses @ step
+            # counts say little. The observed information leads to the same limit sooner.
+            for divisor in (*(observed + damping * unit for damping in _DAMPING), complete):
+                step = np.linalg.solve(divisor, score).clip(-_LONGEST_STEP, _LONGEST_STEP)
+                start = paths if divisor is complete else paths + responses @ step
                 moved, reached = self._expectation(counts, start, growth + step)
                 if reached >= height:
                     break
-            paths, growth, gain, height = moved, growth + step, reached - height, reached
-            if gain < _SETTLED * len(counts):
-                break
-        converged = gain < _SETTLED * len(counts)
-        return Posterior(growth, _covariance(observed, complete), paths, height, converged)
+            converged = bool(reached - height < _SETTLED * len(counts))
+            paths, growth, height = moved, growth + step, reached
+        # A phase that no count has seen gets a vast variance.
+        covariance = np.linalg.inv(observed + _NUGGET * unit)
+        return Posterior(growth, covariance, paths, height + width, converged)
 
     def expected(self, path: np.ndarray) -> np.ndarray:
         return np.maximum(self._to_counts @ np.exp(np.cumsum(path)), _FLOOR)
@@ -113,9 +133,8 @@ class PhasedGrowth:
 
     def uncertainty(self, counts: np.ndarray, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The covariance of log prevalence at fixed phase growth, and its derivative by that."""
-        factor, response = self._response(counts, path)
-        covariance = cho_solve(factor, np.eye(len(path)))
-        return covariance.cumsum(axis=0).cumsum(axis=1), response.cumsum(axis=0)
+        covariance = np.linalg.inv(self._path_precision(counts, path)).cumsum(axis=0)
+        return covariance.cumsum(axis=1), covariance @ self._pull
 
     def _expectation(
         self, counts: np.ndarray, paths: np.ndarray, growth: np.ndarray
@@ -132,8 +151,8 @@ class PhasedGrowth:
         height = self._height(counts, path, mean)
         for _ in range(_MAX_STEPS * np.isfinite(height)):
             score, information = self._slopes(counts, path)
-            factor = cho_factor(information + self._precision + self._level, check_finite=False)
-            step = cho_solve(factor, score - self._precision @ (path - mean), check_finite=False)
+            score -= self._precision @ (path - mean)
+            step = np.linalg.solve(information + self._precision + self._level, score)
             for _ in range(_MAX_HALVINGS):
                 if (reached := self._height(counts, path + step, mean)) > height:
                     break
@@ -146,10 +165,9 @@ class PhasedGrowth:
         return path, height
 
     def _height(self, counts: np.ndarray, path: np.ndarray, mean: np.ndarray) -> float:
-        with np.errstate(all="ignore"):
-            mu, seen = self.expected(path), ~np.isnan(counts)
-            terms = counts * np.log(mu) - (counts + self._size) * np.log(mu + self._size)
-            height = terms[seen].sum() - (path - mean) @ self._precision @ (path - mean) / 2
+        mu, seen = self.expected(path), ~np.isnan(counts)
+        terms = counts * np.log(mu) - (counts + self._size) * np.log(mu + self._size)
+        height = terms[seen].sum() - (path - mean) @ self._precision @ (path - mean) / 2
         return height if np.isfinite(height) else -np.inf
 
     def _slopes(self, counts: np.ndarray, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -162,13 +180,15 @@ class PhasedGrowth:
         weighted = jacobian.T / (expected + expected**2 / self._size)
         return weighted @ (counts - expected), weighted @ jacobian
 
-    def _response(self, counts: np.ndarray, path: np.ndarray) -> tuple[tuple, np.ndarray]:
-        """The factored precision of a path, and how its mode moves with the phases' growth."""
-        precision = self._slopes(counts, path)[1] + self._precision + _NUGGET * self._level
-        factor = cho_factor(precision, check_finite=False)
-        return factor, cho_solve(factor, self._pull, check_finite=False)
+    def _path_precision(self, counts: np.ndarray, path: np.ndarray) -> np.ndarray:
+        """A path's posterior precision when its level is free."""
+        return self._slopes(counts, path)[1] + self._precision + _NUGGET * self._level
 
-
-def _covariance(observed: np.ndarray, complete: np.ndarray) -> np.ndarray:
-    """Invert the information. A phase that no count has seen gets a vast variance."""
-    return np.linalg.inv(observed + 1e-12 * complete)
+    def _curvature(self, counts: np.ndarray, paths: np.ndarray) -> tuple[np.ndarray, float]:
+        """How each region's mode moves with the phases' growth, and the log width of them all."""
+        responses, width = [], 0.0
+        for region in zip(counts, paths, strict=True):
+            precision = self._path_precision(*region)
+            responses.append(np.linalg.solve(precision, self._pull))
+            width -= np.linalg.slogdet(precision)[1] / 2
+        return np.array(responses), width

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import convolution_matrix
 from scipy.linalg.lapack import dtbtrs
 from scipy.optimize import leastsq
+from threadpoolctl import threadpool_limits
 
 from simcore.analysis._estimators.delays import at_least
 
@@ -132,6 +133,13 @@ class LeastSquares:
         return self._reporting @ np.fmin(_solve(self._band, drive), HUGE)
 
 
+def fit_each_lead(
+    renewal: Renewal, leads: range, observed: np.ndarray, counts: np.ndarray
+) -> list[Estimate]:
+    with threadpool_limits(1):
+        return [LeastSquares(renewal, lead, observed).first_fit(counts) for lead in leads]
+
+
 def refit_shuffled(
     renewal: Renewal,
     by_lead: Sequence[Estimate],
@@ -148,9 +156,11 @@ def refit_shuffled(
     shuffled = [np.random.default_rng([seed, number]).permutation(residuals) for number in numbers]
     copies = np.maximum(expected + np.array(shuffled) * np.sqrt(counts), 0)
     fits = []
-    for start in by_lead:
-        problem = LeastSquares(renewal, start.lead, observed)
-        fits.append([problem.fit(copy, start.values) for copy in copies])
+    # Threads would only slow such small products, and make their rounding depend on the cores.
+    with threadpool_limits(1):
+        for start in by_lead:
+            problem = LeastSquares(renewal, start.lead, observed)
+            fits.append([problem.fit(copy, start.values) for copy in copies])
     return [min(rivals, key=lambda estimate: estimate.loss) for rivals in zip(*fits, strict=True)]
 
 

@@ -16,7 +16,7 @@ from simcore._errors import InputError, SimcoreWarning, listing, located, shown
 from simcore.analysis._ensembles.statistics import check_level
 from simcore.analysis._estimators.daily import Calendar, daily_table, refuse_negative
 from simcore.analysis._estimators.delays import Delay, daily_probabilities
-from simcore.analysis._estimators.renewal import LeastSquares, Renewal, refit_shuffled
+from simcore.analysis._estimators.renewal import Renewal, fit_each_lead, refit_shuffled
 from simcore.analysis._estimators.survival_result import SurvivalFit
 from simcore.runners._fanout import check_jobs, fan_out
 
@@ -83,7 +83,7 @@ def fit_survival_convolution(
         )
 
     began = time.process_time()
-    by_lead = [LeastSquares(renewal, days, observed).first_fit(counts) for days in leads]
+    by_lead = fit_each_lead(renewal, leads, observed, counts)
     seconds = (time.process_time() - began) * refits / 4  # a refit starts near its answer
     best = min(by_lead, key=lambda estimate: estimate.loss)
     if len(leads) > 1 and (best.lead == leads[-1] or best.lead == leads[0] > 1):
