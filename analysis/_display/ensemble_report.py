@@ -25,8 +25,10 @@ from simcore.analysis._ensembles.measures import Measures
 from simcore.analysis._ensembles.outcomes import outcome_table
 from simcore.analysis._ensembles.sensitivity import sampled_parameters, sensitivity_table
 from simcore.analysis._ensembles.summarize import pointwise_bands
+from simcore.runners._contents import ENSEMBLE
 
 _TRAJECTORIES = 20
+_UNFINISHED = "The job is unfinished, so this page covers only part of it."
 
 
 def ensemble_sections(
@@ -38,7 +40,7 @@ def ensemble_sections(
     scenarios = list(dict.fromkeys(ensemble.choose_scenarios([baseline]) + ensemble.scenarios))
     names = variables or main_variables(ensemble) or ensemble.names[:1]
     names = [variable.name for variable in ensemble.choose_variables(names, ())]
-    measures = main_measures(ensemble, names)
+    measures = main_measures(ensemble, names, brief=not variables)
     outcomes = outcome_table(measures, scenarios, level)
     return str(ensemble.dataset.attrs.get("model_name", "Simulation")), join(
         _introduction(ensemble),
@@ -54,7 +56,10 @@ def ensemble_sections(
 def _introduction(ensemble: Ensemble) -> Html:
     count, runs = len(ensemble.scenarios), ensemble.runs
     first, last = (_time_text(ensemble, time) for time in ensemble.times[[0, -1]])
+    content = ensemble.dataset.attrs.get("content", ENSEMBLE)
+    unfinished = content != ENSEMBLE and not ensemble.is_forecast
     return join(
+        tag("p", _UNFINISHED, class_="warning") if unfinished else "",
         tag("p", ensemble.model.description) if ensemble.model else "",
         tag(
             "p",

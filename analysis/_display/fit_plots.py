@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import warnings
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simcore._declaration.values import check_choice
-from simcore._errors import InputError, located, shown
+from simcore._errors import InputError, SimcoreWarning, located, shown
 from simcore.analysis._display import style
 from simcore.analysis._display.files import PathLike
 from simcore.analysis._display.text import percent_text
@@ -103,6 +104,10 @@ def fit_panels(
 def fit_figure(panels: list[tuple[str, Fit, Any, str]]) -> Figure:
     if not panels:
         raise InputError("this fit has nothing to draw.")
+    if len(panels) > (most := style.MOST_PANELS):
+        message = f"only the first {most} of {len(panels):,} panels are drawn. Choose variables."
+        warnings.warn(message, SimcoreWarning, stacklevel=2)
+        panels = panels[:most]
     figure, axes = style.panels(len(panels))
     for ax, (region, fit, kind, name) in zip(axes, panels, strict=True):
         plot_fit(fit, name, kind=kind, ax=ax)

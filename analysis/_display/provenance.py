@@ -35,10 +35,7 @@ def rerun_ensemble(ensemble: Ensemble) -> Html:
     elif request is None:
         parts.append(tag("p", "These runs no longer hold the model that made them."))
     else:
-        if stored and attributes["content"] != ENSEMBLE:
-            unfinished = "The job is unfinished, so this page covers only part of it."
-            parts.append(tag("p", unfinished, class_="warning"))
-        elif stored and source:
+        if source and attributes.get("content") == ENSEMBLE:
             name = Path(source).name
             command = ["simcore", "run", f"./{name}", "--out", f"again-{name}"]
             parts += [tag("p", "The results file reruns itself:"), tag("pre", shlex.join(command))]

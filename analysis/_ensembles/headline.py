@@ -28,12 +28,12 @@ def main_variables(ensemble: Ensemble) -> list[str]:
     return found[:_MOST_VARIABLES]
 
 
-def main_measures(ensemble: Ensemble, variables: list[str]) -> Measures:
+def main_measures(ensemble: Ensemble, variables: list[str], *, brief: bool = True) -> Measures:
     """These variables' outcomes, with the outbreak's if there is one."""
     if OUTBREAK not in Measures(ensemble).variables:
         return Measures(ensemble, variables)
     wanted = ["final_size", "peak", "peak_time", "total", "early_extinction"]
-    return Measures(ensemble, [*variables, OUTBREAK.name], wanted)
+    return Measures(ensemble, [*variables, OUTBREAK.name], wanted if brief else None)
 
 
 def outcome_label(variable: str, outcome: str) -> str:

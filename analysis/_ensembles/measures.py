@@ -53,6 +53,8 @@ class Measures:
             raise InputError(_NO_OUTBREAK)
         if not self.variables:
             raise InputError(_NO_OUTCOME if {*self._outcomes} & {*OUTCOMES[:4]} else _NO_OUTBREAK)
+        if any({"total", "final_size", "early_extinction"} & {*self.outcomes_of(v)} for v in found):
+            self._check_no_gaps()
 
     def _choose_window(self, since: Time | None, until: Time | None) -> None:
         ensemble = self.ensemble
@@ -74,14 +76,29 @@ class Measures:
             possible = ["peak", "peak_time", "total" if variable.is_count else "final"]
         elif not (self.outbreak and self._from_start and self._totals(self.outbreak.infections)):
             possible = []
-        elif (
-            self._totals(self.outbreak.infected)
-            and self.ensemble.dataset.attrs.get("method") != "ode"
-        ):
+        elif self._totals(self.outbreak.infected) and self._can_die_out():
             possible = ["final_size", "early_extinction"]
         else:
             possible = ["final_size"]
         return [outcome for outcome in self._outcomes if outcome in possible]
+
+    def _can_die_out(self) -> bool:
+        """An ODE never reaches 0, and a few strata do not show the whole outbreak."""
+        dataset, request = self.ensemble.dataset, self.ensemble.request
+        assert request
+        strata = request.model.strata
+        whole = all(dataset[s].size == len(strata[s]) for s in strata if s in dataset.coords)
+        return whole and request.settings.method != "ode"
+
+    def _check_no_gaps(self) -> None:
+        request = self.ensemble.request
+        if request and not self.ensemble.is_forecast:
+            steps = np.diff(np.searchsorted(request.times, self.ensemble.times))
+            if (steps != 1).any():
+                raise InputError(
+                    "some output times have been dropped, and their counts with them, so totals "
+                    "would be too low. Keep every time, and choose a window with since and until."
+                )
 
     def threshold(self, scenario: str) -> int:
         """The most infections in an outbreak that counts as having died out early."""

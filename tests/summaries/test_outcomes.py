@@ -96,6 +96,13 @@ def test_the_outbreak_has_only_the_outcomes_that_the_runs_can_tell(settings, exp
     assert table["outcome"][table["variable"] == "outbreak"].tolist() == expected
 
 
+def test_totals_are_refused_once_times_are_dropped():
+    runs = simulate("sir", seed=1).sel(time=[0, 90, 180])
+    with pytest.raises(InputError, match="totals would be too low"):
+        outcomes(runs)
+    assert means(runs, variables="R")["R", "final"] == runs["R"][0, -1]
+
+
 def test_the_infected_are_those_who_are_or_will_be_infectious():
     assert find_outbreak(load_model("seirs")).infected == ("E", "I")
     assert find_outbreak(load_model("boarding-school")).infected == ("I",)

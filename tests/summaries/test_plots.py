@@ -108,6 +108,13 @@ def test_bad_options_are_refused(dataset, options, message):
         plot_ensemble(dataset(X=[[1, 2]]), **options)
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (1, 3), (3, 1)])
+def test_the_smallest_ensembles_are_drawn(dataset, shape):
+    for bands in ("pointwise", "curves"):
+        ax = plot_ensemble(dataset(new=np.full(shape, 7)), bands=bands)
+        assert {*ax.lines[0].get_ydata()} == {7}
+
+
 def test_the_boarding_school_example_follows_the_outbreak(repository, tmp_path):
     example = runpy.run_path(repository / "examples" / "boarding_school.py")
     example["main"](tmp_path / "school.png")
