@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from simcore.analysis._fitting.problem import Path, Problem, random_from
 from simcore.runners._fanout import WORTH_WORKERS_SECONDS, Workers
@@ -69,6 +70,11 @@ class Work(ExitStack):
         self._jobs, self._pieces, self._prefix, self._title = jobs, pieces, prefix, title
         self._workers: Workers[_Task, Arrays] | None = None
         self._seconds_alone, self._last_note = 0.0, time.monotonic()
+
+    def __enter__(self) -> Work:
+        # Threads only slow such small matrices down, and workers must round as this process does.
+        self.enter_context(threadpool_limits(1))
+        return self
 
     def seed(self) -> Path:
         self._seeds_given += 1

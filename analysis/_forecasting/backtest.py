@@ -1,0 +1,191 @@
+"""Rolling-origin backtests: fit to the past, forecast, and score against what came next."""
+
+from __future__ import annotations
+
+import html
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simcore._dates import Time, to_dates, to_time
+from simcore._declaration.values import check_whole, freeze
+from simcore._engine.outputs import choose_outputs
+from simcore._engine.simulate import ModelSource
+from simcore._errors import InputError, SimcoreWarning, located
+from simcore.analysis._fitting.cases import WHOLE, check_effort, plan_cases
+from simcore.analysis._fitting.many import fit_cases
+from simcore.analysis._fitting.problem import random_from
+from simcore.analysis._fitting.result import Fit
+from simcore.analysis._fitting.single import Case
+from simcore.analysis._forecasting.continuing import BATCH, Continuation
+from simcore.analysis._forecasting.forecast import HORIZON, RUNS
+from simcore.analysis._forecasting.scoring import flat_baseline, score
+from simcore.runners._fanout import check_jobs, fan_out
+from simcore.runners._scenarios import Scenario
+
+_ORIGINS, _FEWEST_ROWS = 5, 3
+_SCORES = ["wis", "crps", "coverage_50", "coverage"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """The result of `backtest`.
+
+    Attributes:
+        scores: A row for each forecaster ("model" or "baseline"), origin, series and horizon.
+        warnings: What went wrong at each origin.
+        seed: The seed that was used.
+    """
+
+    scores: pd.DataFrame
+    warnings: tuple[str, ...]
+    seed: int
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """Mean scores by variable and horizon. A `relative_wis` below 1 beats the baseline."""
+        means = self.scores.groupby(["forecaster", "variable", "horizon"])[_SCORES].mean()
+        own, flat = means.loc["model"], means.loc["baseline"]
+        counts = self.scores.query("forecaster == 'model'").groupby(["variable", "horizon"]).size()
+        table = own.assign(relative_wis=own["wis"] / flat["wis"], forecasts=counts)
+        return table.join(flat.add_prefix("baseline_"))
+
+    def __repr__(self) -> str:
+        notes = (f"Warning: {text}" for text in self.warnings)
+        return "\n".join([self.summary.to_string(float_format="{:.3g}".format), *notes])
+
+    def _repr_html_(self) -> str:
+        notes = (f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings)
+        return "".join([self.summary.to_html(float_format="{:.3g}".format), *notes])
+
+
+def backtest(
+    model: ModelSource,
+    data: Any,
+    *,
+    origins: Sequence[Time] | None = None,
+    horizon: int = HORIZON,
+    runs: int = RUNS,
+    algorithm: str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    method: str | None = None,
+    dt: float | None = None,
+    t0: Time | None = None,
+    particles: int | None = None,
+    chains: int | None = None,
+    iterations: int | None = None,
+    level: float = 0.95,
+    regions: bool | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> Backtest:
+    """Fit the data up to each origin afresh, and score its forecast beside a flat baseline.
+
+    Args:
+        origins: Times or dates. By default, up to five, spread over the later two thirds.
+        horizon: How many rows of the data to forecast from each.
+        runs: The size of each forecast.
+        level: The interval whose `coverage` is reported, beside that of the 50% interval.
+
+    The other arguments are those of `fit`.
+    """
+    effort, jobs = check_effort(level, particles, chains, iterations), check_jobs(jobs)
+    horizon, runs = check_whole("horizon", horizon, 1), check_whole("runs", runs, 2, 10**6)
+    settings = {"method": method, "dt": dt, "t0": t0, "seed": seed}
+    whole, left_out = plan_cases(model, data, algorithm, effort, parameters, regions, **settings)
+    first = next(iter(whole.values()))
+    trials = {
+        f"{region}{', ' * bool(region)}from {case.reports.label(rows - 1)}": (region, case, rows)
+        for region, case in whole.items()
+        for rows in _rows_before(first, origins, horizon)
+    }
+    cases = {
+        name: replace(case, reports=case.reports.head(rows), path=(*case.path, rows))
+        for name, (_, case, rows) in trials.items()
+    }
+    fits = dict(zip(cases, fit_cases(cases, jobs, None, progress=progress), strict=True))
+    tasks = {name: (fit, *trials[name]) for name, fit in fits.items() if isinstance(fit, Fit)}
+    work, seconds = partial(_score_trial, horizon, runs), len(tasks) * runs / 4000
+    shared: dict = {"jobs": jobs, "seconds": seconds, "label": "Scoring", "progress": progress}
+    scored = dict(zip(tasks, fan_out(work, list(tasks.values()), **shared), strict=True))
+    failed = {**left_out, **{k: v for k, v in (fits | scored).items() if isinstance(v, str)}}
+    notes = [f"{name} was left out: {cause}" for name, cause in failed.items()]
+    rows = [row for found in scored.values() if not isinstance(found, str) for row in found]
+    if not rows:
+        raise InputError(notes[0] if notes else "no report after any origin has a value to score.")
+    notes += [f"{name}: {t[0].warnings[0]}" for name, t in tasks.items() if not t[0].converged]
+    if notes:
+        message = "some origins failed or did not converge. The backtest's warnings say which."
+        warnings.warn(message, SimcoreWarning, stacklevel=2)
+    return Backtest(pd.DataFrame(rows), tuple(notes), first.settings.seed)
+
+
+def _rows_before(case: Case, origins: Sequence[Time] | None, horizon: int) -> list[int]:
+    """How many rows of the data each origin may see."""
+    times = case.reports.times
+    if origins is None:
+        fewest = max(_FEWEST_ROWS, len(times) // 3)
+        if len(times) <= fewest:
+            raise InputError(f"a backtest needs more than {fewest} rows of data.")
+        spread = np.linspace(fewest, max(fewest, len(times) - horizon), _ORIGINS)
+        return sorted({round(rows) for rows in spread})
+    found, given = set(), freeze(origins)
+    for origin in given if isinstance(given, tuple) else (given,):
+        with located("origins"):
+            time = to_time(origin, case.model.start)
+            rows = int(np.searchsorted(times, time + 1e-9 * max(abs(time), 1)))
+            if not 0 < rows < len(times):
+                raise InputError(
+                    f"{origin} needs data up to it and after it, but they run from "
+                    f"{case.reports.label(0)} to {case.reports.label(len(times) - 1)}."
+                )
+        found.add(rows)
+    if not found:
+        raise InputError("origins is empty. Give a time or date, or leave it out.")
+    return sorted(found)
+
+
+def _score_trial(horizon: int, runs: int, task: tuple[Fit, str, Case, int]) -> list[dict] | str:
+    try:
+        return list(_scores(horizon, runs, *task))
+    except InputError as error:
+        return str(error)
+
+
+def _scores(
+    horizon: int, runs: int, fit: Fit, region: str, case: Case, rows: int
+) -> Iterator[dict]:
+    model, reports, seed = fit.model, case.reports, (fit.settings.seed, *case.path, rows, 0)
+    observations = {name: model._system.observations[name] for name in reports.values}
+    record = tuple(observation.output for observation in observations.values())
+    outputs = choose_outputs(model, replace(fit.settings, record=record))
+    times = reports.times[rows - 1 : rows + horizon]
+    moments = to_dates(times, model.start) if model.start else times
+    continuation, random = Continuation.of(fit, [Scenario()], seed), random_from(seed)
+    batches = [continuation.batch(first, outputs, times)[0] for first in range(0, runs, BATCH)]
+    for name, observation in observations.items():
+        values = reports.values[name].reshape(len(reports.times), -1)
+        own = np.concatenate([batch[observation.output] for batch in batches])[:runs]
+        for cell, series in enumerate(values.T):
+            if np.isnan(series[:rows]).all():
+                continue
+            flat = flat_baseline(series[:rows], horizon, runs, random, counts=observation.whole)
+            both = {"model": own.reshape(runs, len(times), -1)[:, 1:, cell], "baseline": flat}
+            for ahead in np.flatnonzero(~np.isnan(series[rows : rows + horizon])):
+                for forecaster, samples in both.items():
+                    yield {
+                        "forecaster": forecaster,
+                        **({"region": region} if region != WHOLE else {}),
+                        "variable": observation.output,
+                        "series": reports.columns[name][cell],
+                        "origin": moments[0],
+                        "horizon": ahead + 1,
+                        "date" if model.start else "time": moments[ahead + 1],
+                        **score(samples[:, ahead], series[rows + ahead], fit.level),
+                    }

@@ -1,0 +1,202 @@
+"""Forecasts from a fit, as an ordinary results file."""
+
+from __future__ import annotations
+
+import json
+import os
+import tempfile
+import warnings
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simcore._dates import Time
+from simcore._declaration.model import Model
+from simcore._declaration.settings import MAX_OUTPUT_TIMES, Settings, check_settings
+from simcore._declaration.values import check_whole
+from simcore._engine.outputs import Output, choose_outputs
+from simcore._engine.seeds import new_seed
+from simcore._errors import InputError, SimcoreWarning, unknown
+from simcore.analysis._fitting.cases import WHOLE
+from simcore.analysis._fitting.result import Fit, RegionalFits
+from simcore.analysis._fitting.store import open_fit
+from simcore.analysis._forecasting.continuing import BATCH, Continuation, Runs
+from simcore.analysis._series.columns import model_times
+from simcore.runners._fanout import Workers
+from simcore.runners._layout import Variable
+from simcore.runners._progress import progress_bar
+from simcore.runners._request import DRAWN, Request
+from simcore.runners._results import open_results
+from simcore.runners._scenarios import ScenarioSource, read_scenarios
+from simcore.runners._writer import write_results
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+RUNS, HORIZON = 1000, 4
+REGION = "region"
+# Roughly what one particle costs for each report, to judge whether workers would pay.
+_SECONDS_FOR_A_STEP = 3e-7
+
+
+def forecast(
+    fit: Fit | RegionalFits | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    horizon: int | None = None,
+    until: Time | None = None,
+    every: float | None = None,
+    runs: int = RUNS,
+    seed: int | None = None,
+    scenarios: ScenarioSource | None = None,
+    record: Sequence[str] | None = None,
+    region: str | None = None,
+    jobs: int | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Carry a fit on from the end of its data, with the uncertainty of parameters and state.
+
+    Each run takes one of the fit's draws, and a state that the filter gives for that draw.
+
+    Args:
+        fit: A fit or its file.
+        out: A results file to write. Without one, the forecast is returned in memory.
+        horizon: How many intervals of `every` to go on for; 4 by default.
+        until: The last time or date, instead of `horizon`.
+        every: The interval between outputs. By default, that between the reports.
+        scenarios: As in `run_ensemble`. They act from the end of the data, on paired runs.
+        region: Forecast only this one of a fit's regions.
+        runs, seed, record, jobs, overwrite, progress: As in `run_ensemble`.
+
+    Returns:
+        A dataset over (scenario, run, time), then any strata, then `region` if the fit has
+        several. The first time is the end of the data, where counts of events are 0.
+    """
+    fits = _fits_in(fit if isinstance(fit, Fit | RegionalFits) else open_fit(fit), region)
+    first = next(iter(fits.values()))
+    given = {"until": until, "every": every, "runs": runs, "seed": seed, "record": record}
+    settings = _settings(first, horizon, given)
+    times, outputs = settings.output_times(), choose_outputs(first.model, settings)
+    continuations = [
+        Continuation.of(
+            each,
+            read_scenarios(each.model, scenarios),
+            (settings.seed, zlib.crc32(name.encode())),
+        )
+        for name, each in fits.items()
+    ]
+    request = Request(first.model, settings, read_scenarios(first.model, scenarios))
+    variables = _variables(first.model, request, outputs, len(times))
+    if len(fits) > 1:
+        request = replace(request, model=_over_regions(first.model, list(fits)))
+        variables = {
+            name: replace(v, dims=(*v.dims, REGION), shape=(*v.shape, len(fits)))
+            for name, v in variables.items()
+        }
+    notes = {"origin": times[0], "algorithm": first.algorithm}
+    if len(fits) == 1 and WHOLE not in fits:
+        notes[REGION] = next(iter(fits))
+    notes["fit_warnings"] = json.dumps([text for each in fits.values() for text in each.warnings])
+    write = partial(
+        write_results,
+        request=request,
+        outputs=variables,
+        times=times,
+        blocks=_blocks(continuations, settings, jobs, progress),
+        content="forecast",
+        attributes=notes,
+    )
+    if out is not None:
+        return open_results(write(out, overwrite=overwrite, inputs=[fit, scenarios]))
+    with tempfile.TemporaryDirectory() as folder, open_results(write(Path(folder, "a"))) as results:
+        results.load()
+    results.encoding.pop("source", None)
+    return results
+
+
+def _fits_in(fit: Fit | RegionalFits, region: str | None) -> dict[str, Fit]:
+    fits = {WHOLE: fit} if isinstance(fit, Fit) else dict(fit)
+    if region is not None:
+        if isinstance(fit, Fit) or region not in fits:
+            raise unknown(REGION, region, fits.keys() - {WHOLE})
+        fits = {region: fits[region]}
+    if not all(each.converged for each in fits.values()):
+        message = "the fit has not converged, so do not rely on this forecast."
+        warnings.warn(message, SimcoreWarning, stacklevel=3)
+    return fits
+
+
+def _settings(fit: Fit, horizon: int | None, given: Mapping[str, Any]) -> Settings:
+    """The fit's settings, for runs that begin at the end of its data."""
+    checked = {"seed": new_seed(), **check_settings(given, fit.model.start)}
+    reported = model_times(fit.data, fit.model.start)
+    gaps = np.diff(reported) if len(reported) > 1 else reported - fit.settings.t0
+    origin, every = reported[-1], checked.setdefault("every", float(np.median(gaps[-9:])) or 1.0)
+    if "until" not in checked:
+        steps = check_whole("horizon", HORIZON if horizon is None else horizon, 1, MAX_OUTPUT_TIMES)
+        checked["until"] = float(origin + steps * every)
+    elif horizon is not None:
+        raise InputError("give horizon or until, not both.")
+    elif checked["until"] <= origin:
+        raise InputError(
+            f"until ({checked['until']:g}) must be after the end of the data, at time {origin:g}. "
+            "To count from there, give horizon (--horizon)."
+        )
+    return replace(fit.settings, t0=float(origin), times=None, **checked)
+
+
+def _variables(
+    model: Model, request: Request, outputs: Mapping[str, Output], times: int
+) -> dict[str, Variable]:
+    variables = {name: Variable.of(output, times) for name, output in outputs.items()}
+    variants = [scenario.apply(model)._system for scenario in request.scenarios]
+    for name in model._system.priors:
+        if DRAWN + name in variables:
+            raise InputError(f"{DRAWN + name!r} is where {name}'s draws go. Rename it.")
+        node, declared = model._system.scope.names[name], model.parameters[name]
+        if all(name in each.values and each.scope.names[name] is node for each in variants):
+            over, shape = getattr(declared, "over", ()), np.shape(getattr(declared, "value", 0))
+            variables[DRAWN + name] = Variable(over, shape, np.dtype("<f8"), None)
+    return variables
+
+
+def _over_regions(model: Model, regions: list[str]) -> Model:
+    """The model that the file records: the first region's, with the regions as a stratum."""
+    if REGION in model._system.reporting_scope.names:
+        raise InputError(f"the model uses the name {REGION!r}. Forecast one at a time (--region).")
+    return model.replace(strata={**model.strata, REGION: regions})
+
+
+def _batch(continuations: Sequence[Continuation], settings: Settings, first: int) -> list[Runs]:
+    outputs = choose_outputs(continuations[0].problem.simulator.model, settings)
+    regions = [each.batch(first, outputs, settings.output_times()) for each in continuations]
+    if len(regions) == 1:
+        return regions[0]
+    return [
+        {name: np.stack([runs[name] for runs in scenario], axis=-1) for name in scenario[0]}
+        for scenario in zip(*regions, strict=True)
+    ]
+
+
+def _blocks(
+    continuations: Sequence[Continuation], settings: Settings, jobs: int | None, progress: bool
+) -> Iterator[tuple[int, int, Runs]]:
+    firsts = range(0, settings.runs, BATCH)
+    steps = sum(min(c.particles, 400) * len(c.problem.reports.times) for c in continuations)
+    seconds = _SECONDS_FOR_A_STEP * steps * settings.runs
+    work = partial(_batch, continuations, settings)
+    with (
+        Workers(work, jobs=jobs, most=len(firsts), seconds=seconds) as workers,
+        progress_bar("Forecasting", settings.runs, progress=progress) as advance,
+    ):
+        for first, found in workers.completed(firsts):
+            count = min(BATCH, settings.runs - first)
+            for scenario, runs in enumerate(found):
+                yield scenario, first, {name: array[:count] for name, array in runs.items()}
+            advance(count)

@@ -1,0 +1,96 @@
+"""Forecast quantiles in the table layout of the hubverse's forecasting hubs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from simcore._errors import InputError, shown, unknown
+from simcore.runners._results import open_results
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# The 23 levels that most hubs ask for: a median and eleven central intervals.
+QUANTILES = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
+
+
+def hubverse_table(
+    results: xr.Dataset | str | os.PathLike[str],
+    *,
+    variables: str | Sequence[str] | None = None,
+    quantiles: Sequence[float] = QUANTILES,
+    location: str | None = None,
+) -> pd.DataFrame:
+    """Tabulate a forecast's quantiles as a hub takes them.
+
+    Args:
+        results: A forecast or its file.
+        variables: The targets. By default, the observations.
+        quantiles: Their levels. By default, the usual 23 from 0.01 to 0.99.
+        location: Fills the column `location`, for a forecast that has no regions.
+
+    Returns:
+        The columns reference_date, target, horizon, target_end_date, then any of scenario_id,
+        location and strata, then output_type, output_type_id and value. A model without a start
+        has times in place of the dates. A horizon counts output times from the reference date.
+    """
+    import xarray as xr
+
+    if not isinstance(results, xr.Dataset):
+        with open_results(results) as opened:
+            return hubverse_table(
+                opened, variables=variables, quantiles=quantiles, location=location
+            )
+    levels = np.array(quantiles, dtype=float, ndmin=1)
+    if not (levels.ndim == 1 and levels.size and ((levels >= 0) & (levels <= 1)).all()):
+        raise InputError(f"quantiles must be shares from 0 to 1, not {shown(quantiles)}.")
+    if results.sizes.get("time", 0) < 2 or "run" not in results.dims:
+        raise InputError("a forecast needs its runs, and a time after its first.")
+    if location is not None and "region" in results.dims:
+        raise InputError("the forecast's regions are its locations. Leave location out.")
+    moments = results["date" if "date" in results.coords else "time"].values
+    if moments.dtype.kind == "M":
+        moments = np.datetime_as_string(moments, "D")
+    origin = results.attrs.get("origin", results["time"].values[0])
+    if origin != results["time"].values[0]:
+        raise InputError(
+            "this part of the forecast lacks its origin. Select from the table instead."
+        )
+    tables = [_quantiles(results[name], levels) for name in _targets(results, variables)]
+    table = pd.concat(tables, ignore_index=True)
+    table = table.rename(columns={"scenario": "scenario_id", "region": "location"})
+    table = table.assign(reference_date=moments[0], target_end_date=moments[table["horizon"]])
+    if (location := location or results.attrs.get("region")) is not None:
+        table["location"] = location
+    if results.sizes.get("scenario", 1) == 1:
+        table = table.drop(columns="scenario_id", errors="ignore")
+    first = ["reference_date", "target", "horizon", "target_end_date"]
+    last = ["output_type", "output_type_id", "value"]
+    return table[[*first, *(name for name in table if name not in (*first, *last)), *last]]
+
+
+def _targets(results: xr.Dataset, variables: str | Sequence[str] | None) -> list[str]:
+    known = list(map(str, results.data_vars))
+    observed = [name for name in known if results[name].attrs.get("kind") == "observation"]
+    names = [variables] if isinstance(variables, str) else list(variables or observed)
+    if not names:
+        raise InputError("the forecast holds no observations. Name the targets with variables.")
+    for name in names:
+        if name not in known:
+            raise unknown("variable", name, known)
+    return names
+
+
+def _quantiles(runs: xr.DataArray, levels: np.ndarray) -> pd.DataFrame:
+    ahead = runs.reset_coords(drop=True).isel(time=slice(1, None)).rename(time="horizon")
+    ahead = ahead.assign_coords(horizon=np.arange(1, ahead.sizes["horizon"] + 1))
+    # Every quantile is one of the runs, so counts stay whole, as some hubs insist.
+    found = ahead.quantile(levels, "run", method="inverted_cdf", skipna=False).astype(runs.dtype)
+    found = found.rename(quantile="output_type_id").transpose(..., "output_type_id")
+    table = found.to_series().rename("value").reset_index()
+    return table.assign(target=runs.name, output_type="quantile")

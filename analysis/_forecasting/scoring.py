@@ -1,0 +1,41 @@
+"""Scores of forecasts that are given as samples, and the flat baseline that they must beat."""
+
+import numpy as np
+import scoringrules
+
+from simcore.analysis._forecasting.hubverse import QUANTILES
+
+
+def score(samples: np.ndarray, observed: float, level: float) -> dict[str, float]:
+    """Both scores are in the units of the data, and lower is better."""
+    levels = np.array([*QUANTILES, 0.5, 0.25, 0.75, (1 - level) / 2, (1 + level) / 2])
+    *quantiles, median, inner_low, inner_high, low, high = np.quantile(
+        samples.astype(float), levels, method="inverted_cdf"
+    )
+    # The weighted interval score of a median and central intervals equals twice the mean
+    # quantile score at their ends (Bracher et al. 2021, doi:10.1371/journal.pcbi.1008618).
+    losses = scoringrules.quantile_score(
+        observed, np.array(quantiles), np.array(QUANTILES), backend="numpy"
+    )
+    return {
+        "observed": observed,
+        "median": median,
+        "lower": low,
+        "upper": high,
+        "wis": 2 * float(np.mean(losses)),
+        "crps": float(scoringrules.crps_ensemble(observed, samples.astype(float), backend="numpy")),
+        "coverage_50": float(inner_low <= observed <= inner_high),
+        "coverage": float(low <= observed <= high),
+    }
+
+
+def flat_baseline(
+    past: np.ndarray, horizon: int, runs: int, random: np.random.Generator, *, counts: bool
+) -> np.ndarray:
+    """(runs, horizon) walks from the last report, by past changes with either sign."""
+    present = np.flatnonzero(~np.isnan(past))
+    changes = np.diff(past[present]) if len(present) > 1 else np.zeros(1)
+    behind = len(past) - 1 - present[-1]
+    steps = random.choice(np.append(changes, -changes), (runs, behind + horizon))
+    walks = past[present[-1]] + steps.cumsum(axis=1)[:, behind:]
+    return walks.clip(0) if counts else walks

@@ -1,0 +1,71 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simcore.cli import _fit_options as fitting
+from simcore.cli import _options as options
+from simcore.cli._reading import Reading, with_reading
+
+
+@with_reading
+def command(
+    model: options.ModelArgument,
+    data: fitting.DataArgument,
+    reading: Reading,
+    algorithm: fitting.Algorithm = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.h5", help="Store the fit, to forecast or plot it.")
+    ] = None,
+    assignments: options.Set = None,
+    method: options.Method = None,
+    dt: options.Dt = None,
+    t0: options.T0 = None,
+    particles: fitting.Particles = None,
+    chains: fitting.Chains = None,
+    iterations: fitting.Iterations = None,
+    level: fitting.Level = 0.95,
+    regions: fitting.Regions = False,
+    seed: options.Seed = None,
+    jobs: options.Jobs = None,
+    resume: options.Resume = False,
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Estimate the parameters that have priors, and say whether to trust them."""
+    from simcore.analysis._fitting.fit import fit
+    from simcore.analysis._fitting.result import Fit
+    from simcore.cli._output import note
+
+    try:
+        found = fit(
+            model,
+            reading.read(data),
+            algorithm=algorithm,
+            parameters=options.parse_set(assignments),
+            method=method,
+            dt=dt,
+            t0=t0,
+            particles=particles,
+            chains=chains,
+            iterations=iterations,
+            level=level,
+            regions=regions or None,
+            seed=seed,
+            jobs=jobs,
+            out=out,
+            resume=resume,
+            overwrite=overwrite,
+            progress=not quiet,
+        )
+    except KeyboardInterrupt:
+        if out is not None:
+            note("Interrupted. Repeat the command with --resume to carry on.")
+        raise
+    print(found)
+    if not quiet:
+        used = (found if isinstance(found, Fit) else next(iter(found.values()))).settings.seed
+        kept = (
+            f"Wrote {out}" if out else "Nothing was stored; to forecast or plot, add --out fit.h5"
+        )
+        note(f"{kept}. The seed was {used}.")

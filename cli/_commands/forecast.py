@@ -1,0 +1,70 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simcore.cli import _options as options
+
+
+def command(
+    fit: Annotated[Path, typer.Argument(metavar="FIT.h5", help="A file from `simcore fit --out`.")],
+    horizon: Annotated[
+        int | None, typer.Option(metavar="N", help="How many intervals to go on for; 4 by default.")
+    ] = None,
+    until: options.Until = None,
+    every: options.Every = None,
+    runs: Annotated[int, typer.Option(metavar="N", help="The runs in each scenario.")] = 1000,
+    seed: options.Seed = None,
+    scenarios: options.Scenarios = None,
+    record: options.Record = None,
+    region: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this one of the fit's regions.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.h5", help="Store the runs as a results file.")
+    ] = None,
+    hubverse: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write quantiles for a hubverse hub.")
+    ] = None,
+    location: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The location in the hubverse table.")
+    ] = None,
+    jobs: options.Jobs = None,
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Carry a fit on past its data, and print what it expects to be reported."""
+    from simcore import InputError
+    from simcore.analysis import forecast, hubverse_table, summarize
+    from simcore.cli._output import check_target, note, show_table
+
+    if hubverse is not None:
+        check_target(hubverse, [path for path in (fit, scenarios, out) if path])
+        if out is not None and hubverse.resolve() == out.resolve():
+            raise InputError("--out and --hubverse name the same file. Give each its own.")
+    elif location is not None:
+        raise InputError("--location has no meaning without --hubverse.")
+    with forecast(
+        fit,
+        out,
+        horizon=horizon,
+        until=until,
+        every=every,
+        runs=runs,
+        seed=seed,
+        scenarios=scenarios,
+        record=options.parse_record(record),
+        region=region,
+        jobs=jobs,
+        overwrite=overwrite,
+        progress=not quiet,
+    ) as results:
+        kinds = {str(name): results[name].attrs["kind"] for name in results.data_vars}
+        shown = [name for name in kinds if kinds[name] == "observation"] or list(kinds)
+        table = summarize(results[shown])
+        show_table(table[table["time"] > results.attrs["origin"]])
+        if hubverse is not None:
+            show_table(hubverse_table(results, variables=shown, location=location), hubverse)
+        if not quiet:
+            kept = f"Wrote {out}" if out else "The runs were not stored; add --out to keep them"
+            note(f"{kept}. The seed was {results.attrs['seed']}.")

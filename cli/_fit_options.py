@@ -1,0 +1,27 @@
+"""Options that the commands which fit a model share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DataArgument = Annotated[Path, typer.Argument(metavar="DATA", help="A CSV or xlsx file.")]
+Algorithm = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A",
+        help="if2, pmcmc, abc, enkf or trajectory. By default if2 (trajectory for an ODE) "
+        "if every prior is uniform or loguniform, and otherwise pmcmc.",
+    ),
+]
+Particles = Annotated[
+    int | None, typer.Option(metavar="N", help="The size of each filter. Chosen if absent.")
+]
+Chains = Annotated[int | None, typer.Option(metavar="N", help="The number of chains or starts.")]
+Iterations = Annotated[
+    int | None, typer.Option(metavar="N", help="The length of each chain, climb or ABC search.")
+]
+Level = Annotated[float, typer.Option(metavar="L", help="The coverage of the intervals.")]
+Regions = Annotated[
+    bool, typer.Option("--regions", help="The data's columns are regions; fit each alone.")
+]

@@ -1,0 +1,107 @@
+"""Fit files, resuming, workers and regions."""
+
+import dataclasses
+import shutil
+
+import h5py
+import pandas as pd
+import pytest
+
+from simcore import InputError, Parameter
+from simcore.analysis import fit, forecast, open_fit, read_series
+from simcore.analysis._fitting import work
+
+SMALL = {"algorithm": "pmcmc", "particles": 10, "iterations": 40, "chains": 2}
+pytestmark = pytest.mark.filterwarnings("ignore:the fit has not converged")
+
+
+def assert_same(first, second):
+    for field in dataclasses.fields(first):
+        one, other = getattr(first, field.name), getattr(second, field.name)
+        if isinstance(one, pd.DataFrame):
+            pd.testing.assert_frame_equal(one, other, check_exact=True, check_freq=False)
+        else:
+            assert one == other
+
+
+@pytest.mark.parametrize("algorithm", ["trajectory", "pmcmc"])
+def test_a_stored_fit_reads_back_unchanged(steady, counts, tmp_path, algorithm):
+    model, path = steady(start="2020-03-01", name="<b>"), tmp_path / "fit.h5"
+    data = counts.set_axis(pd.date_range("2020-03-02", periods=8))
+    found = fit(model, data, algorithm=algorithm, jobs=1, out=path, seed=1)
+    assert_same(found, open_fit(path))
+    assert "&lt;b&gt;" in found._repr_html_()
+    with pytest.raises(InputError, match="the file exists"):
+        fit(model, data, out=path)
+
+
+def test_the_first_format_still_opens_and_forecasts(repository):
+    found = open_fit(repository / "tests" / "fixtures" / "fit-v1.h5")
+    assert found.parameters == pytest.approx({"k": 21}, rel=1e-4)
+    assert found.data["cases"].sum() == 84
+    assert forecast(found, runs=5, seed=1, jobs=1)["cases"].shape == (1, 5, 5)
+
+
+def test_other_files_are_refused(repository, tmp_path):
+    newer = shutil.copy(repository / "tests" / "fixtures" / "fit-v1.h5", tmp_path / "newer.h5")
+    (tmp_path / "cut.h5").write_bytes(newer.read_bytes()[:3000])
+    (tmp_path / "text.h5").write_text("time,cases\n")
+    with h5py.File(newer, "r+") as file:
+        file.attrs["format_version"] = 2
+    messages = {"newer": "Upgrade", "cut": "damaged", "text": "not a fit", "none": "cannot read"}
+    for name, message in messages.items():
+        with pytest.raises(InputError, match=f"{name}.h5: .*{message}"):
+            open_fit(tmp_path / f"{name}.h5")
+
+
+def test_workers_do_not_change_the_result(arrivals, counts):
+    assert_same(*(fit(arrivals(), counts, seed=2, jobs=jobs, **SMALL) for jobs in (1, 2)))
+
+
+def test_a_resumed_fit_repeats_no_work_and_equals_an_unbroken_one(
+    arrivals, counts, tmp_path, monkeypatch
+):
+    perform, calls, stop_at = work._perform, [], [10]
+
+    def counted(problem, task):
+        if len(calls) in stop_at:
+            stop_at.clear()
+            raise KeyboardInterrupt
+        calls.append(task.seed)
+        return perform(problem, task)
+
+    monkeypatch.setattr(work, "_perform", counted)
+    options = {**SMALL, "jobs": 1, "out": tmp_path / "fit.h5"}
+    with pytest.raises(KeyboardInterrupt):
+        fit(arrivals(), counts, **options)
+    with pytest.raises(InputError, match="unfinished"):
+        open_fit(options["out"])
+    with pytest.raises(InputError, match="checksum of the data"):
+        fit(arrivals(), counts + 1, resume=True, **options)
+    resumed = fit(arrivals(), counts, resume=True, **options)
+    assert len(calls) == len(set(calls)) > 10
+    assert [path.name for path in tmp_path.iterdir()] == ["fit.h5"]
+    assert_same(resumed, fit(arrivals(), counts, seed=resumed.settings.seed, jobs=1, **SMALL))
+
+
+def test_regions_are_fitted_one_by_one_with_their_own_fixed_values(steady, tmp_path):
+    rows = [f"{day},{name},{count}" for day in (1, 2) for name, count in (("A", 10), ("B/C", 30))]
+    (tmp_path / "cases.csv").write_text("\n".join(["day,region,reported", *rows]))
+    (tmp_path / "seen.csv").write_text("region,seen\nB/C,1\nA,0.5\nempty,1\n")
+    data = read_series(tmp_path / "cases.csv").assign(empty=float("nan"))
+    model = steady(
+        parameters={"k": Parameter(15, prior="uniform(5, 50)"), "seen": 1},
+        observations={"cases": "poisson(arrival * seen)"},
+    )
+    options = {"parameters": {"seen": {"file": tmp_path / "seen.csv"}}, "seed": 3, "jobs": 1}
+    with pytest.warns(match="empty will not be fitted"):
+        fits = fit(model, data, out=tmp_path / "fit.h5", **options)
+    assert list(fits.estimates["estimate"]) == pytest.approx([20, 30], rel=1e-3)
+    assert "2 of 3 regions converged" in repr(open_fit(tmp_path / "fit.h5"))
+    options["parameters"] = {"seen": {"B/C": 1.0}}
+    alone = fit(model, data[["B/C"]].add_prefix("cases[").add_suffix("]"), **options)
+    assert_same(alone["B/C"], open_fit(tmp_path / "fit.h5")["B/C"])
+    both, one = (forecast(fits, runs=50, seed=1, jobs=1, region=name) for name in (None, "A"))
+    assert (both["cases"].sel(region="A") == one["cases"]).all()
+    with pytest.raises(InputError, match="no value for 'A'"):
+        fit(model, data, **options)
