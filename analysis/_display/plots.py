@@ -49,7 +49,7 @@ def plot_ensemble(
 
     Args:
         results: A results file, or a dataset from `simulate` or `open_results`.
-        variable: By default, the first infectious compartment, or else the first variable.
+        variable: By default, the first infectious compartment, or a forecast's first series.
         scenarios: Up to six scenarios; by default the first six.
         level: The share of runs in the band. A lone scenario gets a darker 50% band too.
         bands: "pointwise" draws the median and the interval at each time. "curves" draws the

@@ -19,7 +19,10 @@ _LEVEL = 0.95
 
 
 def main_variables(ensemble: Ensemble) -> list[str]:
-    """The infectious compartments, or else the first few variables that have a total."""
+    """What a forecast observes, the infectious compartments, or else the first few variables."""
+    observed = ensemble.model.observations if ensemble.model and ensemble.is_forecast else ()
+    if forecast := [name for name in observed if name in ensemble.names]:
+        return forecast[:_MOST_VARIABLES]
     outbreak = find_outbreak(ensemble.model) if ensemble.model else None
     names = [ensemble.recorded_as(name) for name in (outbreak.infectious if outbreak else ())]
     whole = [variable for variable in ensemble.choose_variables(None, ()) if not variable.strata]

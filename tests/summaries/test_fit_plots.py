@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from simcore import InputError
-from simcore.analysis import open_fit, plot_fit
+from simcore.analysis import forecast, open_fit, plot_ensemble, plot_fit
 from simcore.analysis._display.fit_plots import fit_figure, fit_panels
 from simcore.analysis._fitting.result import RegionalFits
 
@@ -40,6 +40,11 @@ def test_regions_are_drawn_side_by_side_or_one_at_a_time(fitted):
     assert [ax.get_title("left") for ax in figure.axes] == ["cases, north", "cases, south"]
     with pytest.raises(InputError, match=r"fit\['north'\]"):
         plot_fit(regions)
+
+
+def test_a_forecast_shows_what_is_observed(fitted, tmp_path):
+    forecast(fitted, until=110, runs=20, seed=1, out=tmp_path / "forecast.h5")
+    assert plot_ensemble(tmp_path / "forecast.h5").get_ylabel().startswith("cases")
 
 
 def test_what_a_fit_lacks_is_refused(fitted):
