@@ -1,10 +1,9 @@
 """Exact distributions of small reaction networks, independent of simcore."""
 
 import numpy as np
+from sampling import assert_frequencies
 from scipy.sparse import dok_array
 from scipy.sparse.linalg import expm_multiply
-
-from sampling import assert_frequencies
 
 
 def solve(initial, reactions, time):

@@ -4,19 +4,23 @@ The block goes through the frame a few lanes at a time. Every lane has its own t
 happens in it depends on nothing outside it.
 """
 
+from numba.cpython.unsafe.numbers import trailing_zeros
+
 from simcore._kernel.elementary import INF
 from simcore._kernel.frame import fail, forget_waiting_time, put, rounding, running
-from simcore._kernel.lanes import Frame, any_of, kernel, smaller, where
+from simcore._kernel.lanes import Frame, Mask, any_of, kernel, mask_bits, smaller, where
 from simcore._kernel.layout import (
     ENDED,
     FIRST_KEPT,
     LIVE,
+    MOMENT,
     NEXT_KNOT,
     NEXT_STOP,
     NEXT_THRESHOLD,
     RUN,
     STATUS,
     STOP,
+    TARGET,
     TIME,
     TOO_LONG,
     WINDOW_END,
@@ -61,56 +65,77 @@ def _settle(f: Frame, m: Tables) -> None:
 
 
 @kernel
-def _record(f: Frame, m: Tables, first: int, moment: int) -> None:
-    lanes = min(width(f), m.runs - first)
-    for item in range(m.record_count):
-        source, stride = m.record_row[item] * width(f), m.record_run_stride[item]
-        start = first * stride + moment * m.record_time_stride[item]
-        if m.record_whole[item]:
-            for lane in range(lanes):
-                value = as_floats(f)[source + lane]
-                as_longs(m.record_address[item])[start + lane * stride] = int(value)
-        else:
-            for lane in range(lanes):
-                value = as_floats(f)[source + lane]
-                as_floats(m.record_address[item])[start + lane * stride] = value
+def _record(f: Frame, m: Tables, first: int, arrived: Mask) -> None:
+    """Record the lanes that have reached their next output time, and aim them at the one after."""
+    lanes, values = width(f), as_floats(f)
+    waiting = mask_bits(arrived)
+    while waiting:
+        lane = trailing_zeros(waiting)
+        waiting &= waiting - 1
+        moment = int(values[MOMENT * lanes + lane])
+        position = (first + lane) * m.time_count + moment
+        for item in range(m.record_count):
+            value = values[m.record_row[item] * lanes + lane]
+            address, index = m.record_address[item], position * m.record_time_stride[item]
+            if m.record_whole[item]:
+                as_longs(address)[index] = int(value)
+            else:
+                as_floats(address)[index] = value
+        values[TARGET * lanes + lane] = m.times[min(moment + 1, m.time_count - 1)]
+    put(f, MOMENT, arrived, f[MOMENT] + 1.0)
+    # The last interval's counts stay, for the caller to read.
+    going_on = arrived & (f[MOMENT] < m.time_count)
+    for row in range(m.state_row + m.state_count, m.counts_end):
+        put(f, row, going_on, 0.0)
+
+
+@kernel
+def _turn(f: Frame, m: Tables, first: int) -> int:
+    """Take every lane a little further. Return the work done, or -1 when all have finished."""
+    if m.fire_events or any_of(f[NEXT_KNOT] <= f[TIME] + rounding(f[TIME])):
+        _settle(f, m)
+    if not m.tolerate and any_of(f[STATUS] > ENDED):
+        return -1
+    arrived = (f[MOMENT] < m.time_count) & ~(running(f) & (f[TIME] < f[TARGET]))
+    if any_of(arrived):
+        _record(f, m, first, arrived)
+        if not any_of(f[MOMENT] < m.time_count):
+            return -1
+    live = running(f) & (f[TIME] < f[TARGET])
+    if not any_of(live):
+        return m.kept_end
+    stop = smaller(f[NEXT_STOP], f[NEXT_THRESHOLD])
+    f[STOP] = where(stop < f[TARGET] - rounding(f[TARGET]), stop, f[TARGET])
+    f[LIVE] = where(live, 1.0, 0.0)
+    work = call(m.solver, f, m, 0, 0, 0)
+    if any_of(f[WORK] > m.max_events):
+        fail(f, f[WORK] > m.max_events, TOO_LONG, 0)
+    return work + m.kept_end
 
 
 def advance(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
     """Called with the GIL, which it lets go of except to look for Ctrl-C."""
     thread = call_c(m.release_gil, 0)
-    work = 0
-    for group in range((m.runs + width(f) - 1) // width(f)):
-        first = group * width(f)
-        f[RUN] = float(first)
+    work, lanes = 0, width(f)
+    for group in range((m.runs + lanes - 1) // lanes):
+        first = group * lanes
         for row in range(FIRST_KEPT, m.kept_end):
             f[row] = load_lanes(f, m.block, row * m.stride + first)
-        for moment in range(m.time_count):
-            target = m.times[moment]
-            for row in range(m.state_row + m.state_count, m.counts_end):
-                f[row] = 0.0
-            work += m.kept_end
-            while True:
-                if work > _WORK_BETWEEN_SIGNAL_CHECKS:
-                    work = 0
-                    call_c(m.acquire_gil, thread)
-                    if call_c(m.check_signals, 0) & 1:
-                        return 0
-                    thread = call_c(m.release_gil, 0)
-                _settle(f, m)
-                if not m.tolerate and any_of(f[STATUS] > ENDED):
-                    break
-                live = running(f) & (f[TIME] < target)
-                if not any_of(live):
-                    break
-                stop = smaller(f[NEXT_STOP], f[NEXT_THRESHOLD])
-                f[STOP] = where(stop < target - rounding(target), stop, target)
-                f[LIVE] = where(live, 1.0, 0.0)
-                work += call(m.solver, f, m, 0, 0, 0)
-                fail(f, f[WORK] > m.max_events, TOO_LONG, 0)
-            if not m.tolerate and any_of(f[STATUS] > ENDED):
-                break
-            _record(f, m, first, moment)
+        for row in range(m.state_row + m.state_count, m.counts_end):
+            f[row] = 0.0
+        f[RUN], f[MOMENT], f[TARGET] = float(first), 0.0, m.times[0]
+        for spare in range(m.runs - first, lanes):
+            as_floats(f)[MOMENT * lanes + spare] = m.time_count
+        done = 0
+        while done >= 0:
+            done = _turn(f, m, first)
+            work += done
+            if work > _WORK_BETWEEN_SIGNAL_CHECKS:
+                work = 0
+                call_c(m.acquire_gil, thread)
+                if call_c(m.check_signals, 0) & 1:
+                    return 0
+                thread = call_c(m.release_gil, 0)
         for row in range(FIRST_KEPT, m.kept_end):
             store_lanes(m.block, row * m.stride + first, f[row])
         if not m.tolerate and any_of(f[STATUS] > ENDED):

@@ -13,19 +13,23 @@ from simcore._kernel.windows import renew_windows
 # A rate that falls to zero with time may miss it by rounding.
 ROUNDED_ZERO = -1e-12
 _BURST = 65_536
+# Turns for which lanes that have stopped wait for the rest. Leaving the loop costs a few.
+_PATIENCE = 32
 
 
 def exact(f: Frame, m: Tables, budget: int, _b: int, _c: int) -> int:
+    """With a `budget`, each lane fires just that many events unless it stops."""
+    patience = budget or _PATIENCE
     budget = budget or int(min(_BURST, m.max_events + 1))
     if not m.varies_in_time:
-        return call(m.fire, f, m, budget, 0, 0)
+        return call(m.fire, f, m, budget, patience, 0)
     live = f[LIVE] != 0.0
     expired = live & (f[WINDOW_END] <= f[TIME])
     if any_of(expired):
         renew_windows(f, m, expired)
     f[LIVE] = where(live & running(f), 1.0, 0.0)
     f[STOP] = smaller(f[WINDOW_END], f[STOP])
-    work = call(m.fire, f, m, budget, 0, 0)
+    work = call(m.fire, f, m, budget, patience, 0)
     # Candidates alone might never land where a rate has turned negative.
     fail(f, live & ~update_rates(f, m, f[TIME], ROUNDED_ZERO), BAD_RATE, 0)
     return work + m.step_cost

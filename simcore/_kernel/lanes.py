@@ -150,12 +150,24 @@ def where(typing: Any, test: Any, a: Any, b: Any) -> Any:
     return wide(mask_type(wide), wide, wide), lambda c, builder, s, args: builder.select(*args)
 
 
+def _packed(builder: Any, mask: Any) -> Any:
+    return builder.bitcast(mask, ir.IntType(getattr(mask.type, "count", 1)))
+
+
+@intrinsic
+def mask_bits(typing: Any, mask: Any) -> Any:
+    """An integer whose bit i is lane i."""
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return builder.zext(_packed(builder, args[0]), ir.IntType(64))
+
+    return types.int64(mask_type(mask)), emit
+
+
 @intrinsic
 def any_of(typing: Any, mask: Any) -> Any:
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        if not isinstance(mask, MaskType):
-            return args[0]
-        bits = builder.bitcast(args[0], ir.IntType(mask.width))
+        bits = _packed(builder, args[0])
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(mask_type(mask)), emit

@@ -10,27 +10,29 @@ STOP = 1  # the time that they may reach
 AT = 2  # the t of expressions
 DT = 3  # the dt of expressions
 RUN = 4  # the position in the block of the first lane's run
+MOMENT = 5  # the number of the lane's next output
+TARGET = 6  # and its time
 
 # Kept rows.
-FIRST_KEPT = TIME = 5
-STATUS = 6
-DETAIL = 7  # the row or draw that a failure concerns
-WORK = 8  # events or steps so far
-CLOCK = 9  # exact: the time from which the pending waiting time counts
-STEP = 10  # binomial and ode: the step in use; tau: a cap on it after a rejection
-HANDLED = 11  # timed events up to here have happened
-NEXT_STOP = 12  # no step may pass this time
-NEXT_KNOT = 13  # the timetable must be consulted again at this time
-NEXT_THRESHOLD = 14  # a condition on t may change at this time
-WINDOW_START = 15  # time-varying rates are bounded between these times
-WINDOW_END = 16
-WINDOW_WIDTH = 17
-NULLS_LEFT = 18  # rejected candidates that this window may still have; ode: forced steps
-CASCADE = 19  # events fired since CASCADE_START with no time passing
-CASCADE_START = 20
-STREAM = 21  # four words of generator state
-SIDE_STREAM = 25  # four more, for choices that must not disturb the run
-FIRST_MODEL_ROW = 29
+FIRST_KEPT = TIME = 7
+STATUS = 8
+DETAIL = 9  # the row or draw that a failure concerns
+WORK = 10  # events or steps so far
+CLOCK = 11  # exact: the time from which the pending waiting time counts
+STEP = 12  # binomial and ode: the step in use; tau: a cap on it after a rejection
+HANDLED = 13  # timed events up to here have happened
+NEXT_STOP = 14  # no step may pass this time
+NEXT_KNOT = 15  # the timetable must be consulted again at this time
+NEXT_THRESHOLD = 16  # a condition on t may change at this time
+WINDOW_START = 17  # time-varying rates are bounded between these times
+WINDOW_END = 18
+WINDOW_WIDTH = 19
+NULLS_LEFT = 20  # rejected candidates that this window may still have; ode: forced steps
+CASCADE = 21  # events fired since CASCADE_START with no time passing
+CASCADE_START = 22
+STREAM = 23  # four words of generator state
+SIDE_STREAM = 27  # four more, for choices that must not disturb the run
+FIRST_MODEL_ROW = 31
 
 # Statuses. Those above ENDED are failures.
 RUNNING, ENDED, BAD_RATE, SHORT, UNBOUNDED, BAD_DRAW, BAD_VALUE = range(7)

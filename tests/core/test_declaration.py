@@ -7,8 +7,8 @@ import tomllib
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
 from methods import run
+
 from simcore import Event, InputError, Model, Schedule, Transition, load_model, simulate
 from simcore._codegen.plan import Plan
 
@@ -144,9 +144,7 @@ def places(table, path=()):
             yield from places(value, (*path, key))
 
 
-KEYS = """value over prior entries file column walk walk_every at values between hold from to
-hazard rate dwell noise move infection every until when set stop once at_start age young E
-method dt times record runs seed t0""".split()
+KEYS = ["value", "over", "prior", "entries", "file", "column", "walk", "walk_every", "at", "values", "between", "hold", "from", "to", "hazard", "rate", "dwell", "noise", "move", "infection", "every", "until", "when", "set", "stop", "once", "at_start", "age", "young", "E", "method", "dt", "times", "record", "runs", "seed", "t0"]
 ANYTHING = st.recursive(
     st.booleans()
     | st.sampled_from([0, 1, -1, 0.5, 10**400, 1e300, float("nan"), "", "S", "age", "beta", "t"])

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from scipy import stats
-
 from methods import event_by_event, every_method, last, run, stochastic
 from sampling import assert_distribution, assert_mean
+from scipy import stats
+
 from simcore import Event, InputError, Model, Parameter, SimulationError, Transition
 
 ARRIVAL = {"arrival": Transition(None, "X", rate="k")}

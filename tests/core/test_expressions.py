@@ -3,8 +3,8 @@ import math
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
 from methods import last, run
+
 from simcore import Event, InputError, Model, Transition
 from simcore._codegen.plan import Plan
 from simcore._expressions.parser import MAX_LENGTH, MAX_NESTING
@@ -89,8 +89,8 @@ def test_a_cycle_is_spelt_out():
 
 
 PIECES = [
-    *"X beta t dt pi age C total mix where exp min and or not 'young' \"\" 1 0.5 1e3".split(),
-    *"+ - * / ^ ** % < >= == != = ( ( ) ) [ ] , 2020-03-01 . ; # \\ lambda import".split(),
+    *["X", "beta", "t", "dt", "pi", "age", "C", "total", "mix", "where", "exp", "min", "and", "or", "not", "'young'", '""', "1", "0.5", "1e3"],
+    *["+", "-", "*", "/", "^", "**", "%", "<", ">=", "==", "!=", "=", "(", "(", ")", ")", "[", "]", ",", "2020-03-01", ".", ";", "#", "\\", "lambda", "import"],
     "\n",
 ]
 

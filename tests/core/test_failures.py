@@ -3,8 +3,8 @@ import subprocess
 import sys
 
 import pytest
-
 from methods import every_method, run, stochastic
+
 from simcore import Model, SimulationError, Transition
 
 LOSS = Model({"X": 3}, {"loss": Transition("X", rate="k")}, parameters={"k": 1})

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, special, stats
-
 from methods import last, run, stochastic
 from sampling import assert_distribution, assert_frequencies, assert_mean, assert_same_distribution
+from scipy import integrate, special, stats
+
 from simcore import (
     Event,
     InputError,

@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy import stats
-
 from methods import event_by_event, every_method, last, run, stochastic
 from sampling import (
     STANDARD_ERRORS,
@@ -12,6 +10,8 @@ from sampling import (
     assert_mean,
     assert_variance,
 )
+from scipy import stats
+
 from simcore import InputError, Model, SimulationError, Transition, load_model
 
 DECAY = Model({"X": 1}, {"loss": Transition("X", rate="k * X")}, parameters={"k": 1})

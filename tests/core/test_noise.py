@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from scipy import stats
-
 from methods import last, run
 from sampling import assert_distribution, assert_mean
+from scipy import stats
+
 from simcore import InputError, Model, Transition
 
 NOISY = Model(

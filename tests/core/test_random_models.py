@@ -1,9 +1,9 @@
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
 from master_equation import assert_follows, solve
 from methods import run
+
 from simcore import InputError, Model, Transition
 
 NAMES = "ABC"

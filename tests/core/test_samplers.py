@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from scipy import special, stats
-
 from compiled import compiled
 from sampling import assert_distribution, assert_mean, assert_variance
+from scipy import special, stats
+
 from simcore._engine.seeds import stream_words
 from simcore._kernel.discrete import INVERSION_BELOW
 

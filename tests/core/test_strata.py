@@ -1,12 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, sparse, stats
-from scipy.linalg import expm
-
 from master_equation import assert_follows, solve
 from methods import every_method, last, run, stochastic
 from sampling import assert_distribution, assert_same_distribution
+from scipy import integrate, sparse, stats
+from scipy.linalg import expm
+
 from simcore import InputError, Model, Parameter, Transition
 from simcore._codegen import plan
 

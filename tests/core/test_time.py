@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, stats
-
 from methods import every_method, last, run, stochastic
 from sampling import assert_distribution, assert_mean
+from scipy import integrate, stats
+
 from simcore import InputError, Model, Schedule, SimulationError, Transition
 from simcore._codegen.bounds import WINDOW_END, WINDOW_START, bounds
 from simcore._expressions.evaluate import Evaluator
