@@ -1,5 +1,6 @@
 """Assembling the commands, and turning errors into messages and exit codes."""
 
+import io
 import os
 import pkgutil
 import sys
@@ -51,6 +52,9 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. Exits with 2 on bad input, and with 130 on Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Labels must reach a file whole whatever the locale, and never crash a terminal.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

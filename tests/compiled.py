@@ -12,6 +12,7 @@ _SOURCE = """
 from simcore._kernel.continuous import *
 from simcore._kernel.discrete import *
 from simcore._kernel.elementary import *
+from simcore._kernel.squeeze import *
 from simcore._kernel.streams import uniform
 
 def apply(stream, m, count, _b, _c):

@@ -19,6 +19,7 @@ from simcore._kernel.lanes import (
     sqrt,
     where,
 )
+from simcore._kernel.squeeze import series, verdict
 from simcore._kernel.streams import uniform, uniform_pair
 
 INVERSION_BELOW = 20.0
@@ -45,9 +46,8 @@ def _invert(u: Lanes, mass: Lanes, ratio: Lanes, decline: Lanes, active: Mask) -
 
 
 @kernel
-def _log_mass_ratio(n: Lanes, p: Lanes, mode: Lanes, k: Lanes) -> Lanes:
+def _log_mass_ratio(n: Lanes, odds: Lanes, mode: Lanes, k: Lanes) -> Lanes:
     """log(P(k) / P(mode)) of a binomial, in terms that do not cancel."""
-    odds = p / (1.0 - p)
     return (
         (k - mode) * log_positive(odds * (n - k + 1.0) / (k + 1.0))
         + (mode + 0.5) * log1p((mode - k) / (k + 1.0))
@@ -58,37 +58,35 @@ def _log_mass_ratio(n: Lanes, p: Lanes, mode: Lanes, k: Lanes) -> Lanes:
 
 
 @kernel
-def _reject_binomial(stream: Frame, n: Lanes, p: Lanes, waiting: Mask) -> Lanes:
+def _candidate(
+    stream: Frame, a: Lanes, b: Lanes, centre: Lanes, waiting: Mask
+) -> tuple[Lanes, Lanes]:
+    """Draw a point under the hat: its count, and its height as a share of the hat's scale."""
+    u, v = uniform_pair(stream, waiting)
+    u = u - 0.5
+    edge = 0.5 - absolute(u)
+    square = edge * edge
+    return floor((2.0 * a / edge + b) * u + centre), v * square / (a + b * square)
+
+
+@kernel
+def _reject_binomial(stream: Frame, n: Lanes, p: Lanes, odds: Lanes, waiting: Mask) -> Lanes:
     mean = n * p
-    variance = mean * (1.0 - p)
-    sd = sqrt(variance)
+    sd = sqrt(mean * (1.0 - p))
     b = 1.15 + 2.53 * sd
     a = -0.0873 + 0.0248 * b + 0.01 * p
-    per_b, per_variance = 1.0 / b, 1.0 / variance
-    mode = floor(mean + p)
-    result = mode
+    scale = (2.83 + 5.1 / b) * sd
+    terms = series(mean + p, odds)
+    result = mode = floor(mean + p)
+    from_mode = mode + 0.5 - (mean + p)
+    offset = from_mode * from_mode * terms[1] * terms[2]
     while any_of(waiting):
-        u, v = uniform_pair(stream, waiting)
-        u = u - 0.5
-        edge = 0.5 - absolute(u)
-        per_edge = 1.0 / edge
-        k = floor((2.0 * a * per_edge + b) * u + (mean + 0.5))
-        accepted = (edge >= 0.07) & (v <= 0.92 - 4.2 * per_b)
-        unsure = waiting & ~accepted & (k >= 0.0) & (k <= n)
+        k, height = _candidate(stream, a, b, mean + 0.5, waiting)
+        accepted, rejected = verdict(terms, k, height * scale, offset)
+        unsure = waiting & ~(accepted | rejected) & (k >= 0.0) & (k <= n)
         if any_of(unsure):
-            height = log_positive(v * (2.83 + 5.1 * per_b) * sd / (a * per_edge * per_edge + b))
-            # Near the mode, the log mass lies within `margin` of a parabola
-            # (Kachitvichyanukul and Schmeiser 1988), which settles most cases.
-            gap = absolute(k - mode)
-            excess = height + 0.5 * gap * gap * per_variance
-            cubic = gap * (gap * (1 / 3) + 0.625) + 1 / 6
-            margin = gap * per_variance * (cubic * per_variance + 0.5)
-            settled = (gap < 0.5 * variance - 1.0) & (absolute(excess) > margin)
-            accepted = accepted | (unsure & settled & (excess < 0.0))
-            unsure = unsure & ~settled
-            if any_of(unsure):
-                accepted = accepted | (unsure & (height <= _log_mass_ratio(n, p, mode, k)))
-        result = where(waiting & accepted, k, result)
+            accepted |= unsure & (log_positive(height * scale) <= _log_mass_ratio(n, odds, mode, k))
+        result = where(waiting, k, result)
         waiting = waiting & ~accepted
     return result
 
@@ -102,15 +100,17 @@ def binomial_given_log(stream: Frame, n: Lanes, p: Lanes, log_q: Lanes, active: 
     if any_of(flipped):
         log_q = where(flipped, log_positive(p), log_q)
         p = where(flipped, 1.0 - p, p)
+    odds = p / (1.0 - p)
     small = active & (n * p < INVERSION_BELOW)
     if any_of(small):
         # Idle lanes get zeros, since stray denormal numbers would slow the others.
-        odds = where(small, p / (1.0 - p), 0.0)
+        decline = where(small, odds, 0.0)
         mass = exp_moderate(where(small, n * log_q, 0.0))
-        count = smaller(_invert(uniform(stream, small), mass, (n + 1.0) * odds, odds, small), n)
+        count = _invert(uniform(stream, small), mass, (n + 1.0) * decline, decline, small)
+        count = smaller(count, n)
     large = active & ~small
     if any_of(large):
-        count = where(large, _reject_binomial(stream, n, p, large), count)
+        count = where(large, _reject_binomial(stream, n, p, odds, large), count)
     return where(flipped, n - count, count)
 
 
@@ -124,23 +124,19 @@ def _reject_poisson(stream: Frame, mean: Lanes, waiting: Mask) -> Lanes:
     sd = sqrt(mean)
     b = 0.931 + 2.53 * sd
     a = -0.059 + 0.02483 * b
-    surely = 0.9277 - 3.6224 / (b - 2.0)
+    # Masses are measured against the peak of the normal curve.
+    scale = (1.1239 + 1.1328 / (b - 3.4)) * sd * math.sqrt(2 * math.pi)
+    terms = series(mean, 0.0 * mean)
     result = mean
     while any_of(waiting):
-        u, v = uniform_pair(stream, waiting)
-        u = u - 0.5
-        edge = 0.5 - absolute(u)
-        per_edge = 1.0 / edge
-        k = floor((2.0 * a * per_edge + b) * u + (mean + 0.43))
-        accepted = (edge >= 0.07) & (v <= surely)
-        unsure = waiting & ~accepted & (k >= 0.0)
+        k, height = _candidate(stream, a, b, mean + 0.43, waiting)
+        accepted, rejected = verdict(terms, k, height * scale, terms[1] * (1 / 24))
+        unsure = waiting & ~(accepted | rejected) & (k >= 0.0)
         if any_of(unsure):
-            scale = (1.1239 + 1.1328 / (b - 3.4)) * sd * math.sqrt(2 * math.pi)
-            height = log_positive(v * scale / (a * per_edge * per_edge + b))
             gap = k + 1.0 - mean
             log_mass = gap - (k + 0.5) * log1p(gap / mean) - stirling_error(k + 1.0)
-            accepted = accepted | (unsure & (height <= log_mass))
-        result = where(waiting & accepted, k, result)
+            accepted |= unsure & (log_positive(height * scale) <= log_mass)
+        result = where(waiting, k, result)
         waiting = waiting & ~accepted
     return result
 

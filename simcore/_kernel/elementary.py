@@ -33,6 +33,9 @@ _SMALLEST_NORMAL = 2.0**-1022
 _ONE_BITS, _ROOT_HALF_BITS, _TWO_52_BITS = 0x3FF << 52, 0x3FE6A09E667F3BCD, 0x433 << 52
 
 _ATANH = tuple(2 / (2 * n + 3) for n in range(9))
+# A Chebyshev fit of the logarithm between the square roots of 1/2 and 2.
+_ROUGH_LOG = (-2.0783, 3.949667, -2.881184, 1.227346, -0.217484)
+ROUGH_LOG_ERROR = 1e-4
 _EXP = tuple(1 / math.factorial(n + 2) for n in range(12))
 _SIN = tuple((-1) ** (n + 1) / math.factorial(2 * n + 3) for n in range(8))
 _COS = tuple((-1) ** (n + 1) / math.factorial(2 * n + 2) for n in range(8))
@@ -102,6 +105,13 @@ def log_positive(x: Lanes) -> Lanes:
     s = (m - 1.0) / (m + 1.0)
     square = s * s
     return (e * _LN2 + 2.0 * s) + s * square * polynomial(square, _ATANH)
+
+
+@kernel
+def rough_log(x: Lanes) -> Lanes:
+    """`log_positive` to within ROUGH_LOG_ERROR, for tests that allow for that."""
+    m, e = _split(x)
+    return e * _LN2 + polynomial(m, _ROUGH_LOG)
 
 
 @kernel

@@ -20,11 +20,13 @@ EVERY_SOLVER = """
 from simcore import Transition
 large = model.with_parameters({"N": 100_000})
 waves = "beta * (1 + cos(t / 9) / 2) * I^0.99 / N"
-seasonal = large.replace(transitions={**model.transitions, "infection": Transition("S", "I", hazard=waves)})
+infection = Transition("S", "I", hazard=waves)
+seasonal = large.replace(transitions={**model.transitions, "infection": infection})
 for method in ("exact", "tau", "ode"):
     add(seasonal, method=method)
 add(seasonal, method="binomial", dt=0.5)
-add(model.replace(transitions={**model.transitions, "recovery": Transition("I", "R", dwell="gamma(mean=9, shape=2)")}))
+recovery = Transition("I", "R", dwell="gamma(mean=9, shape=2)")
+add(model.replace(transitions={**model.transitions, "recovery": recovery}))
 """
 
 

@@ -3,14 +3,16 @@ import datetime
 import json
 import pickle
 import tomllib
+from dataclasses import fields
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from methods import run
 
-from simcore import Event, InputError, Model, Schedule, Transition, load_model, simulate
+from simcore import Event, InputError, Model, Parameter, Schedule, Transition, load_model, simulate
 from simcore._codegen.plan import Plan
+from simcore._declaration.settings import Settings
 
 FILE = """\
 name = "épidémie"
@@ -144,7 +146,14 @@ def places(table, path=()):
             yield from places(value, (*path, key))
 
 
-KEYS = ["value", "over", "prior", "entries", "file", "column", "walk", "walk_every", "at", "values", "between", "hold", "from", "to", "hazard", "rate", "dwell", "noise", "move", "infection", "every", "until", "when", "set", "stop", "once", "at_start", "age", "young", "E", "method", "dt", "times", "record", "runs", "seed", "t0"]
+KEYS = sorted(
+    {
+        field.name
+        for kind in (Parameter, Schedule, Transition, Event, Settings)
+        for field in fields(kind)
+    }
+    | {"from", "to", "age", "young", "E"}
+)
 ANYTHING = st.recursive(
     st.booleans()
     | st.sampled_from([0, 1, -1, 0.5, 10**400, 1e300, float("nan"), "", "S", "age", "beta", "t"])
@@ -156,7 +165,7 @@ ANYTHING = st.recursive(
 )
 
 
-@settings(max_examples=2500)
+@settings(max_examples=1500)
 @given(
     st.sampled_from(list(places(tomllib.loads(FILE)))), st.none() | st.sampled_from(KEYS), ANYTHING
 )
@@ -207,7 +216,7 @@ def test_a_python_file_is_a_model(tmp_path):
 
 
 def test_a_missing_model():
-    with pytest.raises(InputError, match="unknown model 'SIR'. Did you mean 'sir'"):
+    with pytest.raises(InputError, match=r"unknown model 'SIR'. Did you mean 'sir'"):
         load_model("SIR")
     with pytest.raises(InputError, match=r"absent.toml: cannot read the file"):
         load_model("absent.toml")

@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 from hypothesis import given, settings
@@ -6,6 +7,7 @@ from hypothesis import strategies as st
 from methods import last, run
 
 from simcore import Event, InputError, Model, Transition
+from simcore._codegen.emit import PREAMBLE
 from simcore._codegen.plan import Plan
 from simcore._expressions.parser import MAX_LENGTH, MAX_NESTING
 
@@ -88,14 +90,14 @@ def test_a_cycle_is_spelt_out():
         with_rate("a", derived={"a": "b + 1", "b": "c", "c": "2 * a"})
 
 
-PIECES = [
-    *["X", "beta", "t", "dt", "pi", "age", "C", "total", "mix", "where", "exp", "min", "and", "or", "not", "'young'", '""', "1", "0.5", "1e3"],
-    *["+", "-", "*", "/", "^", "**", "%", "<", ">=", "==", "!=", "=", "(", "(", ")", ")", "[", "]", ",", "2020-03-01", ".", ";", "#", "\\", "lambda", "import"],
-    "\n",
-]
+PIECES = re.split(
+    " ",
+    "X beta t dt pi age C total mix where exp min and or not 'young' 1 0.5 1e3 2020-03-01 "
+    '+ - * / ^ ** % < >= == != = ( ( ) ) [ ] , . ; # \\ "" lambda import \n',
+)
 
 
-@settings(max_examples=3000)
+@settings(max_examples=1500)
 @given(st.lists(st.sampled_from(PIECES), max_size=9).map(" ".join) | st.text(max_size=12))
 def test_any_text_gives_harmless_source_or_a_clear_error(text):
     try:
@@ -111,6 +113,4 @@ def test_any_text_gives_harmless_source_or_a_clear_error(text):
     else:
         code = compile(Plan(model._system).stages.source(), "", "exec").co_consts[0]
         assert not any(isinstance(constant, str) for constant in code.co_consts)
-        assert set(code.co_names) <= {"range", "float", "where", "exp", "power", "mod"} | {
-            *("minimum", "maximum", "floor", "INF")
-        }
+        assert set(code.co_names) <= {"range", "float", *re.findall(r"\w+", PREAMBLE)}

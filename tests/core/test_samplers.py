@@ -6,6 +6,7 @@ from scipy import special, stats
 
 from simcore._engine.seeds import stream_words
 from simcore._kernel.discrete import INVERSION_BELOW
+from simcore._kernel.elementary import ROUGH_LOG_ERROR
 
 DRAWS = 400_000
 BINOMIAL, POISSON = "binomial(stream, x, y, active)", "poisson(stream, x, active)"
@@ -63,17 +64,32 @@ def test_binomial_at_its_limits():
     assert compiled(BINOMIAL, [0, 7, 7, 1e9], [0.5, 0, 1, 1]).tolist() == [0, 0, 7, 1e9]
 
 
-def test_the_binomial_squeeze_encloses_the_log_mass():
-    for p in (0.5, 0.3, 0.1, 0.01, 1e-4):
-        for mean in (EDGE, 23.7, 31, 50.5, 100, 317.2, 1000, 10_000):
-            n = np.ceil(mean / p)
-            variance, mode = n * p * (1 - p), np.floor(n * p + p)
-            k = np.arange(0, min(n, 2 * mean) + 1)
-            k = k[np.abs(k - mode) < variance / 2 - 1]
-            gap = np.abs(k - mode)
-            exact = stats.binom.logpmf(k, n, p) - stats.binom.logpmf(mode, n, p)
-            margin = gap / variance * ((gap * (gap / 3 + 0.625) + 1 / 6) / variance + 0.5)
-            assert (np.abs(exact + gap**2 / (2 * variance)) <= margin + 1e-6).all()
+def squeeze_encloses(exact, k, a, odds):
+    # The three arguments travel as x, y and the row of flags.
+    call = "log_mass(series(y, stream[row + 2 * count]), x)"
+    value, error, in_reach = (
+        compiled(part, k, a, active=odds)
+        for part in (f"{call}[0]", f"{call}[1]", f"where({call}[2], 1.0, 0.0)")
+    )
+    return (exact <= value + error).all() and (exact >= value - error)[in_reach == 1].all()
+
+
+@pytest.mark.parametrize("mean", [*np.arange(EDGE, EDGE + 2, 0.23), 50.5, 317.2, 3000])
+def test_the_squeeze_encloses_the_log_mass(mean):
+    k = np.arange(0, 4 * mean)
+    exact = stats.poisson.logpmf(k, mean) + np.log(2 * np.pi * mean) / 2 - 1 / (24 * mean)
+    assert squeeze_encloses(exact, k, mean, 0)
+    for p in (0.5, 0.47, 0.3, 0.1, 0.01, 1e-3):
+        n = np.ceil(mean / p)
+        a, odds = (n + 1) * p, p / (1 - p)
+        offset = (np.floor(a) + 0.5 - a) ** 2 * (1 + odds) / (2 * a)
+        exact = stats.binom.logpmf(k, n, p) - stats.binom.logpmf(np.floor(a), n, p) - offset
+        assert squeeze_encloses(exact, k, a, odds)
+
+
+def test_the_rough_logarithm_keeps_its_promise():
+    x = 10 ** np.linspace(-40, 5, 100_000)
+    assert np.abs(compiled("rough_log(x)", x) - np.log(x)).max() < ROUGH_LOG_ERROR
 
 
 @pytest.mark.parametrize("mean", [1e-3, 0.7, 9, EDGE - 0.01, EDGE, 100.5, 1e4, 1e9])
