@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from simcore._errors import InputError, located, unknown
-from simcore.analysis._estimators.daily import Calendar
+from simcore.analysis._estimators.daily import Calendar, as_list
 from simcore.analysis._estimators.delays import Delay, at_least, daily_probabilities
 
 
@@ -17,7 +17,7 @@ def daily_events(
 ) -> pd.DataFrame:
     """Turn occupied beds into admissions, and running totals into daily counts."""
     if not isinstance(beds, Mapping):
-        beds = dict.fromkeys([beds] if np.ndim(beds) == 0 else beds)
+        beds = dict.fromkeys(as_list(beds))
     if bool(beds) != (stay is not None):
         raise InputError("give beds and stay together: occupied beds need the length of a stay.")
     table = table.copy()

@@ -74,6 +74,13 @@ def daily_table(data: Any) -> tuple[pd.DataFrame, Calendar]:
     return table, calendar
 
 
+def as_list(given: Any) -> list[Any]:
+    """Take None, one date or name, or several."""
+    if given is None:
+        return []
+    return list(given) if pd.api.types.is_list_like(given) else [given]
+
+
 def refuse_negative(table: pd.DataFrame, calendar: Calendar) -> None:
     for day, column in np.argwhere(table.to_numpy() < 0)[:1]:
         raise InputError(

@@ -13,7 +13,7 @@ from simcore._declaration.values import check_flag, check_positive, check_whole
 from simcore._errors import InputError, SimcoreWarning, listing, located
 from simcore.analysis._ensembles.statistics import check_level
 from simcore.analysis._estimators.corrections import backdated, daily_events
-from simcore.analysis._estimators.daily import Calendar, daily_table, refuse_negative
+from simcore.analysis._estimators.daily import Calendar, as_list, daily_table, refuse_negative
 from simcore.analysis._estimators.delays import Delay, daily_probabilities
 from simcore.analysis._estimators.latent_result import LatentFit, describe_posterior
 from simcore.analysis._estimators.phased_growth import PhasedGrowth, Posterior
@@ -76,6 +76,9 @@ def fit_latent_infections(
         raise InputError(f"infectious_period must be at least 1 day, not {infectious_period}.")
     if check_positive("ascertainment", ascertainment) > 1:
         raise InputError(f"ascertainment is a share, such as 0.15, not {ascertainment}.")
+    # Outside this range, rounding swamps either the counts or the prior.
+    if not 1e-4 <= check_positive("growth_sd", growth_sd) <= 1:
+        raise InputError(f"growth_sd must be from 0.0001 to 1 a day, not {growth_sd}.")
     with located("delay"):
         chances = daily_probabilities(delay, "nearest")
     refuse_negative(table, calendar)
@@ -99,7 +102,7 @@ def fit_latent_infections(
             codes,
             chances,
             recovery=recovery,
-            growth_sd=check_positive("growth_sd", growth_sd),
+            growth_sd=growth_sd,
             correlation_time=check_positive("correlation_time", correlation_time),
             size=check_positive("size", size),
         )
@@ -141,8 +144,7 @@ def _regions_with_events(counts: pd.DataFrame) -> pd.DataFrame:
 
 def _phase_of_each_day(phases: Any, days: np.ndarray, calendar: Calendar) -> np.ndarray:
     if not isinstance(phases, Mapping):
-        given = [phases] if np.ndim(phases) == 0 else phases
-        phases = {when: calendar.text(calendar.day(when)) for when in given}
+        phases = {when: calendar.text(calendar.day(when)) for when in as_list(phases)}
     starts = {calendar.day(when): str(name) for when, name in phases.items()}
     if len(starts) < len(phases):
         raise InputError("two phases begin on the same day.")

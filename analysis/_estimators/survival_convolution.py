@@ -14,7 +14,7 @@ from simcore._declaration.values import check_whole
 from simcore._engine.seeds import new_seed
 from simcore._errors import InputError, SimcoreWarning, listing, located, shown
 from simcore.analysis._ensembles.statistics import check_level
-from simcore.analysis._estimators.daily import Calendar, daily_table, refuse_negative
+from simcore.analysis._estimators.daily import Calendar, as_list, daily_table, refuse_negative
 from simcore.analysis._estimators.delays import Delay, daily_probabilities
 from simcore.analysis._estimators.renewal import Renewal, fit_each_lead, refit_shuffled
 from simcore.analysis._estimators.survival_result import SurvivalFit
@@ -138,8 +138,7 @@ def _check_leads(lead: Any) -> range:
 
 
 def _check_knots(knots: Any, observed: np.ndarray, calendar: Calendar) -> np.ndarray:
-    given = [knots] if np.ndim(knots) == 0 else knots
-    days, last = sorted(map(calendar.day, given)), observed[-1]
+    days, last = sorted(map(calendar.day, as_list(knots))), observed[-1]
     for position, day in enumerate(days):
         # An infection rate shows in the cases on the next day at the earliest.
         if not 0 <= day <= last - 2:

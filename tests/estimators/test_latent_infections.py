@@ -108,9 +108,10 @@ def test_parameters_and_totals_are_recovered_from_the_kernel():
     assert ratios == pytest.approx(np.ones(8), abs=0.03)
 
 
-def test_data_that_begin_in_mid_epidemic_get_a_lead():
+@pytest.mark.parametrize("growth_sd", [1e-4, 0.05, 0.15])
+def test_data_that_begin_in_mid_epidemic_get_a_lead(growth_sd):
     counts = pd.Series(1000 * np.exp(0.05 * np.arange(40)))
-    found = fit(counts, phases=(), lead=None)
+    found = fit(counts, phases=None, lead=None, growth_sd=growth_sd)
     assert found.estimates.at["R[all]", "estimate"] == pytest.approx(1.2, abs=1e-3)
     assert found.active.index[0] == -7
 
@@ -217,6 +218,7 @@ def test_results_display_and_plot_any_label():
         ({"beds": ["a"], "stay": [1]}, "no stay lasts"),
         ({"late_reports": [60, 30, 10]}, "late_reports: the probabilities add up to 100"),
         ({"growth_sd": 0}, "above 0"),
+        ({"growth_sd": 1e-12}, "from 0.0001 to 1"),
         ({"lead": 999}, "limit is 1,000"),
         ({"delay": "fixed(60)"}, "sooner than the shortest delay"),
     ],
