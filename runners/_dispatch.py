@@ -1,6 +1,7 @@
 """Handing the missing runs to workers, in tasks of a size that suits the model's speed.
 
 Timing decides only where pieces begin and end. It never changes a run, nor the finished file.
+Speed is judged by CPU time, so that a busy machine does not make a small job look large.
 """
 
 from __future__ import annotations
@@ -116,11 +117,11 @@ def _probe(request: Request, runner: Runner, sampler: Sampler, span: Span) -> fl
     """Estimate the seconds that one group of lanes takes, without waiting for a slow one."""
     simulator, t0 = runner.prepared(span.scenario)[0], request.settings.t0
     runs = span.runs[: simulator.width]
-    drawn, began = sampler.draw(span.scenario, runs), time.perf_counter()
+    drawn, began = sampler.draw(span.scenario, runs), time.thread_time()
     with contextlib.suppress(SimcoreError):  # the real run will say what is wrong
         block = simulator.start(np.array(runs), request.settings.seed, drawn)
         for share in np.geomspace(1e-3, 1, _PROBE_STEPS):
             block.advance(min(t0 + share * (request.times[-1] - t0), request.times[-1]))
-            if (spent := time.perf_counter() - began) > _PROBE_SECONDS:
+            if (spent := time.thread_time() - began) > _PROBE_SECONDS:
                 return float(spent / share)
-    return time.perf_counter() - began
+    return time.thread_time() - began

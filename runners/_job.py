@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from simcore._declaration.settings import resolve_settings
+from simcore._declaration.values import plain
 from simcore._engine.simulate import ModelSource, prepare
 from simcore._errors import InputError, SimcoreWarning, located
 from simcore.runners._assembly import assemble
@@ -114,14 +115,14 @@ def plan_job(
 
 
 def _compile(request: Request) -> None:
-    """Prepare the first scenario, and any that changes more than plain numbers."""
-    runner, model, variables = Runner(request), request.model, request.layout.variables
+    """Prepare one scenario of each form. Others differ only in values, which are not compiled."""
+    runner, variables, seen = Runner(request), request.layout.variables, set()
+    usual = {name: _form(plain(declared)) for name, declared in request.model.parameters.items()}
     for index, scenario in enumerate(request.scenarios):
-        if index and all(
-            isinstance(value, int | float) and not getattr(model.parameters.get(name), "over", ())
-            for name, value in scenario.parameters.items()
-        ):
+        own = {name: _form(new) for name, new in scenario.parameters.items() if name in usual}
+        if (form := frozenset(own.items() - usual.items())) in seen:
             continue
+        seen.add(form)
         with runner.naming(index):
             simulator, outputs = runner.prepared(index)
             moments, declared = len(request.times), simulator.model.parameters
@@ -131,6 +132,11 @@ def _compile(request: Request) -> None:
             ]
             if unlike:
                 raise InputError(f"{unlike[0]!r} must have the same strata as in the model.")
+
+
+def _form(declared: Any) -> str:
+    table = declared if isinstance(declared, dict) else {}
+    return repr(["at" in table, *(table.get(key) for key in ("over", "between", "walk"))])
 
 
 def run_job(

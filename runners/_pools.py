@@ -35,8 +35,12 @@ class LocalPool:
     """joblib's executor, used directly: `joblib.Parallel` does not wait for a slow consumer."""
 
     def __init__(self, work: Callable[[Any], Any], count: int) -> None:
+        from multiprocessing import resource_tracker
+
         from joblib.externals.loky import ProcessPoolExecutor
 
+        if os.name == "posix":  # starting it later would undo `_interrupts_held`
+            resource_tracker.ensure_running()
         self.count, self.window = count, 2 * count
         self._latest: Any = None
         self._executor = ProcessPoolExecutor(

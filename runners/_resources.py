@@ -52,8 +52,8 @@ def check_disk(request: Request, folder: Path, stored: int = 0) -> None:
     if 2 * size - stored > free:
         raise InputError(
             f"the results would take {estimate} {size_text(size)} of disk ({size_text(plain)} "
-            f"before compression), and twice that while the file is assembled. {folder.absolute()} has "
-            f"{size_text(free)} free. {_ADVICE}"
+            "before compression), and twice that while the file is assembled. "
+            f"{folder.absolute()} has {size_text(free)} free. {_ADVICE}"
         )
 
 

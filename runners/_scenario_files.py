@@ -1,6 +1,7 @@
 """Scenarios from a TOML file, or from a table with a row for each."""
 
 import tomllib
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from simcore._declaration.loading import MAX_MODEL_BYTES
 from simcore._declaration.model import Model
-from simcore._errors import InputError, located, unknown
+from simcore._errors import InputError, SimcoreWarning, located, unknown
 from simcore._text import decode, read_bytes
 from simcore.runners._scenario_tables import (
     Entry,
@@ -62,6 +63,9 @@ def _read_rows(path: Path, model: Model) -> Iterator[Entry]:
     from simcore._tables import read_table
 
     table, columns = read_table(path), []
+    if table.skipped:  # what looks like a total or a footnote may be meant as a scenario
+        message = f"{path}: not read as scenarios: {'; '.join(table.skipped)}."
+        warnings.warn(message, SimcoreWarning, stacklevel=2)
     for position, name in enumerate(table.columns):
         text = table.text(position)
         if not name and any(text == [str(n + row) for row in range(len(text))] for n in (0, 1)):

@@ -49,12 +49,12 @@ class Runner:
 
     def __call__(self, task: Task) -> Done:
         self.prepared(task.span.scenario)
-        began = time.perf_counter()
+        began = time.thread_time()
         span, arrays = self.simulate(task)
         packed = pack(self._request.layout, span.runs, arrays)
         if self._pieces:
             self._pieces.commit(span.name, packed)
-        return Done(span, time.perf_counter() - began, None if self._pieces else packed)
+        return Done(span, time.thread_time() - began, None if self._pieces else packed)
 
     def prepared(self, scenario: int) -> tuple[Simulator, dict[str, Output]]:
         if (found := self._ready.get(scenario)) is None:

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from simcore.cli import _options as options
+from simcore.cli._startup import without_dask
 
 
 def command(
@@ -77,7 +78,8 @@ def command(
     if not quiet:
         note(message)
     if not shard:
-        print_headline(job.target)
+        with without_dask():
+            print_headline(job.target)
 
 
 @contextmanager

@@ -96,6 +96,20 @@ def test_rows_without_names_are_named_by_their_values():
     assert [scenario.name for scenario in grid] == ["beta=0.2,N=500", "beta=0.3,N=500"]
 
 
+def test_a_row_that_is_left_out_is_named():
+    Path("a.csv").write_text("scenario,beta\na,0.2\nb,0.3\ntotal,0.5\n")
+    with pytest.warns(SimcoreWarning, match="line 4, total"):
+        assert [scenario.name for scenario in read_scenarios(SIR, "a.csv")] == ["a", "b"]
+
+
+def test_a_scenario_cannot_change_the_strata_of_what_is_stored():
+    model = SIR.replace(strata={"age": 2})
+    scenarios = {"a": {}, "b": {"beta": {"over": "age", "value": [0.1, 0.2]}}}
+    for options in ({"record": ["beta"]}, {"sample": "random"}):
+        with pytest.raises(InputError, match="scenario 'b': 'beta' must have the same strata"):
+            run_ensemble(model, scenarios=scenarios, **options)
+
+
 def test_dates_as_values():
     model = SIR.replace(start="2020-03-01", parameters={**SIR.parameters, "day": 0})
     Path("a.csv").write_text("scenario,day\nlate,2020-03-11\nusual,\n")
