@@ -22,7 +22,7 @@ from simcore._engine.simulator import Simulator
 from simcore._errors import InputError, SimcoreWarning, listing, shown, unknown
 from simcore.analysis._filtering.kalman import kalman_options, run_kalman
 from simcore.analysis._filtering.particle import run_particles
-from simcore.analysis._filtering.regions import Region, align_regions, in_region
+from simcore.analysis._filtering.regions import Region, align_regions, in_region, region_key
 from simcore.analysis._filtering.result import TITLES
 from simcore.analysis._filtering.states import check_particles
 from simcore.runners._fanout import fan_out
@@ -142,7 +142,9 @@ def _score(
         over = [len(model.strata[s]) for s in getattr(model.parameters[parameter], "over", ())]
         block = simulator.start(
             np.tile(np.arange(particles), len(grid)),
-            settings.seed if region.label is None else side_seed(settings.seed, region.label),
+            settings.seed
+            if region.label is None
+            else side_seed(settings.seed, region_key(region.label)),
             {parameter: np.multiply.outer(np.repeat(grid, particles), np.ones(over))},
         )
         if algorithm == "enkf":

@@ -97,7 +97,7 @@ def _read_regions(model: Model, regions: Any) -> dict[str, dict[str, float]]:
             f"regions must be a table with a row for each region, or a list, not {shown(regions)}."
         )
     labels = [str(label) for label in regions.index]
-    if repeated := [key for key, count in Counter(map(_key, labels)).items() if count > 1]:
+    if repeated := [key for key, count in Counter(map(region_key, labels)).items() if count > 1]:
         raise InputError(f"the region {shown(repeated[0])} is listed twice.")
     found: dict[str, dict[str, float]] = {label: {} for label in labels}
     for name, column in regions.items():
@@ -111,17 +111,22 @@ def _read_regions(model: Model, regions: Any) -> dict[str, dict[str, float]]:
 
 
 def _read_file(model: Model, path: str | os.PathLike[str]) -> pd.DataFrame:
-    """The first column has the labels. Other columns of text, such as names, are passed over."""
-    table = read_table(path)
-    first, *others = table.columns
-    known = [*model.parameters, *model.compartments]
-    columns = {}
-    for column in others:
-        alike = [name for name in known if name.casefold() == column.casefold()]
+    """The labels are in the first column that is no parameter. Other text is passed over."""
+    table, known = read_table(path), [*model.parameters, *model.compartments]
+    labels, columns = None, {}
+    for column in table.columns:
+        alike = [name for name in known if name.casefold() == column.casefold().replace(" ", "_")]
         name = alike[0] if len(alike) == 1 else column
-        if name in known or table.is_numeric(column):
+        if name in known:
             columns[name] = table.numbers(column)
-    return pd.DataFrame(columns, index=table.text(first))
+        elif labels is None:
+            labels = table.text(column)
+        elif any(table.text(column)) and table.is_numeric(column):
+            hint = "Put the regions' labels in the first column."
+            raise InputError(f"{unknown('parameter', column, known)} {hint}")
+    if not labels:
+        raise InputError("expected a row for each region, with its label in the first column.")
+    return pd.DataFrame(columns, index=labels)
 
 
 def _split(frame: pd.DataFrame, labels: list[str]) -> dict[str, pd.DataFrame]:
@@ -129,17 +134,20 @@ def _split(frame: pd.DataFrame, labels: list[str]) -> dict[str, pd.DataFrame]:
     owned: dict[str, dict[int, str]] = {}
     for position, column in enumerate(frame.columns):
         series, parts = split_column(column)
-        owned.setdefault(_key(", ".join(parts) or column), {})[position] = series if parts else ""
+        owned.setdefault(region_key(", ".join(parts) or column), {})[position] = (
+            series if parts else ""
+        )
     tables = {}
     for label in labels:
-        if _key(label) not in owned:
+        if region_key(label) not in owned:
             raise InputError(f"the data have no such region: {unknown('column', label, owned)}")
-        columns = owned[_key(label)]
+        columns = owned[region_key(label)]
         tables[label] = frame.iloc[:, list(columns)].set_axis(list(columns.values()), axis=1)
     return tables
 
 
-def _key(label: str) -> str:
-    """Spreadsheets drop the leading zeros of codes such as 05315."""
+def region_key(label: str) -> str:
+    """The same for 05315, and for the 5315 and 5315.0 that spreadsheets make of it."""
     label = label.strip().casefold()
-    return label.lstrip("0") or "0" if label.isdecimal() else label
+    digits = label.removesuffix(".0")
+    return (digits.lstrip("0") or "0") if digits.isdecimal() else label

@@ -57,6 +57,16 @@ def test_a_region_depends_on_neither_the_others_nor_the_workers(towns):
     assert alone["time"][0] == towns.index[towns["001"] >= 50][1]
 
 
+@pytest.mark.parametrize(
+    "text", ["code,N\n001,9000\n", "N;Code;Note\n9000;1.0;\n", "code,name,n\n1,One,9000\n"]
+)
+def test_files_of_regions_however_saved(towns, tmp_path, text):
+    (tmp_path / "regions.csv").write_text(text)
+    expected = profile(towns, regions=pd.DataFrame({"N": [9000]}, ["001"]))["log_likelihood"]
+    found = profile(towns, regions=tmp_path / "regions.csv")["log_likelihood"]
+    np.testing.assert_array_equal(found, expected)
+
+
 def test_regions_that_never_begin_are_named(towns):
     data = towns[["000"]].assign(quiet=3)
     with pytest.warns(SimcoreWarning, match="left out.*quiet"):
