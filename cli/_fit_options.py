@@ -23,5 +23,6 @@ Iterations = Annotated[
 ]
 Level = Annotated[float, typer.Option(metavar="L", help="The coverage of the intervals.")]
 Regions = Annotated[
-    bool, typer.Option("--regions", help="The data's columns are regions; fit each alone.")
+    Path | None,
+    typer.Option(metavar="FILE", help="The regions to fit alone, with parameters of their own."),
 ]

@@ -24,6 +24,8 @@ KEPT, MOST_GENERATIONS = 1000, 20
 _SIMULATED, _SIMILAR = 20, 5  # for each one that is kept
 _SIMULATIONS_IN_A_TASK = 1000
 _MOST_BINS = 40
+# Filters serve only the predictions and forecasts here, and should not outlast the search.
+_MOST_PARTICLES = 2000
 # A change between generations that chance explains, in standard errors.
 _CHANCE = 3.0
 _LEAST_ESS = 100
@@ -31,7 +33,8 @@ _LEAST_ESS = 100
 
 def approximate_posterior(work: Work, effort: Effort) -> Search:
     space, random = work.problem.space, work.random()
-    kept, history, settled = effort.particles or KEPT, [], False
+    kept = effort.particles or KEPT
+    history: list[tuple[np.ndarray, np.ndarray]] = []
     if kept < 20 * space.size:
         raise InputError(f"abc needs at least 20 particles for each of {space.size} unknowns.")
     points, log_weights = space.sample(random, _SIMULATED * kept), np.zeros(_SIMULATED * kept)
@@ -49,13 +52,13 @@ def approximate_posterior(work: Work, effort: Effort) -> Search:
     points, weights = history[-1]
     draws = points[_systematic(random, weights)][None]
     size, blank = effective_size(weights), np.zeros(len(points))
-    cloud = tune_particles(work, Cloud(points, weights, blank, FEWEST_PARTICLES, 0.0, points))
+    cloud = Cloud(points, weights, blank, FEWEST_PARTICLES, 0.0, points)
     centres = np.array([moments(*generation)[0] for generation in history])
     return Search(
         estimates=posterior_estimates(space.natural(draws), effort),
         draws=space.natural(draws),
         traces=space.natural(centres)[None],
-        particles=cloud.particles,
+        particles=tune_particles(work, cloud, _MOST_PARTICLES).particles,
         failures=_failures(len(history), size, settled=settled),
         diagnostics={
             "iterations": len(history),

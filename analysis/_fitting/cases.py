@@ -6,7 +6,6 @@ import warnings
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,13 +14,12 @@ from simcore._declaration.loading import load_model
 from simcore._declaration.model import Model
 from simcore._declaration.parameters import Parameter
 from simcore._declaration.settings import Settings
-from simcore._declaration.values import check_choice, check_flag, check_positive, check_whole, plain
+from simcore._declaration.values import check_choice, check_positive, check_whole, plain
 from simcore._engine.seeds import new_seed
 from simcore._engine.simulate import ModelSource, prepare
-from simcore._errors import InputError, SimcoreWarning, listing, located, shown
-from simcore._tables.parameters import read_array_file
+from simcore._errors import InputError, SimcoreWarning, shown
 from simcore.analysis._filtering.frames import as_frame
-from simcore.analysis._filtering.reports import align
+from simcore.analysis._filtering.regions import align_regions, in_region
 from simcore.analysis._fitting.search import Effort
 from simcore.analysis._fitting.single import ALGORITHMS, Case
 from simcore.analysis._fitting.space import with_whole_counts
@@ -65,7 +63,7 @@ def plan_cases(
     algorithm: str | None,
     effort: Effort,
     parameters: Mapping[str, Any] | None,
-    regions: bool | None,
+    regions: Any,
     **settings: Any,
 ) -> tuple[dict[str, Case], dict[str, str]]:
     """The cases by region, and why any region cannot be fitted."""
@@ -78,28 +76,27 @@ def plan_cases(
         settings["method"] = "ode"
     if settings["seed"] is None:
         settings["seed"] = model.simulation.get("seed", new_seed())
-    frames = _split_regions(model, frame, regions)
-    if not frames:
-        model, resolved = _prepared(model, parameters, settings)
-        reports = align(model, frame, resolved.t0)
-        algorithm = _algorithm(algorithm, model, resolved, effort)
-        return {WHOLE: Case(model, resolved, reports, algorithm, effort)}, {}
-    cases, left_out = {}, {}
-    for region, own in _by_region(model, parameters, list(frames)).items():
-        with located(region):
-            regional, resolved = _prepared(model, own, settings)
-        algorithm = _algorithm(algorithm, regional, resolved, effort)
-        try:
-            reports = align(regional, frames[region], resolved.t0)
-        except InputError as error:
-            left_out[region] = str(error)
-            continue
-        path = (zlib.crc32(region.encode()),)
-        cases[region] = Case(regional, resolved, reports, algorithm, effort, path)
-    if not cases:
-        raise InputError("{}: {}".format(*next(iter(left_out.items()))))
-    for region, cause in left_out.items():
-        warnings.warn(f"{region} will not be fitted: {cause}", SimcoreWarning, stacklevel=3)
+    t0, left_out = prepare(model, None, **settings)[1].t0, {}
+    if regions is None and (labels := _regions_in(model, frame)):
+        parts = []
+        for label in labels:
+            try:
+                parts += align_regions(model, frame, t0, [label], None, None)
+            except InputError as error:
+                left_out[label] = str(error)
+        if not parts:
+            raise InputError(left_out[labels[0]])
+    else:
+        parts = align_regions(model, frame, t0, regions, None, None)
+    for cause in left_out.values():
+        warnings.warn(f"{cause} It is left out.", SimcoreWarning, stacklevel=3)
+    cases = {}
+    for part in parts:
+        with in_region(part.label):
+            own, resolved = _prepared(model, {**(parameters or {}), **part.parameters}, settings)
+        algorithm = _algorithm(algorithm, own, resolved, effort)
+        path = (zlib.crc32(part.label.encode()),) if part.label else ()
+        cases[part.label or WHOLE] = Case(own, resolved, part.reports, algorithm, effort, path)
     return cases, left_out
 
 
@@ -123,58 +120,14 @@ def _prepared(
     return model if settings.method == "ode" else with_whole_counts(model), settings
 
 
-def _split_regions(
-    model: Model, frame: pd.DataFrame, regions: bool | None
-) -> dict[str, pd.DataFrame]:
-    """Each region's data under the observations' own names, or nothing if there are no regions."""
+def _regions_in(model: Model, frame: pd.DataFrame) -> list[str]:
+    """The labels of the data's regions, if they show any that the model has no strata for."""
     observations = model._system.observations.values()
-    if not observations or (regions is not None and not check_flag("regions", regions)):
-        return {}
-    if any(observation.dims for observation in observations):
-        if regions:
-            raise InputError("the model observes strata, so its data cannot be split by region.")
-        return {}
-    names = {o.column.casefold(): o.column for o in observations}
-    if not regions and any(column.casefold() in names for column in frame.columns):
-        return {}
-    found: dict[str, dict[str, pd.Series]] = {}
-    for column, values in frame.items():
-        series, labels = split_column(column)
-        if labels and series.casefold() in names:
-            found.setdefault(", ".join(labels), {})[names[series.casefold()]] = values
-    labelled = any(split_column(column)[1] for column in frame.columns)
-    if not found and (regions or (frame.attrs.get("by") and not labelled)):
-        if len(names) > 1:
-            raise InputError(
-                "say which observation the regions' columns hold, with names such as "
-                f"{next(iter(names.values()))}[north]: the model has {listing(names.values())}."
-            )
-        found = {column: dict.fromkeys(names.values(), frame[column]) for column in frame.columns}
-    frames = {region: pd.DataFrame(columns) for region, columns in found.items()}
-    for each in frames.values():
-        each.attrs = frame.attrs
-    return frames
-
-
-def _by_region(
-    model: Model, parameters: Mapping[str, Any] | None, regions: list[str]
-) -> dict[str, dict[str, Any]]:
-    """A plain number may be given for each region: in a table by name, or in a file."""
-    found: dict[str, dict[str, Any]] = {region: {} for region in regions}
-    for name, value in (parameters or {}).items():
-        value = value.to_dict() if isinstance(value, pd.Series) else value
-        values = dict.fromkeys(regions, value)
-        node = model._system.scope.names.get(name)
-        if isinstance(value, Mapping) and node is not None and not node.dims:
-            if "file" in value and name not in model._system.schedules:
-                with located(value["file"]):
-                    path, axes = Path(value["file"]), [("region", regions)]
-                    array: Any = read_array_file(path, axes, value.get("column"), name)[0]
-                values = dict(zip(regions, array, strict=True))
-            elif not {"value", "values", "file"} & value.keys():
-                values = {str(region): each for region, each in value.items()}
-        if absent := [region for region in regions if region not in values]:
-            raise InputError(f"{name}: there is no value for {listing(map(repr, absent), 6)}.")
-        for region in regions:
-            found[region][name] = values[region]
-    return found
+    names = {observation.column.casefold() for observation in observations}
+    if not names or any(o.dims for o in observations) or names & set(frame.columns.str.casefold()):
+        return []
+    parts = [split_column(column) for column in frame.columns]
+    if any(labels for _, labels in parts):
+        found = (", ".join(labels) for name, labels in parts if name.casefold() in names)
+        return list(dict.fromkeys(found))
+    return list(frame.columns) if frame.attrs.get("by") else []

@@ -70,7 +70,8 @@ def explore(work: Work, particles: int | None, guess: np.ndarray | None = None) 
         stalled = generation > 2 and power < 1.5 * max(powers[:-1])
         if not problem.deterministic and (power == 1 or stalled):
             noise = _noise(work, cloud.draw(random, _PAIRS), particles)
-        if power == 1 or (stalled and power * noise > 0.5):
+        ample = effective_size(weights) >= _KEPT_SHARE / 2 * size
+        if ample and (power == 1 or (stalled and power * noise > 0.5)):
             needed = _needed(particles, noise) if chosen else particles
             if needed <= 4 * particles or (noise < 2.5 and power > 0.3):
                 break
@@ -81,13 +82,13 @@ def explore(work: Work, particles: int | None, guess: np.ndarray | None = None) 
     return tune_particles(work, cloud) if chosen else cloud
 
 
-def tune_particles(work: Work, cloud: Cloud) -> Cloud:
+def tune_particles(work: Work, cloud: Cloud, most: int = MOST_PARTICLES) -> Cloud:
     """Add particles until the noise is near its target. A noise of 0 has yet to be measured."""
     random, particles, noise = work.random(), cloud.particles, cloud.noise
     if work.problem.deterministic:
         return replace(cloud, particles=1)
     noise = noise or _noise(work, cloud.draw(random, _PAIRS), particles)
-    while (needed := _needed(particles, noise)) > 1.5 * particles:
+    while (needed := min(_needed(particles, noise), most)) > 1.5 * particles:
         particles = min(needed, 4 * particles)
         noise = _noise(work, cloud.draw(random, _PAIRS), particles)
     return replace(cloud, particles=particles, noise=noise)
@@ -128,6 +129,10 @@ def _next_generation(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """New points, their log density and their log-likelihoods; or the old, if none is possible."""
     proposal = Mixture.fitted(cloud.points, cloud.weights)
+    if effective_size(cloud.weights) < cloud.points.shape[1] + 2:
+        # So few points were possible that they show a place, but not a shape.
+        centre, covariance = moments(cloud.points, cloud.weights)
+        proposal = Mixture.around(centre, covariance + np.diag(cloud.points.var(axis=0)) / 25)
     points = proposal.sample(random, size)
     found = work.log_likelihoods("Searching", points, particles)
     if not np.isfinite(found + work.problem.space.log_prior(points)).any():

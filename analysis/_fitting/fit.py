@@ -7,6 +7,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import simcore
@@ -17,10 +18,11 @@ from simcore.analysis._fitting.cases import WHOLE, check_effort, plan_cases
 from simcore.analysis._fitting.many import fit_cases
 from simcore.analysis._fitting.result import Fit, RegionalFits
 from simcore.analysis._fitting.single import Case, fit_case
-from simcore.analysis._fitting.store import write_fits
+from simcore.analysis._fitting.store import is_fit_file, open_fit, stored_request, write_fits
 from simcore.runners._fanout import check_jobs
 from simcore.runners._pieces import Pieces
-from simcore.runners._workspace import Workspace
+from simcore.runners._stored import is_unfinished
+from simcore.runners._workspace import Workspace, check_target, name_differences
 
 
 def fit(
@@ -36,7 +38,7 @@ def fit(
     chains: int | None = None,
     iterations: int | None = None,
     level: float = 0.95,
-    regions: bool | None = None,
+    regions: Any = None,
     seed: int | None = None,
     jobs: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -55,15 +57,16 @@ def fit(
             maximum of the likelihood within the priors' bounds, and profile intervals. The
             default is "if2" ("trajectory" for an ODE) if every prior is uniform or loguniform,
             and otherwise "pmcmc".
-        parameters: Fixes these at the values given. With regions, a value may be a table by region.
+        parameters: Fixes these at the values given.
         method, dt, t0: As in `simulate`.
         particles: The size of each filter, or of a generation of "abc". Chosen if absent.
         chains: The number of chains (4), or of starts of "if2" and "trajectory" (6).
         iterations: The length of each chain or climb, or the number of generations. By default,
             chains and generations go on until they converge or reach a limit.
         level: The coverage of the intervals.
-        regions: Whether the columns are regions, each to be fitted alone. By default they are if
-            `read_series` found them to be, or if they have names such as "cases[north]".
+        regions: The regions to fit, each alone: a list of labels, or a table or file with a row
+            for each and a column for each parameter of its own. By default, all that
+            `read_series` found, or that columns such as "cases[north]" name.
         seed: Settles the result, whatever `jobs` is. Drawn and recorded if absent.
         jobs: The number of worker processes. By default, the cores allocated.
         out: A file for the fit, which `open_fit` and `forecast` read.
@@ -79,9 +82,13 @@ def fit(
             raise InputError("only a fit that is stored can resume. Give its file as out (--out).")
         found = _run(cases, left_out, jobs, None, progress)
     else:
-        inputs = [model, data, getattr(data, "attrs", {}).get("path")]
-        options = {"resume": resume, "overwrite": overwrite, "inputs": inputs}
-        with Workspace(out, _request(cases), adopt=["seed"] * (seed is None), **options) as space:  # type: ignore[arg-type]
+        target = check_target(out, [model, data, regions, getattr(data, "attrs", {}).get("path")])
+        adopt = ["seed"] if seed is None else []
+        if resume and not overwrite and is_fit_file(target) and not is_unfinished(target):
+            return _finished(target, _request(cases), adopt)
+        with Workspace(
+            out, _request(cases), adopt=adopt, resume=resume, overwrite=overwrite
+        ) as space:
             cases = {name: _reseeded(case, space.request["seed"]) for name, case in cases.items()}
             try:
                 found = _run(cases, left_out, jobs, space.pieces, progress)
@@ -91,7 +98,7 @@ def fit(
                     space.pieces.discard(piece)
                 raise
             with space.publishing() as draft:
-                write_fits(draft, found)
+                write_fits(draft, found, space.request)
     if not found.converged:
         message = "the fit has not converged, so do not rely on it. Its warnings say why."
         warnings.warn(message, SimcoreWarning, stacklevel=2)
@@ -113,6 +120,16 @@ def _run(
     if not fits:
         raise InputError("{}: {}".format(*next(iter(failed.items()))))
     return RegionalFits(fits, {**left_out, **failed})
+
+
+def _finished(target: Path, request: Mapping[str, Any], adopt: list[str]) -> Fit | RegionalFits:
+    found = open_fit(target)
+    if differences := name_differences(stored_request(target), request, adopt):
+        raise InputError(
+            f"{target}: it holds a finished fit that differs from this one: {differences}. "
+            "Replace it with overwrite (--overwrite), or choose another output (--out)."
+        )
+    return found
 
 
 def _reseeded(case: Case, seed: int) -> Case:

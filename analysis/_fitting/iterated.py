@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from typing import Any
 
 import numpy as np
 
@@ -79,7 +80,7 @@ class _Walk:
     def run(self, free: np.ndarray, seed: Path) -> np.ndarray:
         problem, groups = self.problem, len(self.swarms)
         self.swarms = self._stepped(self._axes_for(free))
-        stuck = np.zeros(groups, dtype=bool)
+        stuck: Any = False
         try:
             block = problem.start(self._natural(self.swarms), 1, seed)
         except InputError:

@@ -39,7 +39,7 @@ def sample_posterior(work: Work, effort: Effort) -> Search:
         shared = {"proposal": proposal, "particles": particles, "jumps": jumps, "length": length}
         parts = work.map(label, _extend_chain, [{"last": end, **shared} for end in ends])
         chains = np.concatenate([chains, np.stack([rows for rows, _ in parts])], axis=1)
-        ends, progress = chains[:, -1], sum(moved for _, moved in parts)
+        ends, progress = chains[:, -1], np.sum([moved for _, moved in parts], axis=0)
         kept, r_hats, sizes = _burnt_in(chains)
         if effort.iterations is None and not _unsettled(r_hats, sizes).any():
             break
@@ -119,7 +119,8 @@ def _burnt_in(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     for share in _BURN_INS:
         kept = chains[:, int(share * chains.shape[1]) :]
         columns = kept[..., :-1].transpose(2, 0, 1)
-        options.append((kept, *(np.array(list(map(f, columns))) for f in (r_hat, bulk_ess))))
+        r_hats, sizes = (np.array(list(map(f, columns))) for f in (r_hat, bulk_ess))
+        options.append((kept, r_hats, sizes))
     return max(options, key=lambda option: option[2].min())
 
 

@@ -10,8 +10,10 @@ import numpy as np
 from simcore._declaration.model import Model
 from simcore._declaration.settings import Settings
 from simcore._engine.block import Block
+from simcore._engine.run_values import spread_runs
 from simcore._engine.simulator import Simulator
 from simcore._errors import InputError, SimcoreError
+from simcore._expressions.tree import Node, symbols
 from simcore.analysis._filtering.kalman import Hook, run_kalman
 from simcore.analysis._filtering.particle import generator, run_particles
 from simcore.analysis._filtering.reports import Reports
@@ -19,7 +21,7 @@ from simcore.analysis._fitting.space import Space
 
 Path = tuple[int, ...]
 # Enough runs to hide Python's share of each step, and few enough to stay in the processor's cache.
-_RUNS_IN_A_BLOCK = 4096
+_RUNS_IN_A_BLOCK, _RUNS_OF_INDIVIDUALS = 4096, 64
 _VALUES_IN_A_BLOCK = 2**22
 
 
@@ -86,7 +88,10 @@ class Problem:
         """Start `particles` runs for each set of values that can start. Yield those sets' rows."""
         values = sum(array.size for array in self.reports.values.values())
         runs = min(_RUNS_IN_A_BLOCK, _VALUES_IN_A_BLOCK // (values + self.simulator.plan.kept_end))
-        size = max(1, runs // particles)
+        # Runs that follow individuals take memory by the head.
+        size = max(
+            1, (_RUNS_OF_INDIVIDUALS if self.simulator.plan.individuals else runs) // particles
+        )
         for first in range(0, len(natural), size):
             positions = np.arange(first, min(first + size, len(natural)))
             try:
@@ -106,12 +111,19 @@ class Problem:
 
     def can_start(self, natural: np.ndarray) -> np.ndarray:
         """False where values give a negative count, say, or put a schedule out of order."""
+        usable = _in_order(self.simulator.model, self.space.by_name(natural), len(natural))
+        if usable.any():
+            usable[usable] = self._starts(natural[usable])
+        return usable
+
+    def _starts(self, natural: np.ndarray) -> np.ndarray:
+        """A block refuses all its runs at once, so find the culprits by halving."""
         try:
             self.start(natural, 1, (0,))
         except InputError:
             if len(natural) == 1:
                 return np.zeros(1, dtype=bool)
-            return np.concatenate([self.can_start(half) for half in np.array_split(natural, 2)])
+            return np.concatenate([self._starts(half) for half in np.array_split(natural, 2)])
         return np.ones(len(natural), dtype=bool)
 
     def why_impossible(self, points: np.ndarray, particles: int, seed: Path) -> InputError:
@@ -133,3 +145,23 @@ class Problem:
             f"from the priors. At the most promising ({values}), "
             f"{cause or 'it very seldom can. Use more particles (--particles).'}"
         )
+
+
+def _in_order(model: Model, drawn: dict[str, np.ndarray], runs: int) -> np.ndarray:
+    """Rule out the two common faults in one step: negative counts, and knots that do not rise."""
+    system, usable = model._system, np.ones(runs, dtype=bool)
+    values = system.values | {name: spread_runs(model, name, v, runs) for name, v in drawn.items()}
+
+    def each_run(node: Node) -> np.ndarray:
+        found = system.evaluator(node, lambda symbol: values[symbol.value[1]])
+        return np.broadcast_to(found, (runs, *system.evaluator.shape(node.dims))).reshape(runs, -1)
+
+    for count in system.initial.values():
+        if isinstance(count, Node) and all(s.value[1] in values for s in symbols([count])):
+            usable &= ~(each_run(count) < -1e-9).any(axis=1)
+    for knots in system.schedules.values():
+        at = np.tile(knots.at, (runs, 1))
+        for position, node in knots.at_expressions.items():
+            at[:, position] = each_run(node)[:, 0]
+        usable &= ~(np.diff(at) < 0).any(axis=1)
+    return usable

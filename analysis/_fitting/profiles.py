@@ -95,8 +95,8 @@ class Profile:
             reach = math.sqrt(2 * self._drop) + 1
             ends = middle + reach * (low - middle), middle + reach * (high - middle)
             least = 1e-6 * (1 + abs(middle))
-            ends = np.clip([ends[0] - least, ends[1] + least], *self._limits)
-            return np.append(np.linspace(*ends, _POINTS), self._position(self._best))
+            low, high = np.clip([ends[0] - least, ends[1] + least], *self._limits)
+            return np.append(np.linspace(low, high, _POINTS), self._position(self._best))
         positions, heights = self._sorted()
         if not np.isfinite(heights).any():
             return np.empty(0)

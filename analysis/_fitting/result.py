@@ -149,7 +149,7 @@ class RegionalFits(Mapping[str, Fit]):
     @property
     def warnings(self) -> tuple[str, ...]:
         return (
-            *(f"{name} was not fitted: {cause}" for name, cause in self.left_out.items()),
+            *(f"{name} was not fitted. {cause}" for name, cause in self.left_out.items()),
             *(f"{name}: {text}" for name, fit in self.items() for text in fit.warnings),
         )
 

@@ -105,7 +105,7 @@ def data_of(model: Model, reports: Reports) -> pd.DataFrame:
     """The columns that were used, indexed so that they line up in the same way again."""
     dated = isinstance(reports.index, pd.DatetimeIndex) and reports.index.tz is None
     index = reports.index.rename("date") if dated else pd.Index(reports.times, name="time")
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, values in reports.values.items():
         names = (
             reports.columns[name]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -51,11 +52,24 @@ def is_fit_file(path: str | os.PathLike[str]) -> bool:
     return os.path.isfile(path) and h5py.is_hdf5(path) and str(opened(content)) == _CONTENT
 
 
-def write_fits(target: Path | io.BytesIO, fits: Fit | RegionalFits) -> None:
+def stored_request(path: Path) -> dict[str, Any]:
+    """What was asked for, so that a resume can tell a finished fit from some other one."""
+
+    def request(**options: Any) -> dict[str, Any]:
+        with h5py.File(path, "r", **options) as file:
+            return json.loads(file.attrs["request"])
+
+    return opened(request)
+
+
+def write_fits(
+    target: Path | io.BytesIO, fits: Fit | RegionalFits, request: Mapping[str, Any] | None = None
+) -> None:
     with h5py.File(target, "w", locking=False) as file:
         file.attrs.update(
             content=_CONTENT, format_version=FORMAT_VERSION, simcore_version=simcore.__version__
         )
+        file.attrs["request"] = json.dumps(request or {})
         if isinstance(fits, Fit):
             return _write_fit(file, fits)
         file.attrs.update(regions=json.dumps(list(fits)), left_out=json.dumps(fits.left_out))

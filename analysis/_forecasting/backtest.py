@@ -80,7 +80,7 @@ def backtest(
     chains: int | None = None,
     iterations: int | None = None,
     level: float = 0.95,
-    regions: bool | None = None,
+    regions: Any = None,
     seed: int | None = None,
     jobs: int | None = None,
     progress: bool = False,

@@ -33,7 +33,7 @@ def command(
     chains: fitting.Chains = None,
     iterations: fitting.Iterations = None,
     level: fitting.Level = 0.95,
-    regions: fitting.Regions = False,
+    regions: fitting.Regions = None,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
@@ -43,7 +43,7 @@ def command(
     from simcore.cli._output import check_target, note, show_table
 
     if out is not None:
-        check_target(out, [model, data])
+        check_target(out, [path for path in (model, data, regions) if path])
     found = backtest(
         model,
         reading.read(data),
@@ -59,7 +59,7 @@ def command(
         chains=chains,
         iterations=iterations,
         level=level,
-        regions=regions or None,
+        regions=regions,
         seed=seed,
         jobs=jobs,
         progress=not quiet,

@@ -25,7 +25,7 @@ def command(
     chains: fitting.Chains = None,
     iterations: fitting.Iterations = None,
     level: fitting.Level = 0.95,
-    regions: fitting.Regions = False,
+    regions: fitting.Regions = None,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
     resume: options.Resume = False,
@@ -33,6 +33,7 @@ def command(
     quiet: options.Quiet = False,
 ) -> None:
     """Estimate the parameters that have priors, and say whether to trust them."""
+    from simcore.analysis._display.text import cell_text
     from simcore.analysis._fitting.fit import fit
     from simcore.analysis._fitting.result import Fit
     from simcore.cli._output import note
@@ -50,7 +51,7 @@ def command(
             chains=chains,
             iterations=iterations,
             level=level,
-            regions=regions or None,
+            regions=regions,
             seed=seed,
             jobs=jobs,
             out=out,
@@ -62,10 +63,13 @@ def command(
         if out is not None:
             note("Interrupted. Repeat the command with --resume to carry on.")
         raise
-    print(found)
+    for line in str(found).splitlines():
+        print(cell_text(line))
     if not quiet:
         used = (found if isinstance(found, Fit) else next(iter(found.values()))).settings.seed
         kept = (
-            f"Wrote {out}" if out else "Nothing was stored; to forecast or plot, add --out fit.h5"
+            f"The fit is in {out}"
+            if out
+            else "Nothing was stored; to forecast or plot, add --out fit.h5"
         )
         note(f"{kept}. The seed was {used}.")

@@ -207,3 +207,11 @@ def test_a_mixture_samples_from_the_density_that_it_reports():
     assert len(mixture.shares) > 1
     target = stats.multivariate_normal([0, 1], 0.5).logpdf(points)
     assert_mean(np.exp(target - mixture.log_density(points)), 1)
+
+
+def test_times_of_change_that_are_out_of_order_are_rejected(steady):
+    times = {name: Parameter(3, prior="uniform(0, 6)") for name in ("close", "open")}
+    schedule = {"at": [0, "close", "open"], "values": [200, 20, 200]}
+    data = pd.Series([100, 55, 10, 10, 82, 100], range(1, 7), name="cases")
+    found = fit(steady(parameters={**times, "k": schedule}), data, chains=3, seed=16, jobs=1)
+    assert found.parameters == pytest.approx({"close": 1.5, "open": 4.2}, abs=1e-3)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from simcore import InputError, Parameter
-from simcore.analysis import fit, forecast, open_fit, read_series
+from simcore.analysis import fit, forecast, hubverse_table, open_fit, read_series, summarize
 from simcore.analysis._fitting import work
 
 SMALL = {"algorithm": "pmcmc", "particles": 10, "iterations": 40, "chains": 2}
@@ -80,6 +80,9 @@ def test_a_resumed_fit_repeats_no_work_and_equals_an_unbroken_one(
         fit(arrivals(), counts + 1, resume=True, **options)
     resumed = fit(arrivals(), counts, resume=True, **options)
     assert len(calls) == len(set(calls)) > 10
+    assert_same(resumed, fit(arrivals(), counts, resume=True, **options))
+    with pytest.raises(InputError, match="differs from this one: level was"):
+        fit(arrivals(), counts, resume=True, level=0.5, **options)
     assert [path.name for path in tmp_path.iterdir()] == ["fit.h5"]
     assert_same(resumed, fit(arrivals(), counts, seed=resumed.settings.seed, jobs=1, **SMALL))
 
@@ -87,21 +90,19 @@ def test_a_resumed_fit_repeats_no_work_and_equals_an_unbroken_one(
 def test_regions_are_fitted_one_by_one_with_their_own_fixed_values(steady, tmp_path):
     rows = [f"{day},{name},{count}" for day in (1, 2) for name, count in (("A", 10), ("B/C", 30))]
     (tmp_path / "cases.csv").write_text("\n".join(["day,region,reported", *rows]))
-    (tmp_path / "seen.csv").write_text("region,seen\nB/C,1\nA,0.5\nempty,1\n")
+    (tmp_path / "seen.csv").write_text("region,seen\nB/C,1\nA,0.5\n")
     data = read_series(tmp_path / "cases.csv").assign(empty=float("nan"))
     model = steady(
         parameters={"k": Parameter(15, prior="uniform(5, 50)"), "seen": 1},
         observations={"cases": "poisson(arrival * seen)"},
     )
-    options = {"parameters": {"seen": {"file": tmp_path / "seen.csv"}}, "seed": 3, "jobs": 1}
-    with pytest.warns(match="empty will not be fitted"):
-        fits = fit(model, data, out=tmp_path / "fit.h5", **options)
-    assert list(fits.estimates["estimate"]) == pytest.approx([20, 30], rel=1e-3)
-    assert "2 of 3 regions converged" in repr(open_fit(tmp_path / "fit.h5"))
-    options["parameters"] = {"seen": {"B/C": 1.0}}
-    alone = fit(model, data[["B/C"]].add_prefix("cases[").add_suffix("]"), **options)
-    assert_same(alone["B/C"], open_fit(tmp_path / "fit.h5")["B/C"])
+    fits = fit(model, data, regions=tmp_path / "seen.csv", seed=3, jobs=1)
+    assert list(fits.estimates["estimate"]) == pytest.approx([30, 20], rel=1e-3)
+    with pytest.warns(match="'empty': .*left out"):
+        fit(model, data, out=tmp_path / "fit.h5", seed=3, jobs=2)
+    every = open_fit(tmp_path / "fit.h5")
+    assert "2 of 3 regions converged" in repr(every)
+    assert_same(fits["B/C"], every["B/C"])
     both, one = (forecast(fits, runs=50, seed=1, jobs=1, region=name) for name in (None, "A"))
     assert (both["cases"].sel(region="A") == one["cases"]).all()
-    with pytest.raises(InputError, match="no value for 'A'"):
-        fit(model, data, **options)
+    assert set(hubverse_table(both)["location"]) == set(summarize(both)["region"]) == {"A", "B/C"}
