@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from simcore._dates import Time, to_time
 from simcore._declaration.initial import initial_counts
@@ -32,6 +33,7 @@ Measure = Callable[[Matrices], np.ndarray]
 
 _BATCH_VALUES = 2**20
 _RESULT_ENDINGS = (".h5", ".hdf5", ".nc")
+_THREADS = ThreadpoolController()  # they cost more than they save on such small matrices
 
 
 def reproduction_number(
@@ -220,6 +222,6 @@ def _over_points(
             else array[run % len(array), time % array.shape[1]]
             for node, array in arrays.items()
         }
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), _THREADS.limit(limits=1):
             found[first : first + size] = measure(Matrices(transmission, batch, len(run)))
     return found.reshape(runs, len(times))

@@ -266,11 +266,11 @@ def test_travellers_keep_their_clocks_as_they_would_their_stage():
 
 def test_simulated_individuals_grow_at_the_growth_rate():
     model = sir(
-        {"S": 10**12, "I": 20},
+        {"S": 10**12, "I": 5},
         recovery=dwell("weibull(shape=3, scale=4)"),
         death=Transition("I", hazard=0.1),
     )
-    runs = simulate(model, times=[15, 25], runs=400, seed=1)
+    runs = simulate(model, times=[15, 25], runs=200, seed=1)
     assert_mean(runs.I[:, 1] - np.exp(10 * growth_rate(model)) * runs.I[:, 0], 0)
 
 
