@@ -6,7 +6,7 @@ cases/stochastic of github.com/sbmlteam/sbml-test-suite.
 
 import argparse
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,7 @@ class Score:
 
     z: np.ndarray
     y: np.ndarray
+    y_spread: np.ndarray  # Y's standard deviation, which is 1 only for normal data
     mean_ratio: np.ndarray
     sd_ratio: np.ndarray
     certain_values_met: bool
@@ -43,16 +44,20 @@ def score(case: Path, method: str, runs: int, seed: int) -> Score:
     truth = pd.read_csv(case / f"{case.name}-results.csv").rename(columns=str.strip)
     names = [column.removesuffix("-mean") for column in truth if column.endswith("-mean")]
     model = case / f"{case.name}-sbml-l3v1.xml"
-    results = simulate(model, times=truth.iloc[:, 0], method=method, runs=runs, seed=seed)
+    results = simulate(
+        model, times=truth.iloc[:, 0], method=method, runs=runs, seed=seed, record=names
+    )
     sample = np.hstack([results[name].values for name in names])
     mean, sd = (np.hstack([truth[f"{name}-{of}"] for name in names]) for of in ("mean", "sd"))
     varies = sd > 0
     certain_values_met = bool((sample[:, ~varies] == mean[~varies]).all())
     sample, mean, sd = sample[:, varies], mean[varies], sd[varies]
     found_mean, found_sd = sample.mean(axis=0), sample.std(axis=0, ddof=1)
+    kurtosis = (((sample - found_mean) / found_sd) ** 4).mean(axis=0)
     return Score(
         np.sqrt(runs) * (found_mean - mean) / sd,
         np.sqrt(runs / 2) * ((found_sd / sd) ** 2 - 1),
+        np.sqrt(np.maximum(kurtosis - 1, 2) / 2),
         found_mean / mean,
         found_sd / sd,
         certain_values_met,
@@ -63,7 +68,8 @@ def judge(case: Path, runs: int = RUNS) -> tuple[Score, str]:
     """Apply the pass rule to `exact`.
 
     Some points fail by chance, so a case with any failure is run again with another seed and ten
-    times the runs. A bias fails again at the same points, and chance does not.
+    times the runs. A bias fails again at the same points, and chance does not. Where most runs
+    die out Y is far from normal and would fail again, so the rerun allows for its true spread.
     """
     seed = SEED + 100 * int(case.name)
     first = score(case, "exact", runs, seed)
@@ -72,6 +78,7 @@ def judge(case: Path, runs: int = RUNS) -> tuple[Score, str]:
     if not np.any(first.failures):
         return first, "pass"
     second = score(case, "exact", 10 * runs, seed + 1)
+    second = replace(second, y=second.y / second.y_spread)
     recurs = np.any(np.logical_and(first.failures, second.failures))
     return first, "FAIL" if recurs or not second.certain_values_met else "pass on rerun"
 

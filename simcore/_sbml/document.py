@@ -31,6 +31,8 @@ def read_document(path: Path) -> Any:
     # Editors change a file's encoding and leave its declaration, so that only settles a doubt.
     encoding = declared[1].decode() if declared and detect_encoding(content) == "cp1252" else ""
     text = decode(content, None if encoding.lower().startswith("utf") else encoding)
+    if not text.strip():
+        raise InputError("the file is empty.")
     text = '<?xml version="1.0" encoding="UTF-8"?>' + _DECLARATION.sub(r"\1", text)
     _screen(text)
     document = libsbml.readSBMLFromString(text)

@@ -33,13 +33,14 @@ def translate(source: Any, default_name: str) -> Model:
                 events[name], originals[name] = event, original
     if not quantities.compartments:
         raise InputError("the model has no species whose amount is counted.")
+    recorded = map(quantities.name, {**quantities.species, **quantities.rules})
     model = Model(
         quantities.compartments,
         transitions,
         parameters=quantities.parameters,
         derived=quantities.derived,
         events=events,
-        simulation={"record": [*map(quantities.name, {**quantities.species, **quantities.rules})]},
+        simulation={"record": [*recorded, *transitions]},
         name=source.getId() or default_name,
         description=source.getName(),
     )

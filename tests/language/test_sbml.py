@@ -235,7 +235,7 @@ def test_results_hold_every_species_and_rule_variable(load):
         model = load(text)
     assert len(caught) == 3
     runs = simulate(model, times=[0, 2], runs=2000, seed=1)
-    assert list(runs) == ["X", "source", "held", "run_", "y"]
+    assert list(runs) == ["X", "source", "held", "run_", "y", "go"]
     assert_mean(runs.X[:, 1] / 3, 2, variance=2)
     assert (runs.y == 2 * runs.X).all() and (runs.source == 0).all() and (runs.held == 0.5).all()
 
@@ -306,6 +306,7 @@ COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp
         (document().replace(' compartment="cell"', ""), "line 2: this is not valid SBML"),
         (document()[:-20], "not valid XML"),
         ("<html/>", "not SBML"),
+        (" ", "is empty"),
     ],
     ids=lambda item: "" if "<" in item else item,
 )
