@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from simcore._codegen.plan import Plan
 
 _WORDS = "s0, s1, s2, s3"
+# The logarithm is slow to finish, so each is begun one turn before it is needed.
+_DRAW_WAIT = (f"u, {_WORDS} = next_uniform({_WORDS})", "log_u = log_positive(u)")
 # No threshold in time is crossed within a burst, so conditions may use the time at its start.
 _NOW = symbol("now")
 
@@ -42,7 +44,7 @@ class _Loop:
         code = self.code
         code.lines.append("def fire(f, m, budget, patience, _):")
         self._load()
-        code.line("turns = 0", "while turns < budget:")
+        code.line(*_DRAW_WAIT, "turns = 0", "while turns < budget:")
         code.indent += 1
         code.line("turns += 1")
         self._choose()
@@ -100,12 +102,12 @@ class _Loop:
             "if suspect:",
             f"    valid = valid{''.join(signs)}",
             "broken |= live & ~valid",
-            f"u, {_WORDS} = next_uniform({_WORDS})",
             f"v, {_WORDS} = next_uniform({_WORDS})",
-            f"when = when - log_positive(u) / absolute(upto{last})",
+            f"when = when - log_u / absolute(upto{last})",
             "live = valid & (when <= stop)",
             "clock = where(live, when, clock)",
             *(f"kept{i} = where(live, s{i}, kept{i})" for i in range(4)),
+            *_DRAW_WAIT,
             f"pick = v * upto{last}",
             *(f"below{j} = pick < upto{j}" for j in range(last)),
         )

@@ -43,7 +43,6 @@ def record_tables(
         "record_count": cells.sum(),
         "record_row": joined(rows),
         "record_address": joined(a.ctypes.data + 8 * np.arange(count) for a, count in arrays),
-        "record_run_stride": np.repeat(times * cells, cells),
-        "record_time_stride": np.repeat(cells, cells),
+        "record_stride": np.repeat(cells, cells),
         "record_whole": np.repeat([a.dtype.kind == "i" for a in into.values()], cells),
     }

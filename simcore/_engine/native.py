@@ -20,10 +20,13 @@ from typing import Any
 
 from llvmlite import binding
 
-import simcore._kernel
+import simcore
+from simcore._errors import SimcoreError
+from simcore._kernel import FINGERPRINT_AT_IMPORT, fingerprint
 
 KERNEL_ARGUMENTS = ("frame", "tables", "int", "int", "int")
 
+_OWN_SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 _lock = threading.RLock()
 _loaded: dict[str, tuple[int, Any]] = {}  # the engine owns the code at the address
 
@@ -47,8 +50,8 @@ def library_function(
     file = Path(simcore.__file__).parent.joinpath(*module.split(".")[1:]).with_suffix(".py")
     if not file.exists():  # an editable install keeps the other packages elsewhere
         file = Path(str(import_module(module.rpartition(".")[0]).__file__)).with_name(file.name)
-    identity = (module, name, width, arguments, file.read_bytes())
-    return _address(identity, lambda: getattr(import_module(module), name), arguments, width)
+    identity = (module, name, width, arguments, _source_when_first_used(file))
+    return _address(identity, lambda: getattr(import_module(module), name), arguments, width, file)
 
 
 def generated_function(source: str, name: str, width: int) -> int:
@@ -63,7 +66,11 @@ def generated_function(source: str, name: str, width: int) -> int:
 
 
 def _address(
-    identity: tuple[Any, ...], define: Callable[[], Any], arguments: tuple[str, ...], width: int
+    identity: tuple[Any, ...],
+    define: Callable[[], Any],
+    arguments: tuple[str, ...],
+    width: int,
+    file: Path | None = None,
 ) -> int:
     key = hashlib.sha256(repr((identity, _toolchain())).encode()).hexdigest()[:40]
     with _lock:
@@ -73,7 +80,9 @@ def _address(
             if code is None:
                 from simcore._kernel.compiler import compile_object
 
-                code = compile_object(define(), arguments, width, _machine(), symbol)
+                function = define()
+                _check_unchanged(file)
+                code = compile_object(function, arguments, width, _machine(), symbol)
                 _write(path, code)
             engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
             engine.add_object_file(binding.ObjectFileRef.from_data(code))
@@ -128,8 +137,17 @@ def _machine() -> Any:
 
 
 @cache
-def _toolchain() -> str:
-    digest = hashlib.sha256(repr((version("numba"), version("llvmlite"), _processor())).encode())
-    for file in [*sorted(Path(simcore._kernel.__file__).parent.glob("*.py")), Path(__file__)]:
-        digest.update(file.read_bytes())
-    return digest.hexdigest()
+def _toolchain() -> tuple[Any, ...]:
+    return version("numba"), version("llvmlite"), _processor(), FINGERPRINT_AT_IMPORT, _OWN_SOURCE
+
+
+@cache
+def _source_when_first_used(file: Path) -> bytes:
+    return file.read_bytes()
+
+
+def _check_unchanged(file: Path | None) -> None:
+    """Refuse to compile a mixture of two versions, as after an upgrade under an open notebook."""
+    edited = file is not None and file.read_bytes() != _source_when_first_used(file)
+    if edited or fingerprint() != FINGERPRINT_AT_IMPORT:
+        raise SimcoreError("simcore has changed on disk since it was imported. Restart Python.")

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,6 +37,10 @@ def prepare(
         # Only a model meant for the ODE may have fractional counts.
         model = model.replace(simulation={**model.simulation, "method": "ode", "tolerance": None})
     return model.with_parameters(parameters), resolved
+
+
+# Users call `simulate` in loops, and making a simulator takes as long as a small run.
+_simulator = lru_cache(maxsize=2)(Simulator)
 
 
 def simulate(
@@ -101,7 +107,8 @@ def simulate(
         "Record less, or stream them to a file with run_ensemble.",
     )
     numbers = np.arange(settings.runs)
-    arrays = record_runs(Simulator(model, settings), outputs, moments, numbers, settings.seed)
+    simulator = _simulator(model, replace(settings, seed=0, runs=1))
+    arrays = record_runs(simulator, outputs, moments, numbers, settings.seed)
     used = {key: getattr(settings, key) for key in ("method", "seed", "dt", "tolerance")}
     results = xr.Dataset(
         {

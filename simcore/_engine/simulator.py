@@ -126,10 +126,11 @@ class Simulator:
         while nodes > 1 or len(levels) == 1:
             nodes = whole_nodes(nodes)
             levels.append(levels[-1] + nodes * TREE_BRANCHING)
-        self.frame_rows = levels[-1] + 1
+        self.frame_rows = levels[-1] + 1 + (plan.kept_end if plan.loop == "lockstep" else 0)
         return {
             "fired_row": fired_row,
             "scratch_row": scratch_row,
+            "alone_row": levels[-1] + 1,
             "tree_row": levels[0],
             "tree_start": levels,
             "tree_levels": len(levels) - 1,
@@ -151,6 +152,7 @@ class Simulator:
             found["exact"] = library("exact")
             if plan.loop == "lockstep":
                 found["fire"] = generated_function(plan.lockstep_source, "fire", self.width)
+                found["fire_alone"] = generated_function(plan.lockstep_source, "fire", 1)
             else:
                 found["fire"] = library(plan.loop)
         if method != "exact" or plan.loop != "lockstep" or plan.varies_in_time or system.triggers:

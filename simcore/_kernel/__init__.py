@@ -2,3 +2,15 @@
 
 `layout` is the exception: it holds the constants that Python shares with the compiled code.
 """
+
+import hashlib
+from pathlib import Path
+
+
+def fingerprint() -> str:
+    """A hash of this package's source as it is on disk now."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+FINGERPRINT_AT_IMPORT = fingerprint()

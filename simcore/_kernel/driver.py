@@ -4,11 +4,9 @@ The block goes through the frame a few lanes at a time. Every lane has its own t
 happens in it depends on nothing outside it.
 """
 
-from numba.cpython.unsafe.numbers import trailing_zeros
-
 from simcore._kernel.elementary import INF
 from simcore._kernel.frame import fail, forget_waiting_time, put, rounding, running
-from simcore._kernel.lanes import Frame, Mask, any_of, kernel, mask_bits, smaller, where
+from simcore._kernel.lanes import Frame, Mask, any_of, first_lane, kernel, mask_bits, smaller, where
 from simcore._kernel.layout import (
     ENDED,
     FIRST_KEPT,
@@ -70,13 +68,13 @@ def _record(f: Frame, m: Tables, first: int, arrived: Mask) -> None:
     lanes, values = width(f), as_floats(f)
     waiting = mask_bits(arrived)
     while waiting:
-        lane = trailing_zeros(waiting)
+        lane = first_lane(waiting)
         waiting &= waiting - 1
         moment = int(values[MOMENT * lanes + lane])
         position = (first + lane) * m.time_count + moment
         for item in range(m.record_count):
             value = values[m.record_row[item] * lanes + lane]
-            address, index = m.record_address[item], position * m.record_time_stride[item]
+            address, index = m.record_address[item], position * m.record_stride[item]
             if m.record_whole[item]:
                 as_longs(address)[index] = int(value)
             else:

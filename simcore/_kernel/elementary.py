@@ -1,6 +1,6 @@
 """Elementary functions from IEEE arithmetic alone, so that every processor gives the same bits.
 
-Each reduces its argument to a small range and sums a Taylor series there, past the last bit.
+Each reduces its argument to a small range and sums a series there, past the last bit.
 """
 
 import math
@@ -32,7 +32,16 @@ _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
 _SMALLEST_NORMAL = 2.0**-1022
 _ONE_BITS, _ROOT_HALF_BITS, _TWO_52_BITS = 0x3FF << 52, 0x3FE6A09E667F3BCD, 0x433 << 52
 
-_ATANH = tuple(2 / (2 * n + 3) for n in range(9))
+# A Chebyshev fit of (2 atanh(s) / s - 2) / s^2, in s^2, over the reduced range.
+_ATANH = (
+    0.666666666666667,
+    0.39999999999899505,
+    0.28571428625975487,
+    0.2222221113479508,
+    0.18182889125261723,
+    0.15331721600556042,
+    0.14616449685043406,
+)
 # A Chebyshev fit of the logarithm between the square roots of 1/2 and 2.
 _ROUGH_LOG = (-2.0783, 3.949667, -2.881184, 1.227346, -0.217484)
 ROUGH_LOG_ERROR = 1e-4

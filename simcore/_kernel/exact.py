@@ -5,9 +5,9 @@ It leaves a lane early when a condition changes or the lane's window needs renew
 """
 
 from simcore._kernel.frame import fail, running, update_rates
-from simcore._kernel.lanes import Frame, any_of, smaller, where
+from simcore._kernel.lanes import Frame, any_of, first_lane, kernel, mask_bits, smaller, where
 from simcore._kernel.layout import BAD_RATE, LIVE, STOP, TIME, WINDOW_END
-from simcore._kernel.memory import Tables, call
+from simcore._kernel.memory import Tables, as_floats, call, shifted, width
 from simcore._kernel.windows import renew_windows
 
 # A rate that falls to zero with time may miss it by rounding.
@@ -17,19 +17,34 @@ _BURST = 65_536
 _PATIENCE = 32
 
 
+@kernel
+def _fire(f: Frame, m: Tables, budget: int, patience: int) -> int:
+    """A lane on its own goes faster through the same loop compiled for plain floats."""
+    live = mask_bits(f[LIVE] != 0.0)
+    if not (m.fire_alone and live and live & (live - 1) == 0):
+        return call(m.fire, f, m, budget, patience, 0)
+    lane, alone = shifted(as_floats(f), first_lane(live)), as_floats(shifted(f, m.alone_row))
+    for row in range(m.kept_end):
+        alone[row] = lane[row * width(f)]
+    work = call(m.fire_alone, alone, m, budget, patience, 0)
+    for row in range(m.kept_end):
+        lane[row * width(f)] = alone[row]
+    return work
+
+
 def exact(f: Frame, m: Tables, budget: int, _b: int, _c: int) -> int:
     """With a `budget`, each lane fires just that many events unless it stops."""
     patience = budget or _PATIENCE
     budget = budget or int(min(_BURST, m.max_events + 1))
     if not m.varies_in_time:
-        return call(m.fire, f, m, budget, patience, 0)
+        return _fire(f, m, budget, patience)
     live = f[LIVE] != 0.0
     expired = live & (f[WINDOW_END] <= f[TIME])
     if any_of(expired):
         renew_windows(f, m, expired)
     f[LIVE] = where(live & running(f), 1.0, 0.0)
     f[STOP] = smaller(f[WINDOW_END], f[STOP])
-    work = call(m.fire, f, m, budget, patience, 0)
+    work = _fire(f, m, budget, patience)
     # Candidates alone might never land where a rate has turned negative.
     fail(f, live & ~update_rates(f, m, f[TIME], ROUNDED_ZERO), BAD_RATE, 0)
     return work + m.step_cost

@@ -165,6 +165,12 @@ def mask_bits(typing: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def first_lane(typing: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set."""
+    return bits(bits), lambda c, builder, s, args: builder.cttz(args[0], ir.IntType(1)(0))
+
+
+@intrinsic
 def any_of(typing: Any, mask: Any) -> Any:
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         bits = _packed(builder, args[0])

@@ -68,13 +68,13 @@ def _fields(kind: str, names: str) -> dict[str, str]:
 # An array x_start gives, for item i, the range from x_start[i] to x_start[i + 1] in others.
 FIELDS = {
     # Compiled functions, each called as function(frame, tables, a, b, c).
-    **_fields("int", "stages solver exact fire redraw follow_timetable fire_events"),
+    **_fields("int", "stages solver exact fire fire_alone redraw follow_timetable fire_events"),
     **_fields("int", "reconcile move_individuals limit_leap"),
     **_fields("int", "release_gil acquire_gil check_signals"),
     # This call: the block, the output times, and where each recorded row goes.
     **_fields("int", "runs stride time_count record_count tolerate"),
     **_fields("floats", "block times"),
-    **_fields("longs", "record_row record_address record_run_stride record_time_stride"),
+    **_fields("longs", "record_row record_address record_stride"),
     **_fields("longs", "record_whole"),
     # Settings.
     **_fields("float", "dt tolerance max_events slack instant leap_cost"),
@@ -83,6 +83,7 @@ FIELDS = {
     **_fields("int", "kept_end state_row state_count flow_end counts_end"),
     **_fields("int", "rate_row lower_row upper_row watch_row watch_count"),
     **_fields("int", "threshold_row threshold_count fired_row scratch_row tree_row"),
+    **_fields("int", "alone_row"),
     # Programs: steps that are stages (generated code) or sparse sums (stage -1).
     **_fields("ints", "program_start step_stage step_first step_last"),
     **_fields("ints", "sum_row sum_start sum_source"),

@@ -6,6 +6,9 @@ import sys
 
 import pytest
 
+from compiled import compiled
+from simcore import SimcoreError
+
 SCRIPT = """
 import hashlib, sys
 from simcore import simulate
@@ -68,6 +71,14 @@ def test_shared_then_reused_then_damaged(tmp_path, expected):
     for path in rest:
         path.write_bytes(b"")
     assert finish(start(SIMCORE_CACHE_DIR=tmp_path)) == (expected, True)
+
+
+def test_an_upgrade_under_a_running_process_cannot_poison_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("SIMCORE_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr("simcore._engine.native.fingerprint", lambda: "another version")
+    with pytest.raises(SimcoreError, match="Restart Python"):
+        compiled("x + 1234", [0])
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_processor_without_vector_extensions_gives_the_same_arrays():

@@ -9,6 +9,7 @@ from scipy.linalg import expm
 
 from simcore import InputError, Model, Parameter, Transition
 from simcore._codegen import plan
+from simcore._engine.simulator import Simulator
 
 CONTACTS = np.array([[8, 2], [3, 4]])
 AGES = Model(
@@ -38,9 +39,14 @@ PATCHES = Model(
 )
 
 
+def force_loop(monkeypatch, name):
+    monkeypatch.setattr(plan.Plan, "_choose_loop", lambda self: name)
+    monkeypatch.setattr("simcore._engine.simulate._simulator", Simulator)
+
+
 @pytest.fixture(params=["sweep", "queue"])
 def loop(request, monkeypatch):
-    monkeypatch.setattr(plan.Plan, "_choose_loop", lambda self: request.param)
+    force_loop(monkeypatch, request.param)
 
 
 def test_mixing_follows_the_master_equation(loop):
@@ -62,7 +68,7 @@ def test_the_event_loops_give_the_same_runs(monkeypatch):
     for model, loops in ((large, ["sweep", "queue"]), ("sir", ["lockstep", "sweep", "queue"])):
         results = []
         for name in loops:
-            monkeypatch.setattr(plan.Plan, "_choose_loop", lambda self, name=name: name)
+            force_loop(monkeypatch, name)
             results.append(run(model, until=60, runs=20))
         assert all(each.equals(results[0]) for each in results)
 
