@@ -47,7 +47,7 @@ def _algorithm(asked: str | None, model: Model, settings: Settings, effort: Effo
     """By default, maximum likelihood, unless that would ignore something that a prior says."""
     system, algorithm = model._system, asked or "pmcmc"
     if asked is None and all(prior.flat for prior in system.priors.values()):
-        algorithm = "trajectory" if settings.method == "ode" and not system.draws else "if2"
+        algorithm = "trajectory" if settings.method == "ode" else "if2"
     unused = {"trajectory": "particles", "abc": "chains"}.get(algorithm)
     if unused and getattr(effort, unused):
         raise InputError(f"the algorithm {algorithm!r} has no {unused}. Leave that out.")

@@ -50,15 +50,15 @@ def about_estimates(
                 f"{label} sits on the {side} bound of its prior, {bound:g}, so the data may favour "
                 "a value beyond it. Widen the prior, unless that bound is a natural limit."
             )
-        elif math.isfinite(allowed) and width >= _UNINFORMED * allowed:
-            uninformed.append(label)
-        elif not bayesian and (lower == prior.low or upper == prior.high):
-            open_ended.append(label)
         elif bayesian and (side := _far_tail(prior, estimate)):
             doubts.append(
                 f"{label} is {side} than {1 - _FAR_TAIL:.1%} of its prior, so the prior and the "
                 "data disagree. Check the prior, and the units of the parameter."
             )
+        elif math.isfinite(allowed) and width >= _UNINFORMED * allowed:
+            uninformed.append(label)
+        elif not bayesian and (lower == prior.low or upper == prior.high):
+            open_ended.append(label)
     if uninformed:
         doubts.append(
             f"The data do not narrow down {listing(uninformed, 8)}: the interval is about as wide "
@@ -101,9 +101,10 @@ def about_filter(problem: Problem, search: Search, particles: int, seed: Path) -
     if done.impossible:
         doubts.append(f"At the estimates, {done.impossible}")
     elif collapsed.size and not problem.deterministic:
+        worst = collapsed[np.argmin(done.log_likelihoods[0, collapsed])]
         doubts.append(
-            f"The filter collapses at {len(collapsed)} of {len(reports.times)} reports, first at "
-            f"{reports.label(collapsed[0])}: fewer than {_COLLAPSED:g} of {particles:,} particles "
+            f"The filter collapses at {len(collapsed)} of {len(reports.times)} reports, worst at "
+            f"{reports.label(worst)}: fewer than {_COLLAPSED:g} of {particles:,} particles "
             "come near the data there. Check that report, use more particles (--particles), or "
             "allow for more noise in the model or the observation."
         )

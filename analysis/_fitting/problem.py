@@ -46,8 +46,7 @@ class Problem:
     @property
     def deterministic(self) -> bool:
         """Whether one run gives the exact likelihood."""
-        simulator = self.simulator
-        return simulator.settings.method == "ode" and not (simulator.system.draws or self.kalman)
+        return self.simulator.settings.method == "ode" and not self.kalman
 
     def log_likelihoods(self, points: np.ndarray, particles: int, seed: Path) -> np.ndarray:
         """An estimate at each point. It is -inf where the model cannot run or give the data."""

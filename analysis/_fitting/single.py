@@ -13,7 +13,6 @@ from scipy.special import logsumexp
 
 from simcore._declaration.model import Model
 from simcore._declaration.settings import Settings
-from simcore._errors import InputError
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._filtering.states import check_particles
 from simcore.analysis._fitting import doubts
@@ -50,11 +49,6 @@ class Case:
 
     def problem(self) -> Problem:
         problem = Problem.of(self.model, self.settings, self.reports, self.algorithm)
-        if self.algorithm == "trajectory" and not problem.deterministic:
-            raise InputError(
-                "'trajectory' needs a model without randomness, and this one has a random walk, "
-                "noise or draws. Use 'pmcmc', 'if2' or 'enkf'."
-            )
         if self.effort.particles:
             check_particles(problem.simulator, self.effort.particles, least=2)
         return problem

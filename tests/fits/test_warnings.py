@@ -80,5 +80,5 @@ def test_bad_arguments_are_refused(arrivals, counts, options, message):
 
 def test_trajectory_refuses_a_random_model(steady, counts):
     model = steady(parameters={"k": Parameter(15, prior="uniform(5, 50)", walk=0.1)})
-    with pytest.raises(InputError, match="has a random walk"):
+    with pytest.raises(InputError, match="'ode' does not support the draw 'walk of k'"):
         fit(model, counts, algorithm="trajectory")
