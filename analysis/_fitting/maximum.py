@@ -19,6 +19,7 @@ from simcore.analysis._fitting.work import Work
 STARTS, DRAWS = 6, 1000
 _SMALLEST_SWARM, _RUNS = 400, 2000  # the second in one task
 _REPLICATES = 4
+_LEAST_ERROR = 0.03  # a climb ends about this far below its top
 _PROFILE_ROUNDS = 5
 # Log-likelihoods this near count as the same top: exact ones, and those of a filter.
 _SAME_TOP = {True: 0.1, False: 1.5}
@@ -66,6 +67,12 @@ class _Climber:
         least = max(_SMALLEST_SWARM, 150 * self.work.problem.space.size)
         return self.effort.particles or max(least, min(3 * self.cloud.particles, _RUNS))
 
+    @property
+    def error(self) -> float:
+        """The standard error of a height, which is never 0 for iterated filtering."""
+        share = min(1, self.cloud.particles / self._swarm) / _REPLICATES
+        return 0.0 if self.exact else max(self.cloud.noise * math.sqrt(share), _LEAST_ERROR)
+
     def _heights(self, points: np.ndarray) -> np.ndarray:
         label = "Measuring the likelihood"
         if self.work.problem.deterministic:
@@ -89,7 +96,7 @@ def maximize_likelihood(work: Work, effort: Effort, *, exact: bool) -> Search:
     ends, heights = np.concatenate([ends, inside]), np.append(heights, height)
     best, top = ends[np.argmax(heights)], heights.max()
     profiles = [
-        Profile(space, k, draws, best, effort.level, exact=exact) for k in range(space.size)
+        Profile(space, k, draws, best, effort.level, error=climber.error) for k in range(space.size)
     ]
     _trace_profiles(climber, profiles)
     highest = max(profiles, key=lambda profile: profile.top)

@@ -19,14 +19,22 @@ _POINTS, _EXTRA_POINTS = 11, 3
 _FEWEST_NEAR_TOP = 6
 _NEIGHBOURS = 50
 _SPAN = 0.75
+_SMALL_GAP = 0.05  # of the interval
 # Points further than this below the cut-off say nothing about the shape of the top.
-_RELEVANT = 8.0
+_RELEVANT = 3.0
+_DEEPEST = 12.0
+_MOST_MOVED = 1.5  # standard errors
+# The widening grows without limit as a top flattens, when where it lies no longer matters.
+_MOST_WIDENING = 2.0
 _EDGE = 1e-4
 _FINE = 1001
 
 
 class Profile:
-    """Positions run from 0 to 1 between two bounds, and are otherwise on the unbounded scale."""
+    """Positions run from 0 to 1 between two bounds, and are otherwise on the unbounded scale.
+
+    `error` is the standard error of a height, and is 0 if heights are exact.
+    """
 
     def __init__(
         self,
@@ -36,9 +44,9 @@ class Profile:
         best: np.ndarray,
         level: float,
         *,
-        exact: bool,
+        error: float,
     ) -> None:
-        self.column, self._space, self._draws, self._exact = column, space, draws, exact
+        self.column, self._space, self._draws, self._error = column, space, draws, error
         self._prior, self._best = space.priors[column], best
         self._bounded = math.isfinite(self._prior.low) and math.isfinite(self._prior.high)
         self._limits = (_EDGE, 1 - _EDGE) if self._bounded else (-math.inf, math.inf)
@@ -53,7 +61,7 @@ class Profile:
     @property
     def top(self) -> float:
         """The greatest height, smoothed if heights are noisy."""
-        noisy = not self._exact and np.isfinite(self._heights).any()
+        noisy = self._error and np.isfinite(self._heights).any()
         return float(self._curve()[1].max()) if noisy else max(self._heights)
 
     @property
@@ -109,16 +117,25 @@ class Profile:
         if ((positions >= low) & (positions <= high)).sum() < _FEWEST_NEAR_TOP:
             margin = 0.2 * (high - low)
             wanted.append(np.linspace(low - margin, high + margin, _FEWEST_NEAR_TOP))
-        elif self._exact:
+        elif not self._error:
             wanted.append(np.array([low, high]))
+        else:
+            # Where the profile falls off a cliff, or a climb failed, halve the gap at the end.
+            deep = heights < heights.max() - self._drop - _RELEVANT / 2
+            for after in np.searchsorted(positions, [low, high]).clip(1, len(positions) - 1):
+                gap = slice(after - 1, after + 1)
+                if deep[gap].any() and np.ptp(positions[gap]) > _SMALL_GAP * (high - low):
+                    wanted.append(positions[gap].mean(keepdims=True))
         return np.concatenate(wanted)
 
     def _start(self, position: float) -> np.ndarray:
         """The other columns start where the draws nearest to this position have them."""
         distances = abs(self._position(self._draws) - position)
         start = np.median(self._draws[np.argsort(distances, kind="stable")[:_NEIGHBOURS]], axis=0)
-        climbed = [p for p, h in zip(self._points, self._heights, strict=True) if np.isfinite(h)]
-        if climbed:
+        if np.isfinite(self._heights).any():
+            # Later climbs go on from the nearest one that ended well.
+            floor = max(self._heights) - self._drop - _RELEVANT
+            climbed = np.array(self._points)[np.array(self._heights) >= floor]
             start = min(climbed, key=lambda point: abs(self._position(point) - position)).copy()
         start[self.column] = logit(position) if self._bounded else position
         return start
@@ -140,23 +157,32 @@ class Profile:
     def _curve(self) -> tuple[np.ndarray, np.ndarray, float]:
         """A fine grid, the profile on it, and how far below its top the interval reaches."""
         positions, heights = self._sorted()
-        floor = heights.max() - self._drop - _RELEVANT
-        first, last = np.flatnonzero(heights >= floor)[[0, -1]]
-        near = slice(max(first - 1, 0), last + 2)
-        positions, heights = positions[near], np.maximum(heights[near], floor - _RELEVANT)
+        floor, drop = heights.max() - self._drop - _RELEVANT, self._drop
+        near = heights >= floor
+        if self._error and near.sum() >= _FEWEST_NEAR_TOP:
+            heights[near], widening = _smoothed(positions[near], heights[near], self._error)
+            drop *= widening
+        first, last = np.flatnonzero(near)[[0, -1]]
+        span = slice(max(first - 1, 0), last + 2)
+        positions, heights = positions[span], np.maximum(heights[span], floor - _DEEPEST)
         grid = np.linspace(positions[0], positions[-1], _FINE)
         if len(positions) == 1:
-            return grid, np.full(_FINE, heights[0]), self._drop
-        if self._exact or len(positions) < _FEWEST_NEAR_TOP:
-            return grid, PchipInterpolator(positions, heights)(grid), self._drop
-        coarse = grid[:: _FINE // 50]
-        curve = [_local_parabola(positions, heights, at)[0][0] for at in coarse]
-        curve = PchipInterpolator(coarse, curve)(grid)
-        (_, slope, bend), covariance = _local_parabola(positions, heights, grid[np.argmax(curve)])
-        if bend >= 0 or np.argmax(curve) in (0, _FINE - 1):
-            return grid, curve, self._drop
-        gradient = np.array([0, -1, slope / bend]) / (2 * bend)
-        return grid, curve, self._drop * (1 - 2 * bend * gradient @ covariance @ gradient)
+            return grid, np.full(_FINE, heights[0]), drop
+        return grid, PchipInterpolator(positions, heights)(grid), drop
+
+
+def _smoothed(positions: np.ndarray, heights: np.ndarray, error: float) -> tuple[np.ndarray, float]:
+    """The heights without their noise, and the factor by which that noise lowers the cut-off."""
+    fits = [_local_parabola(positions, heights, position) for position in positions]
+    # A parabola overshoots the top of a skewed profile, so no point moves further than noise can.
+    fitted = np.array([coefficients[0] for coefficients, _ in fits])
+    fitted = heights + np.clip(fitted - heights, -_MOST_MOVED * error, _MOST_MOVED * error)
+    top = int(np.argmax(fitted))
+    (_, slope, bend), covariance = fits[top]
+    if bend >= 0 or top in (0, len(fitted) - 1):
+        return fitted, 1.0
+    gradient = np.array([0, -1, slope / bend]) / (2 * bend)
+    return fitted, min(1 - 2 * bend * gradient @ covariance @ gradient, _MOST_WIDENING)
 
 
 def _local_parabola(

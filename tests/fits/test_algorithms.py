@@ -9,7 +9,9 @@ from scipy import optimize, stats
 from simcore import Model, Parameter, Transition, load_model, simulate
 from simcore.analysis import fit, read_series
 from simcore.analysis._fitting.convergence import bulk_ess, r_hat
+from simcore.analysis._fitting.profiles import Profile
 from simcore.analysis._fitting.proposal import Mixture
+from simcore.analysis._fitting.space import Space
 
 POSTERIOR = stats.gamma(88, scale=1 / 4.2)
 
@@ -215,3 +217,20 @@ def test_times_of_change_that_are_out_of_order_are_rejected(steady):
     data = pd.Series([100, 55, 10, 10, 82, 100], range(1, 7), name="cases")
     found = fit(steady(parameters={**times, "k": schedule}), data, chains=3, seed=16, jobs=1)
     assert found.parameters == pytest.approx({"close": 1.5, "open": 4.2}, abs=1e-3)
+
+
+def test_smoothing_keeps_the_shape_of_a_skewed_profile(steady):
+    """A cliff beside a long slope, as where an outbreak dies out below some value."""
+
+    def height(k):
+        return -((k - 12) ** 2) * (0.5 if k < 12 else 0.005)
+
+    space, random = Space(steady(), whole=False), np.random.default_rng(17)
+    draws = space.points(random.uniform(11, 35, (500, 1)))
+    profile = Profile(space, 0, draws, space.points(np.array([12.0])), 0.95, error=0.05)
+    for _ in range(5):
+        for point in profile.wanted():
+            profile.add(point, height(space.natural(point)[0]) + random.normal(0, 0.05))
+    lower, upper = profile.interval()
+    # Each end may be off by four errors of two heights.
+    assert [height(lower), height(upper)] == pytest.approx([-1.92] * 2, abs=4 * 0.05 * 2**0.5)
