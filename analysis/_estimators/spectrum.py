@@ -50,7 +50,7 @@ def leading_rate(matrices: Matrices) -> np.ndarray:
     points = (np.arange(matrices.points),)
     ends = bracket_root(excess, still - 0.01, still + 0.1, args=points, factor=4, maxiter=20)
     root = find_root(excess, ends.bracket, args=points, tolerances={"xatol": 1e-14, "xrtol": 1e-11})
-    heavy = sum((race.tail == 0).any(axis=-1) for race in matrices.races.values()) > 0
+    heavy = sum(np.any(race.tail == 0, axis=-1) for race in matrices.races.values()) > 0
     if np.any(lacking := heavy & (np.abs(root.f_x) > 1e-4)):
         warnings.warn(
             "a log-normal dwell, or a Weibull one of shape below 1, has so long a tail that the "

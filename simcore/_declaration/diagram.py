@@ -112,7 +112,7 @@ def _ports(routes: dict[Edge, list]) -> dict[tuple[Edge, Hashable], float]:
     """Spread the arrows on one side of a box, in the order of the places that they lead to."""
     sides: dict[tuple[Hashable, bool], list[Any]] = defaultdict(list)
     for edge, route in routes.items():
-        for node, own, other in ((edge[0], *route[:2]), (edge[1], route[-1], route[-2])):
+        for node, (own, other, *_) in zip(edge, (route, route[::-1]), strict=True):
             sides[node, other[0] > own[0]].append((other[1], route[0][0] > route[-1][0], edge))
     ports = {}
     for (node, _), found in sides.items():
