@@ -51,13 +51,18 @@ def one_outbreak(algorithm, seed, number):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--outbreaks", type=int, default=100)
+    parser.add_argument("--outbreaks", type=int, default=300)
     parser.add_argument("--algorithm", help="by default, the one that fit chooses")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     work, count = partial(one_outbreak, options.algorithm, options.seed), options.outbreaks
-    results = Parallel(options.jobs)(delayed(work)(number) for number in range(count))
+    results, parallel = [], Parallel(options.jobs, return_as="generator")
+    for result in parallel(delayed(work)(number) for number in range(count)):
+        results.append(result)
+        if len(results) % 50 == 0:
+            so_far = np.sum([hits for _, hits, *_ in results], axis=0)
+            print(f"{len(results)} outbreaks: {so_far} covered", file=sys.stderr, flush=True)
     algorithms, hits, widths, converged, seconds = map(np.array, zip(*results, strict=True))
     print(
         f"{algorithms[0]}: {count} outbreaks, {converged.sum()} converged, "

@@ -88,6 +88,7 @@ class Profile:
         smoothed = np.full(len(heights), np.nan)
         if np.isfinite(heights).any():
             smoothed = np.interp(positions, *self._curve()[:2], left=np.nan, right=np.nan)
+            smoothed[heights < heights.max() - _DEEPEST] = np.nan
         return pd.DataFrame(
             {
                 "parameter": self._space.labels[self.column],
