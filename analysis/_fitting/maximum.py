@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 from simcore.analysis._fitting import iterated, trajectory
 from simcore.analysis._fitting.exploring import Cloud, explore, sharpen
-from simcore.analysis._fitting.profiles import Profile
+from simcore.analysis._fitting.profiles import ROUGH, Profile
 from simcore.analysis._fitting.proposal import effective_size, moments
 from simcore.analysis._fitting.search import Effort, Search
 from simcore.analysis._fitting.work import Work
@@ -62,6 +62,16 @@ class _Climber:
         points, paths = map(np.concatenate, zip(*found, strict=True))
         return points, self._heights(points), list(paths)
 
+    def best_of(self, ends: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, float]:
+        """Rough heights cannot rank the ends near the top, so their average is tried first."""
+        top = heights.max()
+        if self.error > ROUGH:
+            middle = ends[heights >= top - _SAME_TOP[False]].mean(axis=0)
+            height = logsumexp(self._heights(np.tile(middle, (2, 1)))) - math.log(2)
+            if height >= top - _SAME_TOP[False]:
+                return middle, height
+        return ends[np.argmax(heights)], top
+
     @property
     def _swarm(self) -> int:
         least = max(_SMALLEST_SWARM, 150 * self.work.problem.space.size)
@@ -74,7 +84,7 @@ class _Climber:
         return 0.0 if self.exact else max(self.cloud.noise * math.sqrt(share), _LEAST_ERROR)
 
     def _heights(self, points: np.ndarray) -> np.ndarray:
-        label = "Measuring the likelihood"
+        label = "Measuring the likelihood where the climbs ended"
         if self.work.problem.deterministic:
             return self.work.log_likelihoods(label, points, 1)
         particles = max(self.cloud.particles, self._swarm)
@@ -94,7 +104,7 @@ def maximize_likelihood(work: Work, effort: Effort, *, exact: bool) -> Search:
     # One more climb begins where the posterior is, in case the others all stopped short of it.
     inside, height, _ = climber.climb("Climbing", np.median(draws, axis=0)[None])
     ends, heights = np.concatenate([ends, inside]), np.append(heights, height)
-    best, top = ends[np.argmax(heights)], heights.max()
+    best, top = climber.best_of(ends, heights)
     profiles = [
         Profile(space, k, draws, best, effort.level, error=climber.error) for k in range(space.size)
     ]

@@ -26,6 +26,8 @@ _DEEPEST = 12.0
 _MOST_MOVED = 1.5  # standard errors
 # The widening grows without limit as a top flattens, when where it lies no longer matters.
 _MOST_WIDENING = 2.0
+# Above this standard error, noise misleads more than a parabola's shape does.
+ROUGH = 0.3
 _EDGE = 1e-4
 _FINE = 1001
 
@@ -120,7 +122,7 @@ class Profile:
             wanted.append(np.linspace(low - margin, high + margin, _FEWEST_NEAR_TOP))
         elif not self._error:
             wanted.append(np.array([low, high]))
-        else:
+        elif self._error <= ROUGH:
             # Where the profile falls off a cliff, or a climb failed, halve the gap at the end.
             deep = heights < heights.max() - self._drop - _RELEVANT / 2
             for after in np.searchsorted(positions, [low, high]).clip(1, len(positions) - 1):
@@ -159,7 +161,8 @@ class Profile:
         """A fine grid, the profile on it, and how far below its top the interval reaches."""
         positions, heights = self._sorted()
         floor, drop = heights.max() - self._drop - _RELEVANT, self._drop
-        near = heights >= floor
+        # The highest of rough heights is a lucky one, and the lowest are unlucky.
+        near = heights >= floor - (4 * self._error if self._error > ROUGH else 0)
         if self._error and near.sum() >= _FEWEST_NEAR_TOP:
             heights[near], widening = _smoothed(positions[near], heights[near], self._error)
             drop *= widening
@@ -176,8 +179,9 @@ def _smoothed(positions: np.ndarray, heights: np.ndarray, error: float) -> tuple
     """The heights without their noise, and the factor by which that noise lowers the cut-off."""
     fits = [_local_parabola(positions, heights, position) for position in positions]
     # A parabola overshoots the top of a skewed profile, so no point moves further than noise can.
-    fitted = np.array([coefficients[0] for coefficients, _ in fits])
-    fitted = heights + np.clip(fitted - heights, -_MOST_MOVED * error, _MOST_MOVED * error)
+    reach = _MOST_MOVED * error if error <= ROUGH else math.inf
+    moves = np.array([coefficients[0] for coefficients, _ in fits]) - heights
+    fitted = heights + np.clip(moves, -reach, reach)
     top = int(np.argmax(fitted))
     (_, slope, bend), covariance = fits[top]
     if bend >= 0 or top in (0, len(fitted) - 1):
