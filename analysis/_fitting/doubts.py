@@ -21,6 +21,7 @@ _ON_BOUND = 0.02  # of the width of the interval
 _UNINFORMED = 0.85  # of the width of the prior's interval
 _FAR_TAIL = 0.001
 _COLLAPSED, _NOISY = 2.0, 3.0
+_OUTLIER, _TIED = -50.0, 10.0
 _UNLIKELY = 0.001
 _FEW_DRAWS = 20
 
@@ -97,15 +98,17 @@ def about_filter(problem: Problem, search: Search, particles: int, seed: Path) -
     done = run_particles(
         problem.start(search.estimates["estimate"][None], particles, seed), reports
     )
-    collapsed = np.flatnonzero(done.effective_sizes[0] < _COLLAPSED)
+    # Counts are whole, so several particles can tie for being least far from an outlier.
+    sizes, outlying = done.effective_sizes[0], done.log_likelihoods[0] < _OUTLIER
+    collapsed = np.flatnonzero(sizes < np.where(outlying, _TIED, _COLLAPSED))
     if done.impossible:
         doubts.append(f"At the estimates, {done.impossible}")
     elif collapsed.size and not problem.deterministic:
         worst = collapsed[np.argmin(done.log_likelihoods[0, collapsed])]
         doubts.append(
             f"The filter collapses at {len(collapsed)} of {len(reports.times)} reports, worst at "
-            f"{reports.label(worst)}: fewer than {_COLLAPSED:g} of {particles:,} particles "
-            "come near the data there. Check that report, use more particles (--particles), or "
+            f"{reports.label(worst)}: only {sizes[worst]:.1f} of {particles:,} particles "
+            "count there. Check that report, use more particles (--particles), or "
             "allow for more noise in the model or the observation."
         )
     return doubts
