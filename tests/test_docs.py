@@ -1,0 +1,62 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from simcore import load_model, simulate
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_the_examples_run(page, command, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    script, ran = "", 0
+    for language, code in FENCED.findall((ROOT / page).read_text(encoding="utf-8")):
+        if language == "toml":
+            (tmp_path / code.split()[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            script += code
+            subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+            ran += 1
+        elif language == "sh":
+            for line in code.replace("\\\n", "").splitlines():
+                if line.startswith("simcore "):
+                    finished = command(*shlex.split(line, comments=True)[1:])
+                    assert finished.returncode == 0, (line, finished.stderr)
+                    ran += 1
+    assert ran >= 4
+
+
+def test_the_language_pages_whole_models_run(tmp_path):
+    blocks = FENCED.findall((ROOT / "docs/language.md").read_text(encoding="utf-8"))
+    models = [code for _, code in blocks if "[compartments]" in code]
+    assert len(models) == 2
+    for code in models:
+        (tmp_path / "model.toml").write_text(code, encoding="utf-8")
+        assert simulate(load_model(tmp_path / "model.toml"), until=20, seed=1).infection.sum() > 0
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", FENCED.sub("", page.read_text(encoding="utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    text = FENCED.sub("", page.read_text(encoding="utf-8"))
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), (path, anchor)
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert not [page for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme]
