@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from simcore._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from simcore.analysis._display.csv import write_csv
     from simcore.analysis._display.fit_plots import plot_fit
     from simcore.analysis._display.plots import plot_ensemble
     from simcore.analysis._display.report import report
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from simcore.analysis._forecasting.backtest import backtest
     from simcore.analysis._forecasting.forecast import forecast
     from simcore.analysis._forecasting.hubverse import hubverse_table
+    from simcore.analysis._series.plain_table import read_table
     from simcore.analysis._series.read import read_series
 
 __all__ = [
@@ -44,10 +46,12 @@ __all__ = [
     "plot_fit",
     "profile_over_time",
     "read_series",
+    "read_table",
     "report",
     "reproduction_number",
     "sensitivity",
     "summarize",
+    "write_csv",
 ]
 
 __getattr__, __dir__ = lazy_exports(__name__)

@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 from _study import Study
 
-from simcore import Parameter, load_model
-from simcore._tables import read_table
-from simcore.analysis import outcomes, reproduction_number
-from simcore.analysis._display.csv import write_csv
+from simcore import load_model
+from simcore.analysis import outcomes, read_table, reproduction_number, write_csv
 from simcore.runners import run_ensemble
 
 LEAST_POPULATION = 1_000_000
@@ -47,15 +45,12 @@ fatality_file = study.file(
     "Take the case fatality by age from China CDC Weekly (2020), as age_group and cfr_percent.",
 )
 model = load_model("age-severity")
-percent = model.with_parameters({"case_fatality": Parameter(file=fatality_file, over="age")})
-fatality = [*np.array(percent.parameters["case_fatality"].value[:-1]) / 100, OLDEST_FATALITY]
+percent = read_table(fatality_file).set_index("age_group").cfr_percent
+fatality = {**(percent / 100), "80+": OLDEST_FATALITY}
 model = model.with_parameters({"case_fatality": fatality})
 by_age = {name: np.array(p.value) for name, p in model.parameters.items() if hasattr(p, "over")}
 
-ages = pd.DataFrame(
-    {column: census.numbers(column) for column in census.columns if column.startswith("age_")},
-    index=pd.MultiIndex.from_arrays([census.text("country"), census.text("who_region")]),
-)
+ages = census.set_index(["country", "who_region"]).filter(like="age_")
 ages = ages[ages.sum(axis=1) >= LEAST_POPULATION]
 people = np.add.reduceat(ages.to_numpy(), range(0, 18, 2), axis=1)
 shares = people / people.sum(axis=1, keepdims=True)

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from _study import Study
 
-from simcore.analysis import compare, outcomes, plot_ensemble, reproduction_number
-from simcore.analysis._display.csv import write_csv
+from simcore.analysis import compare, outcomes, plot_ensemble, reproduction_number, write_csv
 from simcore.runners import run_ensemble
 
 SCENARIOS = Path(__file__).with_name("interventions-scenarios.toml")

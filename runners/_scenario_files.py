@@ -1,6 +1,5 @@
 """Scenarios from a TOML file, or from a table with a row for each."""
 
-import tomllib
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -8,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from simcore._declaration.loading import MAX_MODEL_BYTES
 from simcore._declaration.model import Model
 from simcore._errors import InputError, SimcoreWarning, located, unknown
-from simcore._text import decode, read_bytes
+from simcore._toml import read_toml
 from simcore.runners._scenario_tables import (
     Entry,
     check_count,
@@ -30,14 +28,7 @@ _FLAGS = {"true": True, "false": False}
 def read_scenario_file(path: Path, model: Model) -> Iterator[Entry]:
     if path.suffix.lower() != ".toml":
         return _read_rows(path, model)
-    text = decode(read_bytes(path, limit=MAX_MODEL_BYTES))
-    try:
-        content = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"this is not valid TOML: {error}. Check that text is in straight quotes, that "
-            "decimals use a point, and that each { ... } table stays on one line."
-        ) from None
+    content = read_toml(path)
     if "scenarios" not in content:
         return expand(content, model)
     for key in content.keys() - {"scenarios"}:

@@ -8,7 +8,7 @@ from scipy import sparse
 from simcore._codegen.plan import Plan
 from simcore._declaration.system import System
 from simcore._declaration.transitions import Flow, noise_symbol
-from simcore._engine.network import _Routes, _routes
+from simcore._engine.network import Routes, routes_of
 from simcore._errors import InputError, located
 from simcore._expressions.tree import AGGREGATES, Node, number, substitute, symbols, walk
 from simcore.analysis._estimators.disease_free import exchange, find_roles
@@ -72,7 +72,7 @@ class Transmission:
             caused = not flow.dwell and name not in self.roles.background
             if not taken_here and not (caused and infected & given.keys()):
                 continue
-            routes = _routes(self._plan, flow, branch)
+            routes = routes_of(self._plan, flow, branch)
             gain = self._effect(given, routes.destination, routes)
             losses = {c: self._effect({c: -taken[c]}, routes.origin, routes) for c in taken_here}
             if flow.rate is None:
@@ -89,7 +89,7 @@ class Transmission:
                 term = Term(name, form, gain, False, keeps_clock=flow.reactants == branch.products)
                 (self.infections if flow.infection else self.transfers).append(term)
 
-    def _effect(self, counts: dict[str, int], at: np.ndarray, routes: _Routes) -> sparse.coo_array:
+    def _effect(self, counts: dict[str, int], at: np.ndarray, routes: Routes) -> sparse.coo_array:
         total = sparse.coo_array((self.size, self.cells))
         for name, count in counts.items():
             if name in self.first:

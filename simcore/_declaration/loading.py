@@ -1,26 +1,18 @@
 """Finding a model: a file by its path, or a plug-in by its name."""
 
 import os
-import re
 import runpy
 import sys
-import tomllib
 from pathlib import Path
 
 from simcore._declaration.model import Model
 from simcore._declaration.plugins import load_plugin, plugin_names
-from simcore._errors import InputError, listing, located, shown, unknown
-from simcore._text import decode, read_bytes
+from simcore._errors import InputError, listing, located, unknown
+from simcore._text import read_bytes
+from simcore._toml import read_toml
 
 MAX_MODEL_BYTES = 64 * 2**20
 _SBML_ENDINGS = (".xml", ".sbml")
-_TOML_SLIPS = (
-    ("[\u00a0\u200b\u202f]", "It has a no-break or invisible space; retype the spaces."),
-    ("[“”‘’]", "It has curly quotes; use straight ones."),
-    ("^```", "Remove the ``` lines around the model."),
-    (r"\{[^}]*$", "Keep each { ... } table on one line."),
-    (r"^[^=\"]*[^\x00-\x7f][^=\"]*=", 'Put a name that is not ASCII in quotes, as in "β" = 0.3.'),
-)
 
 
 def load_model(source: str | os.PathLike[str] | Model) -> Model:
@@ -48,28 +40,7 @@ def load_model(source: str | os.PathLike[str] | Model) -> Model:
             from simcore._sbml import load_sbml
 
             return load_sbml(path)
-        return _load_toml(path)
-
-
-def _load_toml(path: Path) -> Model:
-    text = decode(read_bytes(path, limit=MAX_MODEL_BYTES))
-    try:
-        declaration = tomllib.loads(text)
-    except ValueError as error:
-        raise InputError(f"this is not valid TOML: {error}. {_toml_advice(text, error)}") from None
-    except RecursionError:
-        raise InputError("the file's lists or tables are nested too deeply.") from None
-    return Model.from_dict(declaration, folder=path.parent)
-
-
-def _toml_advice(text: str, error: ValueError) -> str:
-    place = re.search(r"at line (\d+)", str(error))
-    line = text.split("\n")[int(place[1]) - 1].strip(" \t") if place else ""
-    quoted = f"The line is {shown(line)}. " if line else ""
-    for pattern, advice in _TOML_SLIPS:
-        if re.search(pattern, line):
-            return quoted + advice
-    return quoted + "Check that expressions are in quotes, and that decimals use a point."
+        return Model.from_dict(read_toml(path), folder=path.parent)
 
 
 def _load_python(path: Path) -> Model:

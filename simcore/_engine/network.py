@@ -19,7 +19,7 @@ MAX_CHANNELS = 50_000_000
 
 
 @dataclass(frozen=True)
-class _Routes:
+class Routes:
     """For each channel of one branch: the cell it leaves, the cell it reaches, and its weight."""
 
     origin: np.ndarray
@@ -43,7 +43,7 @@ def network_tables(plan: Plan) -> dict[str, Any]:
     total = 0
     for index, flow in enumerate(system.flows.values()):
         for branch in flow.branches:
-            routes = _routes(plan, flow, branch)
+            routes = routes_of(plan, flow, branch)
             origin, count = routes.origin, len(routes.origin)
             source, slot = sole_source(flow), plan.probabilities.get(branch.name)
             columns = {
@@ -85,11 +85,11 @@ def network_tables(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _routes(plan: Plan, flow: Flow, branch: Branch) -> _Routes:
+def routes_of(plan: Plan, flow: Flow, branch: Branch) -> Routes:
     sizes = plan.rows.sizes
     cells = np.arange(plan.rows.cells(plan.system.dims))
     if flow.move is None:
-        return _Routes(cells, cells, np.ones(len(cells)))
+        return Routes(cells, cells, np.ones(len(cells)))
     if matrix := plan.system.matrices.get(flow.move):
         # Going nowhere is no event.
         kept = (matrix.rows != matrix.columns) | (flow.reactants != branch.products)
@@ -107,7 +107,7 @@ def _routes(plan: Plan, flow: Flow, branch: Branch) -> _Routes:
     grid = np.moveaxis(cells.reshape(list(sizes.values())), list(sizes).index(stratum), -1)
     origin = grid[..., leaving]
     weights = np.broadcast_to(weights, origin.shape)
-    return _Routes(origin.ravel(), grid[..., reaching].ravel(), weights.ravel())
+    return Routes(origin.ravel(), grid[..., reaching].ravel(), weights.ravel())
 
 
 def _running_sums(weights: np.ndarray, start: np.ndarray) -> np.ndarray:

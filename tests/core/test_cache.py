@@ -5,8 +5,8 @@ import subprocess
 import sys
 
 import pytest
-
 from compiled import compiled
+
 from simcore import SimcoreError
 
 SCRIPT = """

@@ -1,0 +1,33 @@
+"""A table that is not a series, such as populations or contact patterns."""
+
+import os
+
+import pandas as pd
+
+from simcore import _tables
+from simcore._errors import located
+from simcore._tables.options import Format
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read any CSV or xlsx table, however it was saved. The options are those of `read_series`.
+
+    Columns of numbers become floats, with NaN for blanks. Others, and codes such as 05315, stay
+    text.
+    """
+    separator = "\t" if separator == "tab" else separator
+    given = Format(decimal=decimal, encoding=encoding, separator=separator, sheet=sheet)
+    with located(path):
+        table = _tables.read_table(path, given)
+        columns = [
+            table.numbers(position) if table.is_numeric(position) else table.text(position)
+            for position in range(len(table.columns))
+        ]
+    return pd.DataFrame(dict(enumerate(columns))).set_axis(list(table.columns), axis=1)
