@@ -130,7 +130,7 @@ class _Failure:
         for name, rates in self._rates(time).items():
             for cell in np.flatnonzero(~np.isfinite(rates) | (rates < 0))[:1]:
                 if np.isfinite(rates[cell]):
-                    problem = f"is negative ({rates[cell]:.6g}). If that should mean none, use max(0, ...)"
+                    problem = f"is negative ({rates[cell]:.6g}). To floor it, use max(0, ...)"
                 else:
                     problem = f"is not finite ({rates[cell]}). Look for a division by zero"
                 return f"the rate of {self._blame('transition', name, cell)} {problem}."

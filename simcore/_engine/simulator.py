@@ -152,7 +152,8 @@ class Simulator:
             found["exact"] = library("exact")
             if plan.loop == "lockstep":
                 found["fire"] = generated_function(plan.lockstep_source, "fire", self.width)
-                found["fire_alone"] = generated_function(plan.lockstep_source, "fire", 1)
+                # Two lanes, not one: LLVM turns a scalar's selects into unpredictable branches.
+                found["fire_alone"] = generated_function(plan.lockstep_source, "fire", 2)
             else:
                 found["fire"] = library(plan.loop)
         if method != "exact" or plan.loop != "lockstep" or plan.varies_in_time or system.triggers:

@@ -19,16 +19,16 @@ _PATIENCE = 32
 
 @kernel
 def _fire(f: Frame, m: Tables, budget: int, patience: int) -> int:
-    """A lane on its own goes faster through the same loop compiled for plain floats."""
+    """A lane on its own goes faster through the same loop compiled for narrower registers."""
     live = mask_bits(f[LIVE] != 0.0)
     if not (m.fire_alone and live and live & (live - 1) == 0):
         return call(m.fire, f, m, budget, patience, 0)
     lane, alone = shifted(as_floats(f), first_lane(live)), as_floats(shifted(f, m.alone_row))
     for row in range(m.kept_end):
-        alone[row] = lane[row * width(f)]
+        alone[2 * row] = alone[2 * row + 1] = lane[row * width(f)]
     work = call(m.fire_alone, alone, m, budget, patience, 0)
     for row in range(m.kept_end):
-        lane[row * width(f)] = alone[row]
+        lane[row * width(f)] = alone[2 * row]
     return work
 
 
