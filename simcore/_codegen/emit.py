@@ -19,6 +19,7 @@ from simcore._kernel.elementary import (
 from simcore._kernel.exact import ROUNDED_ZERO
 from simcore._kernel.lanes import absolute, any_of, floor, larger, rint, sqrt, where
 from simcore._kernel.layout import *
+from simcore._kernel.memory import as_floats, shifted
 from simcore._kernel.streams import next_uniform
 """
 

@@ -24,16 +24,19 @@ if TYPE_CHECKING:
 _WORDS = "s0, s1, s2, s3"
 # The logarithm is slow to finish, so each is begun one turn before it is needed.
 _DRAW_WAIT = (f"u, {_WORDS} = next_uniform({_WORDS})", "log_u = log_positive(u)")
+_READ_DRAWS = "log_u, v = draws[turns - 1], draws[LONE_DRAWS + turns - 1]"
 # No threshold in time is crossed within a burst, so conditions may use the time at its start.
 _NOW = symbol("now")
 
 
-def lockstep_source(plan: Plan) -> str:
-    return _Loop(plan).source()
+def lockstep_source(plan: Plan, *, lone: bool = False) -> str:
+    """With `lone`, the loop reads the draws that `simcore._kernel.lone` has made for it."""
+    return _Loop(plan, lone).source()
 
 
 class _Loop:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, lone: bool) -> None:
+        self.lone = lone
         self.plan, self.flows = plan, list(plan.system.flows.values())
         self.states = {name: f"x{i}" for i, name in enumerate(plan.system.initial)}
         self.watches = [substitute(watch, {TIME: _NOW}) for watch in plan.watches]
@@ -44,17 +47,16 @@ class _Loop:
         code = self.code
         code.lines.append("def fire(f, m, budget, patience, _):")
         self._load()
-        code.line(*_DRAW_WAIT, "turns = 0", "while turns < budget:")
+        code.line("turns = 0", "while turns < budget:")
         code.indent += 1
         code.line("turns += 1")
         self._choose()
         if self.plan.varies_in_time:
             self._thin()
         self._apply()
-        code.line(
-            "if any_of(began & ~live):",
-            "    budget = min(budget, turns + patience) if any_of(live) else 0",
-        )
+        code.line("if not any_of(live):", "    break")
+        if not self.lone:
+            code.line("if any_of(began & ~live):", "    budget = min(budget, turns + patience)")
         code.indent -= 1
         self._store()
         code.line(f"return turns * {10 + 2 * len(self.flows)}")
@@ -72,7 +74,10 @@ class _Loop:
         code, plan = self.code, self.plan
         code.line("began = live = f[LIVE] != 0.0", "stop = f[STOP]", "clock = when = f[CLOCK]")
         code.line("broken = short = parked = live & ~live", "nulls = where(live, 0.0, 0.0)")
-        code.line(*(f"s{i} = kept{i} = f[STREAM + {i}]" for i in range(4)))
+        if self.lone:
+            code.line(f"draws = as_floats(shifted(f, {plan.kept_end}))")
+        else:
+            code.line(*(f"s{i} = kept{i} = f[STREAM + {i}]" for i in range(4)), *_DRAW_WAIT)
         code.line(*(f"n{j} = nulls  # {name}" for j, name in enumerate(plan.system.flows)))
         for name, variable in self.states.items():
             code.line(f"{variable} = {self._row(plan.system.scope.names[name])}  # {name}")
@@ -102,15 +107,14 @@ class _Loop:
             "if suspect:",
             f"    valid = valid{''.join(signs)}",
             "broken |= live & ~valid",
-            f"v, {_WORDS} = next_uniform({_WORDS})",
+            _READ_DRAWS if self.lone else f"v, {_WORDS} = next_uniform({_WORDS})",
             f"when = when - log_u / absolute(upto{last})",
             "live = valid & (when <= stop)",
             "clock = where(live, when, clock)",
-            *(f"kept{i} = where(live, s{i}, kept{i})" for i in range(4)),
-            *_DRAW_WAIT,
-            f"pick = v * upto{last}",
-            *(f"below{j} = pick < upto{j}" for j in range(last)),
         )
+        if not self.lone:
+            code.line(*(f"kept{i} = where(live, s{i}, kept{i})" for i in range(4)), *_DRAW_WAIT)
+        code.line(f"pick = v * upto{last}", *(f"below{j} = pick < upto{j}" for j in range(last)))
         for j in range(last + 1):
             tests = [f"~below{j - 1}"] * (j > 0) + [f"below{j}"] * (j < last)
             code.line(f"fires{j} = {' & '.join(tests) or 'live'}")
@@ -150,16 +154,25 @@ class _Loop:
         for j in range(len(self.flows)):
             code.line(f"n{j} = where(live & fires{j}, n{j} + 1.0, n{j})")
         for name, x in self.states.items():
-            # Only one transition fires, so the changes to one count need not wait for each other.
-            changes = [(j, self._changes(j).get(name)) for j in range(len(self.flows))]
-            result = x
-            for j, change in changes:
-                result = f"where(fires{j}, {x} + {float(change)}, {result})" if change else result
-            code.line(f"{x} = {result}")
+            changes = [float(self._changes(j).get(name, 0)) for j in range(len(self.flows))]
+            if self.lone and not self.plan.varies_in_time:
+                # A lone run waits on this chain, so it is made short rather than cheap.
+                code.line(f"change_{x} = {changes[-1]}")
+                for j in range(len(changes) - 2, -1, -1):
+                    if changes[j] != changes[j + 1]:
+                        code.line(f"change_{x} = where(below{j}, {changes[j]}, change_{x})")
+                code.line(f"{x} = {x} + change_{x}")
+                continue
+            for j, change in enumerate(changes):
+                if change:
+                    code.line(f"{x} = where(fires{j}, {x} + {change}, {x})")
 
     def _store(self) -> None:
         code, system = self.code, self.plan.system
-        code.line(*(f"f[STREAM + {i}] = kept{i}" for i in range(4)))
+        if self.lone:
+            code.line("f[LIVE] = where(live, 1.0, 0.0)")
+        else:
+            code.line(*(f"f[STREAM + {i}] = kept{i}" for i in range(4)))
         for j, counted in enumerate(system.flows):
             code.line(f"{self._row(system.counts[counted])} += n{j}")
             for name, change in self._changes(j).items():

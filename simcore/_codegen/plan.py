@@ -102,6 +102,10 @@ class Plan:
     def lockstep_source(self) -> str:
         return f"{PREAMBLE}\n\n{lockstep_source(self)}"
 
+    @cached_property
+    def lone_source(self) -> str:
+        return f"{PREAMBLE}\n\n{lockstep_source(self, lone=True)}"
+
     def lowered(self, node: Node) -> Node:
         """The expression with each linear schedule written out in terms of t."""
         return substitute(node, self._lines)

@@ -37,6 +37,8 @@ def initial_counts(
 def check_counts(counts: np.ndarray, *, whole: bool) -> np.ndarray:
     """Refuse what cannot be a count. Floating-point residue, as in 0.29 * 100, is rounded off."""
     nearest = np.rint(counts) + 0.0
+    if ((nearest == counts) & (nearest >= 0) & (nearest <= MAX_COUNT)).all():
+        return nearest
     with np.errstate(invalid="ignore"):
         residue = np.abs(counts - nearest) <= 1e-9 + 1e-14 * np.abs(nearest)
     counts = np.where(residue & (whole | (counts < 0)), nearest, counts)

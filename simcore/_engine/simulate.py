@@ -15,7 +15,7 @@ from simcore._declaration.loading import load_model
 from simcore._declaration.model import Model
 from simcore._declaration.settings import Settings, resolve_settings
 from simcore._engine.memory import check_fits_memory
-from simcore._engine.outputs import choose_outputs, coordinates, output_bytes, record_runs
+from simcore._engine.outputs import Output, choose_outputs, coordinates, output_bytes, record_runs
 from simcore._engine.seeds import new_seed
 from simcore._engine.simulator import Simulator
 from simcore._kernel.layout import LOG_SIZE
@@ -39,8 +39,21 @@ def prepare(
     return model.with_parameters(parameters), resolved
 
 
-# Users call `simulate` in loops, and making a simulator takes as long as a small run.
-_simulator = lru_cache(maxsize=2)(Simulator)
+# Users call `simulate` in loops, and getting ready takes as long as a small run.
+@lru_cache(maxsize=1)
+def _made_ready(
+    model: Model, settings: Settings
+) -> tuple[Simulator, dict[str, Output], xr.Coordinates]:
+    import xarray as xr
+
+    times, outputs = settings.output_times(), choose_outputs(model, settings)
+    check_fits_memory(
+        output_bytes(outputs, settings.runs, len(times)),
+        "the results",
+        "Record less, or stream them to a file with run_ensemble.",
+    )
+    labels = xr.Coordinates({"run": np.arange(settings.runs), **coordinates(model, times)})
+    return Simulator(model, settings), outputs, labels
 
 
 def simulate(
@@ -100,22 +113,16 @@ def simulate(
         tolerance=tolerance,
         max_events=max_events,
     )
-    moments, outputs = settings.output_times(), choose_outputs(model, settings)
-    check_fits_memory(
-        output_bytes(outputs, settings.runs, len(moments)),
-        "the results",
-        "Record less, or stream them to a file with run_ensemble.",
-    )
-    numbers = np.arange(settings.runs)
-    simulator = _simulator(model, replace(settings, seed=0, runs=1))
+    simulator, outputs, labels = _made_ready(model, replace(settings, seed=0))
+    moments, numbers = labels.variables["time"].values, np.arange(settings.runs)
     arrays = record_runs(simulator, outputs, moments, numbers, settings.seed)
     used = {key: getattr(settings, key) for key in ("method", "seed", "dt", "tolerance")}
     results = xr.Dataset(
         {
-            name: (("run", "time", *output.dims), arrays[name], {"kind": output.kind})
-            for name, output in outputs.items()
+            name: xr.Variable(("run", "time", *o.dims), arrays[name], {"kind": o.kind})
+            for name, o in outputs.items()
         },
-        coords={"run": numbers, **coordinates(model, moments)},
+        coords=labels,
         attrs={"model_name": model.name, **{k: v for k, v in used.items() if v is not None}},
     )
     # Analyses ask the model what its variables mean. Unlike an attribute, this is never saved.

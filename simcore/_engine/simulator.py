@@ -22,9 +22,9 @@ from simcore._engine.tables import Tables
 from simcore._engine.timetable import timetable_tables
 from simcore._errors import InputError
 from simcore._expressions.tree import AGGREGATES, Node, fold, symbols
-from simcore._kernel.layout import TREE_BRANCHING
+from simcore._kernel.layout import LONE_DRAWS, TREE_BRANCHING
 
-LANES = {"exact": 8, "tau": 8, "binomial": 8, "ode": 8}
+LANES = {"exact": 8, "tau": 8, "binomial": 16, "ode": 8}
 _SOLVERS = {"exact": "exact", "tau": "tau_step", "binomial": "binomial_step", "ode": "ode_step"}
 _PYTHON_CALLS = {
     "release_gil": "PyEval_SaveThread",
@@ -126,11 +126,12 @@ class Simulator:
         while nodes > 1 or len(levels) == 1:
             nodes = whole_nodes(nodes)
             levels.append(levels[-1] + nodes * TREE_BRANCHING)
-        self.frame_rows = levels[-1] + 1 + (plan.kept_end if plan.loop == "lockstep" else 0)
+        lone = (2 * plan.kept_end + 6 * LONE_DRAWS) // self.width + 1
+        self.frame_rows = levels[-1] + 1 + (lone if plan.loop == "lockstep" else 0)
         return {
             "fired_row": fired_row,
             "scratch_row": scratch_row,
-            "alone_row": levels[-1] + 1,
+            "lone_row": levels[-1] + 1,
             "tree_row": levels[0],
             "tree_start": levels,
             "tree_levels": len(levels) - 1,
@@ -152,8 +153,7 @@ class Simulator:
             found["exact"] = library("exact")
             if plan.loop == "lockstep":
                 found["fire"] = generated_function(plan.lockstep_source, "fire", self.width)
-                # Two lanes, not one: LLVM turns a scalar's selects into unpredictable branches.
-                found["fire_alone"] = generated_function(plan.lockstep_source, "fire", 2)
+                found["fire_alone"] = generated_function(plan.lone_source, "fire", 2)
             else:
                 found["fire"] = library(plan.loop)
         if method != "exact" or plan.loop != "lockstep" or plan.varies_in_time or system.triggers:

@@ -36,6 +36,7 @@ from simcore._kernel.memory import Tables, call, shifted
 
 # Report times are often rounded. A span this share of a step too long gets no extra step.
 _STEP_ROUNDING = 1e-3
+_WORK_LIMIT = 1_000_000
 
 
 @kernel
@@ -67,6 +68,27 @@ def _share_out(f: Frame, m: Tables, source: int, step: Lanes, live: Mask) -> Non
     f[m.fired_row + m.exit_channel[last]] = leaving
 
 
+@kernel
+def _step(f: Frame, m: Tables, step: Lanes, end: Lanes, live: Mask) -> None:
+    f[AT], f[DT] = f[TIME], step
+    if m.step_draw_count:
+        f[LIVE] = where(live, 1.0, 0.0)
+        run_program(f, m, ARGUMENTS)
+        for entry in range(m.step_draw_count):
+            call(m.redraw, f, m, m.step_draws[entry], LIVE, 0)
+    run_program(f, m, HAZARDS)
+    invalid = live & ~all_valid(f, m, m.rate_row, 0.0)
+    if any_of(invalid):
+        fail(f, invalid, BAD_RATE, 0)
+    live = live & running(f)
+    for source in range(m.source_count):
+        _share_out(f, m, source, step, live)
+    for entry in range(m.exit_start[m.source_count], m.exit_start[m.source_count + 1]):
+        channel = m.exit_channel[entry]
+        f[m.fired_row + channel] = poisson(shifted(f, STREAM), _hazard(f, m, channel) * step, live)
+    finish_step(f, m, live, end)
+
+
 def binomial_step(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
     live, span = f[LIVE] != 0.0, f[STOP] - f[TIME]
     # The way to the next stop is cut into equal steps of at most dt.
@@ -74,19 +96,13 @@ def binomial_step(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
     stale = live & (absolute(f[STEP] * steps - span) > 1e-9 * span)
     if any_of(stale):
         f[STEP] = where(stale, span / steps, f[STEP])
-    step = f[STEP]
-    f[AT], f[DT] = f[TIME], step
-    if m.step_draw_count:
-        run_program(f, m, ARGUMENTS)
-        for entry in range(m.step_draw_count):
-            call(m.redraw, f, m, m.step_draws[entry], LIVE, 0)
-    run_program(f, m, HAZARDS)
-    fail(f, live & ~all_valid(f, m, m.rate_row, 0.0), BAD_RATE, 0)
-    live = live & running(f)
-    for source in range(m.source_count):
-        _share_out(f, m, source, step, live)
-    for entry in range(m.exit_start[m.source_count], m.exit_start[m.source_count + 1]):
-        channel = m.exit_channel[entry]
-        f[m.fired_row + channel] = poisson(shifted(f, STREAM), _hazard(f, m, channel) * step, live)
-    finish_step(f, m, live, where(steps == 1.0, f[STOP], f[STOP] - (steps - 1.0) * step))
-    return m.step_cost
+    work = 0
+    while any_of(live):
+        steps -= 1.0
+        _step(f, m, f[STEP], f[STOP] - steps * f[STEP], live)
+        live = live & running(f) & (steps > 0.0)
+        work += m.step_cost
+        # The driver must see each step if a condition or a schedule may have changed.
+        if m.watch_count or m.schedule_count or work > _WORK_LIMIT:
+            break
+    return work

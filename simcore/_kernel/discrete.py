@@ -85,7 +85,9 @@ def _reject_binomial(stream: Frame, n: Lanes, p: Lanes, odds: Lanes, waiting: Ma
         accepted, rejected = verdict(terms, k, height * scale, offset)
         unsure = waiting & ~(accepted | rejected) & (k >= 0.0) & (k <= n)
         if any_of(unsure):
-            accepted |= unsure & (log_positive(height * scale) <= _log_mass_ratio(n, odds, mode, k))
+            # Masking the mode keeps LLVM from hoisting this rare work out of the loop.
+            ratio = _log_mass_ratio(n, odds, where(unsure, mode, 0.0), k)
+            accepted |= unsure & (log_positive(height * scale) <= ratio)
         result = where(waiting, k, result)
         waiting = waiting & ~accepted
     return result

@@ -7,7 +7,8 @@ It leaves a lane early when a condition changes or the lane's window needs renew
 from simcore._kernel.frame import fail, running, update_rates
 from simcore._kernel.lanes import Frame, any_of, first_lane, kernel, mask_bits, smaller, where
 from simcore._kernel.layout import BAD_RATE, LIVE, STOP, TIME, WINDOW_END
-from simcore._kernel.memory import Tables, as_floats, call, shifted, width
+from simcore._kernel.lone import fire_alone
+from simcore._kernel.memory import Tables, call
 from simcore._kernel.windows import renew_windows
 
 # A rate that falls to zero with time may miss it by rounding.
@@ -19,17 +20,10 @@ _PATIENCE = 32
 
 @kernel
 def _fire(f: Frame, m: Tables, budget: int, patience: int) -> int:
-    """A lane on its own goes faster through the same loop compiled for narrower registers."""
     live = mask_bits(f[LIVE] != 0.0)
-    if not (m.fire_alone and live and live & (live - 1) == 0):
-        return call(m.fire, f, m, budget, patience, 0)
-    lane, alone = shifted(as_floats(f), first_lane(live)), as_floats(shifted(f, m.alone_row))
-    for row in range(m.kept_end):
-        alone[2 * row] = alone[2 * row + 1] = lane[row * width(f)]
-    work = call(m.fire_alone, alone, m, budget, patience, 0)
-    for row in range(m.kept_end):
-        lane[row * width(f)] = alone[2 * row]
-    return work
+    if m.fire_alone and live and live & (live - 1) == 0:
+        return fire_alone(f, m, first_lane(live), budget)
+    return call(m.fire, f, m, budget, patience, 0)
 
 
 def exact(f: Frame, m: Tables, budget: int, _b: int, _c: int) -> int:

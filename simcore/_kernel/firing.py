@@ -1,7 +1,7 @@
 """Applying channels to the state."""
 
 from simcore._kernel.frame import fail, nowhere, put
-from simcore._kernel.lanes import Frame, Lanes, Mask, kernel, where
+from simcore._kernel.lanes import Frame, Lanes, Mask, any_of, kernel, where
 from simcore._kernel.layout import DT, MAX_COUNT, TIME, TOO_LARGE, WORK
 from simcore._kernel.memory import Pointer, Tables, call, shifted
 from simcore._kernel.timetable import count_up_to
@@ -49,7 +49,8 @@ def finish_step(f: Frame, m: Tables, lanes: Mask, end: Lanes) -> None:
     began = f[TIME]
     put(f, TIME, lanes, end)
     put(f, WORK, lanes, f[WORK] + 1.0)
-    fail(f, lanes & too_large, TOO_LARGE, 0)
+    if any_of(lanes & too_large):
+        fail(f, lanes & too_large, TOO_LARGE, 0)
     if m.move_individuals:
         f[DT] = f[TIME] - began
         call(m.move_individuals, f, m, 0, 0, 0)

@@ -52,6 +52,8 @@ EVENTS_PER_ODE_STEP = 100
 # Times this close, relative to their size, are one moment.
 TIME_ROUNDING = 1e-12
 TREE_BRANCHING = 8
+# Pairs of uniforms that a lone lane draws ahead. Each takes six words.
+LONE_DRAWS = 128
 
 # Words in the pool of individuals: in its head, for each compartment's list, and for a person.
 HEAP_SIZE, PEOPLE_USED, FIRST_FREE, LISTS_USED, NEXT_ID, LOG_SIZE, HEAD_WORDS = range(7)
@@ -83,7 +85,7 @@ FIELDS = {
     **_fields("int", "kept_end state_row state_count flow_end counts_end"),
     **_fields("int", "rate_row lower_row upper_row watch_row watch_count"),
     **_fields("int", "threshold_row threshold_count fired_row scratch_row tree_row"),
-    **_fields("int", "alone_row"),
+    **_fields("int", "lone_row"),
     # Programs: steps that are stages (generated code) or sparse sums (stage -1).
     **_fields("ints", "program_start step_stage step_first step_last"),
     **_fields("ints", "sum_row sum_start sum_source"),

@@ -133,6 +133,13 @@ def test_runs_are_independent_and_depend_only_on_their_number(method):
     assert not run(ARRIVALS, method, dt=0.5, until=10, runs=1000, seed=2).equals(results)
 
 
+def test_results_share_nothing_that_can_be_changed():
+    first = run("sir", until=3)
+    first.time.attrs["units"] = "days"
+    first.S[:] = 0
+    assert not run("sir", until=3).time.attrs and run("sir", until=3).S.all()
+
+
 def test_a_drawn_seed_is_recorded():
     results = run("sir", runs=3, seed=None)
     assert results.equals(run("sir", runs=3, seed=results.attrs["seed"]))

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 from simcore import InputError, Model, Parameter, Transition
 from simcore._codegen import plan
-from simcore._engine.simulator import Simulator
+from simcore._engine.simulate import _made_ready
 
 CONTACTS = np.array([[8, 2], [3, 4]])
 AGES = Model(
@@ -41,7 +41,7 @@ PATCHES = Model(
 
 def force_loop(monkeypatch, name):
     monkeypatch.setattr(plan.Plan, "_choose_loop", lambda self: name)
-    monkeypatch.setattr("simcore._engine.simulate._simulator", Simulator)
+    monkeypatch.setattr("simcore._engine.simulate._made_ready", _made_ready.__wrapped__)
 
 
 @pytest.fixture(params=["sweep", "queue"])
