@@ -1,6 +1,9 @@
 """Which methods honour which features. What a method cannot honour, it refuses by name."""
 
+from collections.abc import Mapping
+
 from simcore._codegen.plan import Plan, sole_source
+from simcore._declaration.transitions import Flow
 from simcore._errors import InputError
 from simcore._expressions.tree import symbols
 
@@ -27,6 +30,11 @@ def check_supported(plan: Plan, method: str) -> None:
             steady = [flow.dwell.first, flow.dwell.second, *(b.probability for b in flow.branches)]
             if any("time" in plan.lowered(node).uses for node in steady if node):
                 raise InputError(f"{place}: a dwell cannot use a linear schedule. Use a step one.")
+            if rival := _interrupted_dwell(flow, system.flows):
+                raise InputError(
+                    f"{place}: a move by a dwell would restart the wait for {rival!r}, since an "
+                    "individual has one clock. Give this move a hazard, which keeps the clock."
+                )
         products = {} if flow.move else flow.branches[0].products
         takes = any(count > products.get(c, 0) for c, count in flow.reactants.items())
         if method == "binomial" and takes and sole_source(flow) is None:
@@ -47,3 +55,12 @@ def check_supported(plan: Plan, method: str) -> None:
                 "Compare t itself with parameters, as in t >= 30, or add 'every' to test the "
                 "condition at set times.",
             )
+
+
+def _interrupted_dwell(flow: Flow, flows: Mapping[str, Flow]) -> str | None:
+    """Another dwell in the compartment within which this one moves individuals."""
+    if flow.move and any(branch.products == flow.reactants for branch in flow.branches):
+        for name, other in flows.items():
+            if other is not flow and other.dwell and other.reactants == flow.reactants:
+                return name
+    return None
