@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from simcore._errors import SimcoreWarning, located
 from simcore.cli import _options as options
 
 if TYPE_CHECKING:
@@ -24,12 +26,12 @@ def command(
         bool, typer.Option("--code", help="Print the generated source, and nothing else.")
     ] = False,
 ) -> None:
-    """Check a model, and print its transitions, the methods that suit it, and R0."""
+    """Check a model, and print its transitions, the methods that suit it, R0 and likely slips."""
     from simcore import load_model
     from simcore._codegen.plan import Plan
     from simcore._declaration.display import aligned
+    from simcore._declaration.doubts import doubts
     from simcore._engine.preflight import check_ready, method_refusals
-    from simcore._errors import located
     from simcore.runners._scenarios import read_scenarios
 
     loaded = load_model(model)
@@ -56,7 +58,9 @@ def command(
         names = [(each.name,) for each in listed[:_MOST_SCENARIOS_SHOWN]]
         names += [("...",)] * (len(listed) > len(names))
         print(f"\nScenarios ({len(listed):,})\n{aligned(names)}")
-    print(f"\nReproduction\n{aligned(_reproduction(loaded))}")
+    print(f"\nReproduction\n{aligned(_reproduction(loaded))}", flush=True)
+    for doubt in doubts(loaded):
+        warnings.warn(doubt, SimcoreWarning, stacklevel=1)
 
 
 def _source(plan: Plan) -> str:

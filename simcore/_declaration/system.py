@@ -80,7 +80,7 @@ class System:
 
 def build_system(model: Model) -> System:
     _check_names(model)
-    scope = Scope(strata=model.strata, start=model.start)
+    scope = Scope(strata=model.strata, start=model.start, transitions=frozenset(model.transitions))
     system = System(scope)
     scope.names |= {name: symbol("index", name, [name]) for name in model.strata}
     scope.names |= {name: symbol("compartment", name, model.strata) for name in model.compartments}

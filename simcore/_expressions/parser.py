@@ -32,7 +32,15 @@ _BINDING = {
     **dict.fromkeys(("^", "**"), _POWER),
 }
 _TYPOGRAPHY = str.maketrans("−–×·“”‘’", "--**\"\"''")
-_ADVICE = {"&": "Write 'and'.", "|": "Write 'or'.", "!": "Write 'not'.", "=": "Compare with '=='."}
+_ADVICE = {
+    "if": "Write where(test, a, b).",
+    "@": "Write mix(C, x) for a matrix times a vector.",
+    ".": "Functions have no prefix: write exp(x), not np.exp(x).",
+    "&": "Write 'and'.",
+    "|": "Write 'or'.",
+    "!": "Write 'not'.",
+    "=": "Compare with '=='.",
+}
 
 
 @dataclass(eq=False)
@@ -81,8 +89,9 @@ class _Parser:
         found = "the end" if self.kind == "end" else f"{shown(self.token)} at character {column}"
         advice = _ADVICE.get(self.token, "")
         if wanted == "an operator" and (self.kind in ("name", "number") or self.token == "("):
-            advice = "Write '*' to multiply."
-        return InputError(f"expected {wanted} but found {found} of {shown(self.text)}. {advice}")
+            advice = advice or "Write '*' to multiply."
+        problem = f"expected {wanted} but found {found} of {shown(self.text)}."
+        return InputError(f"{problem} {advice}".rstrip())
 
     def expression(self, floor: int) -> Syntax:
         self.depth += 1

@@ -16,6 +16,16 @@ Expression = str | float
 
 _BUILT_IN = {"t": TIME, "dt": STEP, "pi": number(math.pi)}
 
+# Functions of R, NumPy and spreadsheets that have another name here.
+_CALLED_HERE = {
+    **dict.fromkeys(("ifelse", "if_else", "if", "IF"), "where(test, a, b)"),
+    **dict.fromkeys(("sum", "SUM"), "total(x) for the sum over strata"),
+    **dict.fromkeys(("ln", "LN"), "log(x), which is the natural logarithm"),
+    **dict.fromkeys(("plogis", "expit"), "logistic(x)"),
+    **dict.fromkeys(("pmin", "minimum"), "min(a, b)"),
+    **dict.fromkeys(("pmax", "maximum"), "max(a, b)"),
+}
+
 
 @dataclass
 class Scope:
@@ -25,6 +35,7 @@ class Scope:
     strata: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     matrices: dict[str, str] = field(default_factory=dict)  # name to stratum
     start: datetime.date | None = None
+    transitions: frozenset[str] = frozenset()  # to explain why they are not among the names
 
     def read(self, expression: object) -> Node:
         """Parse and check an expression, given as text or as a number."""
@@ -57,6 +68,10 @@ class Scope:
             case "operator":
                 return OPERATORS[piece.value](*args)
             case "call":
+                if piece.value in _CALLED_HERE:
+                    raise InputError(
+                        f"unknown function {piece.value!r}. Write {_CALLED_HERE[piece.value]}."
+                    )
                 if piece.value not in FUNCTIONS:
                     raise unknown("function", piece.value, [*FUNCTIONS, "mix", "total"])
                 count, build = FUNCTIONS[piece.value]
@@ -79,6 +94,11 @@ class Scope:
                 "To scale or add matrices, write a * mix(A, x) + b * mix(B, x)."
             )
         node = self.names.get(name) or _BUILT_IN.get(name)
+        if node is None and name in self.transitions:
+            raise InputError(
+                f"{name!r} is a transition, whose count only observations can use. For a running "
+                'total, add a compartment that it also feeds, as in to = "I + C".'
+            )
         if node is None:
             raise unknown("name", name, [*self.names, *self.matrices, "t"])
         return node
