@@ -22,6 +22,7 @@ from simcore.analysis._display.text import percent_text
 from simcore.analysis._ensembles.curves import curve_bands, first_runs
 from simcore.analysis._ensembles.ensemble import Ensemble, Names, Results, Variable, reading
 from simcore.analysis._ensembles.headline import main_variables
+from simcore.analysis._ensembles.outbreak import find_outbreak
 from simcore.analysis._ensembles.statistics import check_level
 from simcore.analysis._ensembles.summarize import pointwise_bands
 
@@ -30,6 +31,7 @@ Data: TypeAlias = pd.Series | pd.DataFrame | PathLike
 MOST_TRAJECTORIES = 1000
 _MOST_DEFAULT_PANELS = 12
 _ALPHA = 0.2
+_SAME_SPACING = 0.1  # months differ in length
 
 
 def plot_ensemble(
@@ -74,6 +76,8 @@ def plot_ensemble(
         (chosen,) = ensemble.choose_variables([name], ())
         names = _drawn_scenarios(ensemble, scenarios)
         observed = None if table is None else _observed(table, ensemble, name)
+        if observed is not None:
+            _check_spacing(ensemble, chosen, observed[0])
         ax = style.axes_or_new(ax)
         legend = _draw_runs(ax, ensemble, chosen, names, level, bands, int(trajectories))
         if observed is not None:
@@ -122,9 +126,12 @@ def _default_variables(
 ) -> list[Variable]:
     """Everything that fits on a page, with the variables that matter most among it."""
     first = {*main_variables(ensemble), *(() if data is None else data.columns)}
+    outbreak = find_outbreak(ensemble.model) if ensemble.model else None
+    second = {*map(ensemble.recorded_as, outbreak.infections if outbreak else ())}
+    second |= {variable.name for variable in variables if variable.kind == "observation"}
     room = style.MOST_PANELS if by_strata else _MOST_DEFAULT_PANELS
     kept: list[Variable] = []
-    for variable in sorted(variables, key=lambda variable: variable.name not in first):
+    for variable in sorted(variables, key=lambda v: (v.name not in first, v.name not in second)):
         room -= len(variable.cells)
         if room >= 0 or not kept:
             kept.append(variable)
@@ -156,7 +163,8 @@ def _draw_runs(
     alone = len(scenarios) == 1
     levels = [level, 0.5] if alone and level > 0.5 else [level]
     # The count at the first time covers no interval, so its 0 would look like a dip.
-    shown = slice(variable.kind == "transition" and len(ensemble.times) > 1, None)
+    empty = variable.kind == "transition" or (variable.reports_counts and ensemble.opens_at_start)
+    shown = slice(empty and len(ensemble.times) > 1, None)
     x = _positions(ensemble)[shown]
     alpha = _ALPHA if len(scenarios) < 4 else _ALPHA / 2
     legend: style.Legend = []
@@ -192,12 +200,29 @@ def _positions(ensemble: Ensemble) -> np.ndarray:
 
 def _axis_label(ensemble: Ensemble, variable: Variable) -> str:
     steps = np.diff(ensemble.times)
-    if not variable.is_count:
+    if not (variable.is_count or variable.reports_counts):
         return variable.name
     if not len(steps) or not np.allclose(steps, steps[0]):
         return f"{variable.name} since the last output"
     unit = "time unit" if ensemble.dates is None else "day"
     return f"{variable.name} per {unit if steps[0] == 1 else f'{steps[0]:g} {unit}s'}"
+
+
+def _check_spacing(ensemble: Ensemble, variable: Variable, positions: np.ndarray) -> None:
+    """Weekly reports drawn over daily counts would make a good model look seven times too low."""
+    gaps = np.diff(np.unique(positions))
+    if not (
+        (variable.is_count or variable.reports_counts) and gaps.size and ensemble.times[1:].size
+    ):
+        return
+    gaps = gaps / np.timedelta64(1, "D") if gaps.dtype.kind == "m" else gaps
+    theirs, ours = np.median(gaps), np.median(np.diff(ensemble.times))
+    if not np.isclose(theirs, ours, rtol=_SAME_SPACING):
+        message = (
+            f"{variable.name} is counted over intervals of {ours:g}, but the data are {theirs:g} "
+            f"apart. To compare like with like, run with --every {theirs:g}."
+        )
+        warnings.warn(message, SimcoreWarning, stacklevel=3)
 
 
 def _read(data: Data | None) -> pd.DataFrame | None:

@@ -6,7 +6,7 @@ import datetime
 import itertools
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,7 @@ import xarray as xr
 
 from simcore._dates import Time, to_time
 from simcore._declaration.model import Model
-from simcore._errors import InputError, located, shown, unknown
+from simcore._errors import InputError, listing, located, shown, unknown
 from simcore.runners._request import Request
 from simcore.runners._results import open_results, request_of
 
@@ -33,11 +33,15 @@ _AXES = ("scenario", "run", "time")
 
 @dataclass(frozen=True)
 class Variable:
-    """A recorded variable, with the labels of the strata that are not totalled."""
+    """A recorded variable, with the labels of the strata that are not totalled.
+
+    `reports_counts` marks an observation of what happened between one output time and the next.
+    """
 
     name: str
     kind: str
     strata: Mapping[str, tuple[str, ...]]
+    reports_counts: bool = False
 
     @property
     def is_count(self) -> bool:
@@ -87,6 +91,13 @@ class Ensemble:
         return self.dataset.attrs.get("content") == "forecast"
 
     @property
+    def opens_at_start(self) -> bool:
+        """Whether the first time is the one at which the runs began, and so ends no interval."""
+        if self.is_forecast:
+            return bool(self.times[0] == self.dataset.attrs.get("origin", self.times[0]))
+        return bool(self.request and self.times[0] == self.request.settings.t0)
+
+    @property
     def start(self) -> datetime.date | None:
         """The date at time 0."""
         if self.dates is None:
@@ -105,6 +116,21 @@ class Ensemble:
     def choose_scenarios(self, names: Names | None) -> list[str]:
         return self.scenarios if names is None else chosen("scenario", names, self.scenarios)
 
+    def choose_names(self, names: Names, extra: Sequence[str] = ()) -> list[str]:
+        """Check the names of variables. One that the model has, but the runs lack, is no typo."""
+        known = [*self.names, *extra]
+        try:
+            return chosen("variable", names, known)
+        except InputError:
+            declared = self.model._system.reporting_scope.names if self.model else {}
+            for name in map(str, np.atleast_1d(np.array(names, dtype=object))):
+                if name in declared and name not in known and not self.recorded_as(name):
+                    raise InputError(
+                        f"{name!r} is in the model, but not in these runs. Run again with "
+                        f"--record {name}, or choose from: {listing(known)}."
+                    ) from None
+            raise
+
     def choose_variables(self, names: Names | None, strata: Names | None) -> list[Variable]:
         """Look up variables (None for all), with these strata (None for all) kept apart.
 
@@ -112,13 +138,23 @@ class Ensemble:
         """
         kept = self.strata if strata is None else chosen("stratum", strata, self.strata)
         variables = []
-        for name in chosen("variable", names or self.names, self.names):
+        for name in self.choose_names(names or self.names):
             array = self.dataset[name]
             kind = array.attrs.get("kind", "value")
             apart = self.strata if kind == "value" and not names else kept
             labels = {s: self.strata[s] for s in self.strata if s in apart and s in array.dims}
-            variables.append(Variable(name, kind, labels))
+            reports_counts = kind == "observation" and self._reports_counts(name)
+            variables.append(Variable(name, kind, labels, reports_counts))
         return variables
+
+    def _reports_counts(self, name: str) -> bool:
+        """Reports with an interval of their own may overlap or leave gaps, and so not add up."""
+        declared = self.model._system.observations.values() if self.model else ()
+        steps = np.diff(self.times)
+        return any(
+            o.output == name and o.counts and (o.interval is None or np.allclose(steps, o.interval))
+            for o in declared
+        )
 
     def time_index(self, time: Time) -> int:
         """The position of an output time. Nothing is known of the runs between those."""
@@ -180,8 +216,10 @@ def reading(results: Results | Ensemble) -> Iterator[Ensemble]:
 
 def chosen(kind: str, names: Names, known: Any) -> list[str]:
     """Check one name or several against those that are known."""
-    listed = list(dict.fromkeys([names] if isinstance(names, str) else names))
+    listed = [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
     for name in listed:
+        if not isinstance(name, Hashable):
+            raise InputError(f"expected the name of one {kind}, not {shown(name)}.")
         if name not in known:
             raise unknown(kind, name, known)
-    return listed
+    return list(dict.fromkeys(listed))

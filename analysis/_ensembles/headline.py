@@ -59,6 +59,8 @@ def headline(results: Results) -> tuple[pd.DataFrame, list[str]]:
         part = Ensemble(whole.dataset.isel(run=slice(runs)))
         table = outcome_table(main_measures(part, variables), scenarios, _LEVEL)
     notes = []
+    if outbreak and len(outbreak.infections) > 1 and "final_size" in {*table["outcome"]}:
+        notes.append(f"The final size adds up {listing(outbreak.infections, 8)}.")
     if thresholds := sorted({*table.attrs.get("threshold", {}).values()}):
         notes.append(f"An early extinction ends after at most {listing(thresholds)} infections.")
     parts = [f"{runs:,} of {whole.runs:,} runs"] * (runs < whole.runs)

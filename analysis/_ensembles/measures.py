@@ -20,7 +20,8 @@ _NO_OUTBREAK = (
 )
 _NO_OUTCOME = (
     "none of these variables has that outcome. Compartments have peak, peak_time and final; "
-    "transitions and events have peak, peak_time and total."
+    "transitions and events have peak, peak_time and total. An observation has a total if it "
+    "counts transitions, and any interval of its own is that between the outputs."
 )
 
 
@@ -43,7 +44,7 @@ class Measures:
         self._populations: dict[str, float] = {}
         self._choose_window(since, until)
         self.outbreak = find_outbreak(ensemble.model) if ensemble.model else None
-        names = chosen("variable", variables or (), [*ensemble.names, OUTBREAK.name])
+        names = ensemble.choose_names(variables or (), [OUTBREAK.name])
         recorded = [name for name in names if name in ensemble.names]
         found = ensemble.choose_variables(recorded, strata) if recorded or not names else []
         if not names or OUTBREAK.name in names:
@@ -68,12 +69,14 @@ class Measures:
         # A count at `since` covers the interval before it. At the very first time, it can only
         # hold the events that fire as a run starts.
         self._counts = slice(first + (since is not None), last + 1)
-        begun = ensemble.request.settings.t0 if ensemble.request else None
-        self._from_start = since is None and ensemble.times[0] == begun and not ensemble.is_forecast
+        # A report at the very start covers no time, though its noise may make it more than 0.
+        self._reports = slice(max(self._counts.start, int(ensemble.opens_at_start)), last + 1)
+        self._from_start = since is None and ensemble.opens_at_start and not ensemble.is_forecast
 
     def outcomes_of(self, variable: Variable) -> list[str]:
         if variable is not OUTBREAK:
             possible = ["peak", "peak_time", "total" if variable.is_count else "final"]
+            possible += ["total"] * variable.reports_counts
         elif not (self.outbreak and self._from_start and self._totals(self.outbreak.infections)):
             possible = []
         elif self._totals(self.outbreak.infected) and self._can_die_out():
@@ -92,7 +95,7 @@ class Measures:
 
     def _check_no_gaps(self) -> None:
         request = self.ensemble.request
-        if request and not self.ensemble.is_forecast:
+        if request:
             steps = np.diff(np.searchsorted(request.times, self.ensemble.times))
             if (steps != 1).any():
                 raise InputError(
@@ -121,7 +124,13 @@ class Measures:
         """Each outcome of a variable, as an array over (cell, run)."""
         if variable is OUTBREAK:
             return self._of_outbreak(scenario)
-        return self._reduce(scenario, variable, self.outcomes_of(variable))
+        wanted = self.outcomes_of(variable)
+        if not (variable.reports_counts and "total" in wanted):
+            return self._reduce(scenario, variable, wanted)
+        others = [outcome for outcome in wanted if outcome != "total"]
+        found = self._reduce(scenario, variable, ["total"])
+        found |= self._reduce(scenario, variable, others) if others else {}
+        return {outcome: found[outcome] for outcome in wanted}
 
     def _of_outbreak(self, scenario: str) -> dict[str, np.ndarray]:
         def summed(names: tuple[str, ...], outcome: str) -> np.ndarray:
@@ -150,7 +159,11 @@ class Measures:
         window = self._counts if variable.is_count else self._states
         if outcomes == ["final"]:
             window = slice(window.stop - 1, window.stop)
+        elif outcomes == ["total"] and variable.reports_counts:
+            window = self._reports
         shape = (len(variable.cells), self.ensemble.runs)
+        if window.start == window.stop:
+            return {outcome: np.zeros(shape) for outcome in outcomes}
         check_fits_memory(
             8 * (len(outcomes) + 2) * shape[0] * shape[1],
             f"the outcomes of {variable.name}",

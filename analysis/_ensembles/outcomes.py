@@ -26,7 +26,8 @@ def outcomes(
 
     Every variable has a `peak`, its largest value at an output time, and a `peak_time`, the
     first output time with that value. Compartments and values have a `final` value. Transitions
-    and events have a `total`.
+    and events have a `total`. Observations have a `final` value, and a `total` if they report
+    counts of transitions.
 
     If the model marks its infections, the variable "outbreak" has two more. `final_size` is the
     number of infections, without those infected at the start. `early_extinction` is 1 if there
