@@ -21,7 +21,7 @@ from simcore._declaration.settings import MAX_OUTPUT_TIMES, Settings, check_sett
 from simcore._declaration.values import check_whole
 from simcore._engine.outputs import Output, choose_outputs
 from simcore._engine.seeds import new_seed
-from simcore._errors import InputError, SimcoreWarning, unknown
+from simcore._errors import InputError, SimcoreWarning, listing, unknown
 from simcore.analysis._fitting.cases import WHOLE
 from simcore.analysis._fitting.result import Fit, RegionalFits
 from simcore.analysis._fitting.store import open_fit
@@ -92,6 +92,7 @@ def forecast(
         for name, each in fits.items()
     ]
     request = Request(first.model, settings, read_scenarios(first.model, scenarios))
+    _check_fit_is_used(first.model, request)
     variables = _variables(first.model, request, outputs, len(times))
     if len(fits) > 1:
         request = replace(request, model=_over_regions(first.model, list(fits)))
@@ -130,6 +131,18 @@ def _fits_in(fit: Fit | RegionalFits, region: str | None) -> dict[str, Fit]:
         message = "the fit has not converged, so do not rely on this forecast."
         warnings.warn(message, SimcoreWarning, stacklevel=3)
     return fits
+
+
+def _check_fit_is_used(model: Model, request: Request) -> None:
+    """A table of scenarios that was made for `run` often spells out its baseline's values."""
+    scenarios = request.scenarios
+    lost = [name for name in model._system.priors if all(name in s.parameters for s in scenarios)]
+    if lost and len(scenarios) > 1:
+        message = (
+            f"every scenario sets {listing(lost)}, so none goes on with the estimate. "
+            "Leave it out of a scenario to keep what was fitted."
+        )
+        warnings.warn(message, SimcoreWarning, stacklevel=3)
 
 
 def _settings(fit: Fit, horizon: int | None, given: Mapping[str, Any]) -> Settings:

@@ -61,7 +61,7 @@ def command(
     ) as results:
         kinds = {str(name): results[name].attrs["kind"] for name in results.data_vars}
         shown = [name for name in kinds if kinds[name] == "observation"] or list(kinds)
-        table = summarize(results[shown])
+        table = summarize(results[shown], dates="date" in results.coords)
         show_table(table[table["time"] > results.attrs["origin"]])
         if hubverse is not None:
             show_table(hubverse_table(results, variables=shown, location=location), hubverse)

@@ -55,6 +55,11 @@ def test_scenarios_act_from_the_origin_on_paired_runs(conjugate, tmp_path):
         np.testing.assert_array_equal(fewer["cases"][0], runs["cases"][0, :130])
 
 
+def test_scenarios_that_all_replace_an_estimate_are_pointed_out(conjugate):
+    with pytest.warns(UserWarning, match="every scenario sets k"):
+        forecast(conjugate, runs=2, seed=1, jobs=1, scenarios={"a": {"k": 3}, "b": {"k": 6}})
+
+
 def test_reports_that_are_on_their_way_at_the_origin_arrive_in_the_forecast(steady, counts):
     late = {"distribution": "poisson(arrival / 2)", "delay": "fixed(2)"}
     found = fit(steady(observations={"cases": late}), counts.iloc[2:], seed=3, jobs=1)
@@ -136,6 +141,7 @@ def test_the_commands_fit_forecast_and_backtest(command, counts, tmp_path):
     assert ": converged." in fitted.stdout and "Read y.csv" in fitted.stderr
     ahead = command("forecast", "fit.h5", "--until", "2020-03-11", "--hubverse", "hub.csv")
     assert list(pd.read_csv(io.StringIO(ahead.stdout))["time"]) == [9, 10]
+    assert list(pd.read_csv(io.StringIO(ahead.stdout))["date"]) == ["2020-03-10", "2020-03-11"]
     last = pd.read_csv(tmp_path / "hub.csv").iloc[-1]
     assert (last["reference_date"], last["target_end_date"]) == ("2020-03-09", "2020-03-11")
     tested = command("backtest", "model.toml", "y.csv", "--origin", "2020-03-07", "--jobs", 1)
