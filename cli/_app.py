@@ -10,11 +10,41 @@ from importlib import import_module
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import simcore
 from simcore.cli import _commands
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+# By the flag that was typed, and the like one that the command has. The parser's own guess would
+# swap one for the other, though they take different things.
+_MIX_UPS = {
+    ("--scenario", "--scenarios"): (
+        "It takes --scenarios FILE, and uses all that the file holds. --scenario NAME picks from "
+        "finished runs, in summarize, compare and plot."
+    ),
+    ("--scenarios", "--scenario"): (
+        "The results file holds its scenarios already. Pick some with --scenario NAME, repeated."
+    ),
+    (
+        "--until",
+        "--through",
+    ): "--until ends runs; to end the data at a time or date, use --through.",
+    ("--through", "--until"): "--through ends data; to end at a time or date here, use --until.",
+}
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:  # typer does not export the parser's classes of error
+            flags = {flag for parameter in self.params for flag in parameter.opts}
+            typed = getattr(error, "option_name", None)
+            for (absent, present), advice in _MIX_UPS.items():
+                if typed == absent and absent not in flags and present in flags:
+                    raise simcore.InputError(f"{self.name} has no {typed}. {advice}") from None
+            raise
 
 
 def _print_version(asked: bool) -> None:
@@ -42,7 +72,7 @@ def build_app() -> typer.Typer:
     app.callback()(_options)
     for module in pkgutil.iter_modules(_commands.__path__):
         command = import_module(f"{_commands.__name__}.{module.name}").command
-        app.command(module.name.replace("_", "-"))(command)
+        app.command(module.name.replace("_", "-"), cls=_Command)(command)
     return app
 
 

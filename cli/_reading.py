@@ -35,8 +35,8 @@ _FLAGS = (
     _flag("by", list[str], "COLUMN", 'Give each of its labels a column; "" joins all. Repeatable.'),
     _flag("where", list[str], "COLUMN=VALUE", "Keep only these rows. Repeatable."),
     _flag("exclude", list[str], "COLUMN=VALUE", "Leave out these rows. Repeatable."),
-    _flag("since", str, "TIME", "The first time or date of the data to keep."),
-    _flag("through", str, "TIME", "The last time or date of the data to keep."),
+    _flag("since", str, "T", "The first time or date of the data to keep."),
+    _flag("through", str, "T", "The last time or date of the data to keep."),
     _flag("cumulative", bool, None, "The data are running totals; use the new counts."),
     _flag("falling", str, "HOW", "When a total falls: keep, zero, missing or revise."),
     _flag("backlog", str, "WHICH", "Rises over several intervals to keep: first, all or none."),
@@ -57,6 +57,14 @@ class Reading:
     """The reading flags that were given, as keywords of `read_series`."""
 
     options: dict[str, Any]
+
+    @property
+    def flags(self) -> dict[str, Any]:
+        """The same, by the names of the flags."""
+        return {
+            "column" if name == "columns" else name.replace("_", "-"): value
+            for name, value in self.options.items()
+        }
 
     def read(self, path: Path) -> "pd.DataFrame":
         """Read a data file, and say on standard error how it was read."""

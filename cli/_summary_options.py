@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from simcore._errors import InputError
+from simcore.cli._options import parse_record
 
 File = Annotated[Path, Argument(metavar="FILE.h5", help="A results file.")]
 FileOrFit = Annotated[Path, Argument(metavar="FILE.h5", help="A results file or a fit.")]
@@ -14,10 +15,14 @@ Table = Annotated[
     Path | None, Option(metavar="FILE.csv", help="Write the table here, not to standard output.")
 ]
 Variables = Annotated[
-    list[str] | None, Option("--variable", metavar="NAME", help="Use this variable. Repeatable.")
+    list[str] | None,
+    Option(
+        "--variable", metavar="NAME", callback=parse_record, help="Use this variable. Repeatable."
+    ),
 ]
 Scenarios = Annotated[
-    list[str] | None, Option("--scenario", metavar="NAME", help="Use this scenario. Repeatable.")
+    list[str] | None,
+    Option("--scenario", metavar="NAME", help="Use this one of the stored scenarios. Repeatable."),
 ]
 Strata = Annotated[
     list[str] | None,

@@ -2,8 +2,10 @@
 
 from simcore.cli import _summary_options as shared
 from simcore.cli._output import check_target, note, show_table
+from simcore.cli._startup import without_dask
 
 
+@without_dask()
 def command(
     file: shared.File,
     baseline: shared.Baseline = None,

@@ -5,13 +5,17 @@ from typing import Annotated
 
 from typer import Option
 
-from simcore._errors import located
 from simcore.cli import _summary_options as shared
 from simcore.cli._output import check_target, note
+from simcore.cli._reading import Reading, with_reading
+from simcore.cli._startup import without_dask
 
 
+@with_reading
+@without_dask()
 def command(
     file: shared.FileOrFit,
+    reading: Reading,
     out: Annotated[
         Path | None,
         Option(metavar="PICTURE", help="A .png, .svg or .pdf file. By default FILE.png."),
@@ -35,9 +39,6 @@ def command(
     data: Annotated[
         Path | None, Option(metavar="FILE", help="Observations to draw as dots.")
     ] = None,
-    column: Annotated[
-        str | None, Option(metavar="NAME", help="The column of the data to draw.")
-    ] = None,
 ) -> None:
     """Draw an ensemble's fan charts, or a fit's predictions and estimates."""
     from simcore.analysis._display.fit_plots import fit_figure, fit_panels, holds_fit, read_fit
@@ -47,26 +48,20 @@ def command(
     picture_format(check_target(out, [file, data]))
     options = {"level": level, "bands": bands, "trajectories": trajectories}
     if data is None:
-        shared.refuse({"column": column}, "needs --data.")
+        shared.refuse(reading.flags, "says how to read the data, and needs --data.")
     if holds_fit(file):
         flags = {"scenario": scenarios, "strata": strata, "data": data, **options}
         shared.refuse(flags, f"applies to an ensemble, and {file} is a fit.")
         figure = fit_figure(fit_panels(read_fit(file), ("prediction", "estimate"), variables))
     else:
         from simcore.analysis._display.plots import ensemble_figure
-        from simcore.analysis._ensembles.ensemble import chosen
-        from simcore.analysis._series.read import read_series
 
-        table = None if data is None else read_series(data)
-        if table is not None and column is not None:
-            with located(data):
-                table = table[chosen("column", column, table.columns)]
         figure = ensemble_figure(
             file,
             variables=variables,
             strata=strata or (),
             scenarios=scenarios,
-            data=table,
+            data=None if data is None else reading.read(data),
             **{key: value for key, value in options.items() if value is not None},
         )
     save_figure(figure, out)

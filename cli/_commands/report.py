@@ -7,8 +7,10 @@ from typer import Option
 
 from simcore.cli import _summary_options as shared
 from simcore.cli._output import note
+from simcore.cli._startup import without_dask
 
 
+@without_dask()
 def command(
     file: shared.FileOrFit,
     out: Annotated[

@@ -7,8 +7,10 @@ import typer
 from simcore._errors import InputError, listing
 from simcore.cli import _summary_options as shared
 from simcore.cli._output import check_target, note, show_table
+from simcore.cli._startup import without_dask
 
 
+@without_dask()
 def command(
     file: shared.File,
     out: shared.Table = None,
