@@ -1,4 +1,4 @@
-"""True bounds on an expression over a window of time, by interval arithmetic.
+"""True bounds on an expression over a window of time or a range of states, by interval arithmetic.
 
 Each rule encloses every value that its operation takes on its arguments' intervals, so by
 induction the result encloses the expression. The bounds are expressions themselves.
@@ -18,16 +18,18 @@ _DOMAIN_STARTS = {"sqrt": 0, "log": 0, "log1p": -1}
 _LGAMMA_LOWEST = (1.4616321449683623, -0.1214862905358497)
 
 
-def bounds(root: Node) -> Interval:
-    """Return the lowest and highest values while t is in the window and all else is fixed."""
-    return fold(root, _visit)
+def bounds(root: Node, ranges: dict[Node, Interval] | None = None) -> Interval:
+    """Return the lowest and highest values while some symbols range, and all else is fixed.
+
+    By default t ranges, over the window.
+    """
+    ranges = ranges or {TIME: (WINDOW_START, WINDOW_END)}
+    return fold(root, lambda node, args: ranges.get(node) or _visit(node, args))
 
 
 def _visit(node: Node, args: list[Interval]) -> Interval:
-    if "time" not in node.uses:
+    if all(low is arg is high for arg, (low, high) in zip(node.args, args, strict=True)):
         return node, node
-    if node is TIME:
-        return WINDOW_START, WINDOW_END
     if node.op in _RISING:  # matrices are never negative
         return with_args(node, (a[0] for a in args)), with_args(node, (a[1] for a in args))
     low, high = args[0]

@@ -5,7 +5,8 @@ have been checked to be identifiers.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 from simcore._expressions.tree import AGGREGATES, Node, walk
 
@@ -17,9 +18,9 @@ from simcore._kernel.elementary import (
     INF, cos, exp, expm1, lgamma, log, log1p, log_positive, maximum, minimum, mod, power, sin, tanh,
 )
 from simcore._kernel.exact import ROUNDED_ZERO
-from simcore._kernel.lanes import absolute, any_of, floor, larger, rint, sqrt, where
+from simcore._kernel.lanes import absolute, any_of, floor, larger, mask_bits, rint, sqrt, where
 from simcore._kernel.layout import *
-from simcore._kernel.memory import as_floats, shifted
+from simcore._kernel.memory import call
 from simcore._kernel.streams import next_uniform
 """
 
@@ -41,6 +42,16 @@ class Emitter:
 
     def line(self, *texts: str) -> None:
         self.lines += ["    " * self.indent + text for text in texts]
+
+    @contextmanager
+    def block(self, header: str) -> Iterator[None]:
+        """An `if` or a loop. What is computed inside it is not known afterwards."""
+        known = dict(self.names)
+        self.line(header)
+        self.indent += 1
+        yield
+        self.indent -= 1
+        self.names = known
 
     def hoist(self, roots: Iterable[Node], steady: Callable[[Node], bool]) -> None:
         """Compute now the parts that will not change in the loop that follows."""

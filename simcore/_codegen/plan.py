@@ -7,6 +7,7 @@ never changes the source.
 from dataclasses import dataclass
 from functools import cached_property
 
+from simcore._codegen.batches import batches_source
 from simcore._codegen.bounds import WINDOW_END, WINDOW_START, bounds
 from simcore._codegen.emit import PREAMBLE
 from simcore._codegen.lockstep import lockstep_source
@@ -103,8 +104,8 @@ class Plan:
         return f"{PREAMBLE}\n\n{lockstep_source(self)}"
 
     @cached_property
-    def lone_source(self) -> str:
-        return f"{PREAMBLE}\n\n{lockstep_source(self, lone=True)}"
+    def batches_source(self) -> str:
+        return f"{PREAMBLE}\n\n{batches_source(self)}"
 
     def lowered(self, node: Node) -> Node:
         """The expression with each linear schedule written out in terms of t."""

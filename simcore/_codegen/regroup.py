@@ -28,14 +28,14 @@ def regroup(rate: Node) -> Node:
     return reduce(Node.__mul__, _split_counts(rate.args[1])[1], factor)
 
 
-def as_mass_action(rate: Node) -> tuple[Node, set[str]] | None:
+def as_mass_action(rate: Node) -> tuple[Node, list[str]] | None:
     """If a rate is a factor that no event changes times some counts, return it and their names."""
     guarded = rate.op == "where" and rate.args[2] is number(0)
     factor, counts = _split_counts(rate.args[1] if guarded else rate)
     guards = [apply("less", 0, count) for count in counts]
     if factor.uses & _CHANGING or (guarded and rate.args[0] not in guards):
         return None
-    return factor, {count.value[1] for count in counts}
+    return factor, [count.value[1] for count in counts]
 
 
 def _split_counts(node: Node) -> tuple[Node, list[Node]]:

@@ -142,6 +142,8 @@ def line_list(
 ) -> pd.DataFrame:
     """List every event of some exact runs. The arguments are those of `simulate`.
 
+    The runs have the distribution of `simulate`'s, but for one seed need not be the same runs.
+
     Returns:
         The columns run, time, date (if the model has a start), transition, individual, and the
         strata that the individual was in. Individuals are numbered within each run and keep

@@ -22,7 +22,7 @@ from simcore._engine.tables import Tables
 from simcore._engine.timetable import timetable_tables
 from simcore._errors import InputError
 from simcore._expressions.tree import AGGREGATES, Node, fold, symbols
-from simcore._kernel.layout import LONE_DRAWS, TREE_BRANCHING
+from simcore._kernel.layout import FIRST_KEPT, FIRST_KEPT_FOR_EVENTS, TREE_BRANCHING
 
 LANES = {"exact": 8, "tau": 8, "binomial": 16, "ode": 8}
 _SOLVERS = {"exact": "exact", "tau": "tau_step", "binomial": "binomial_step", "ode": "ode_step"}
@@ -88,6 +88,9 @@ class Simulator:
             **{key: getattr(plan, key) for key in ("kept_end", "state_row", "state_count")},
             **{key: getattr(plan, key) for key in ("flow_end", "counts_end", "varies_in_time")},
             **{key: getattr(plan, key) for key in ("rate_row", "lower_row", "upper_row")},
+            "first_kept": FIRST_KEPT_FOR_EVENTS
+            if settings.method in ("exact", "tau")
+            else FIRST_KEPT,
             "watch_row": plan.watch_row,
             "watch_count": plan.watch_end - plan.watch_row,
             "threshold_row": plan.threshold_row,
@@ -126,12 +129,10 @@ class Simulator:
         while nodes > 1 or len(levels) == 1:
             nodes = whole_nodes(nodes)
             levels.append(levels[-1] + nodes * TREE_BRANCHING)
-        lone = (2 * plan.kept_end + 6 * LONE_DRAWS) // self.width + 1
-        self.frame_rows = levels[-1] + 1 + (lone if plan.loop == "lockstep" else 0)
+        self.frame_rows = levels[-1] + 1
         return {
             "fired_row": fired_row,
             "scratch_row": scratch_row,
-            "lone_row": levels[-1] + 1,
             "tree_row": levels[0],
             "tree_start": levels,
             "tree_levels": len(levels) - 1,
@@ -153,9 +154,14 @@ class Simulator:
             found["exact"] = library("exact")
             if plan.loop == "lockstep":
                 found["fire"] = generated_function(plan.lockstep_source, "fire", self.width)
-                found["fire_alone"] = generated_function(plan.lone_source, "fire", 2)
             else:
                 found["fire"] = library(plan.loop)
+        if method == "exact" and plan.loop == "lockstep":
+            found["fire_batches"] = generated_function(
+                plan.batches_source, "fire_batches", self.width
+            )
+            for name in ["plan_batches"] + ["candidate_times"] * plan.varies_in_time:
+                found[name] = library("batches", name)
         if method != "exact" or plan.loop != "lockstep" or plan.varies_in_time or system.triggers:
             found["stages"] = generated_function(plan.stages_source, "stages", self.width)
         if plan.draws:

@@ -9,7 +9,6 @@ from simcore._kernel.frame import fail, forget_waiting_time, put, rounding, runn
 from simcore._kernel.lanes import Frame, Mask, any_of, first_lane, kernel, mask_bits, smaller, where
 from simcore._kernel.layout import (
     ENDED,
-    FIRST_KEPT,
     LIVE,
     MOMENT,
     NEXT_KNOT,
@@ -42,7 +41,8 @@ _WORK_BETWEEN_SIGNAL_CHECKS = 30_000_000
 @kernel
 def _settle(f: Frame, m: Tables) -> None:
     """Bring schedules and events up to each lane's time. After any change, start afresh."""
-    changed = running(f) & (f[NEXT_KNOT] <= f[TIME] + rounding(f[TIME]))
+    # A threshold changes what conditions mean, and so what an open batch was checked against.
+    changed = smaller(f[NEXT_KNOT], f[NEXT_THRESHOLD]) <= f[TIME] + rounding(f[TIME])
     for first_pass in (True, False):
         due = running(f) & (f[NEXT_KNOT] <= f[TIME] + rounding(f[TIME]))
         if any_of(due):
@@ -117,7 +117,7 @@ def advance(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
     work, lanes = 0, width(f)
     for group in range((m.runs + lanes - 1) // lanes):
         first = group * lanes
-        for row in range(FIRST_KEPT, m.kept_end):
+        for row in range(m.first_kept, m.kept_end):
             f[row] = load_lanes(f, m.block, row * m.stride + first)
         for row in range(m.state_row + m.state_count, m.counts_end):
             f[row] = 0.0
@@ -134,7 +134,7 @@ def advance(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
                 if call_c(m.check_signals, 0) & 1:
                     return 0
                 thread = call_c(m.release_gil, 0)
-        for row in range(FIRST_KEPT, m.kept_end):
+        for row in range(m.first_kept, m.kept_end):
             store_lanes(m.block, row * m.stride + first, f[row])
         if not m.tolerate and any_of(f[STATUS] > ENDED):
             break

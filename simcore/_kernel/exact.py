@@ -4,10 +4,10 @@ An event loop, `m.fire`, advances the LIVE lanes by at most a given number of ev
 It leaves a lane early when a condition changes or the lane's window needs renewing.
 """
 
+from simcore._kernel.elementary import INF
 from simcore._kernel.frame import fail, running, update_rates
-from simcore._kernel.lanes import Frame, any_of, first_lane, kernel, mask_bits, smaller, where
-from simcore._kernel.layout import BAD_RATE, LIVE, STOP, TIME, WINDOW_END
-from simcore._kernel.lone import fire_alone
+from simcore._kernel.lanes import Frame, any_of, kernel, smaller, where
+from simcore._kernel.layout import BAD_RATE, DIRECT_LEFT, LIVE, STOP, TIME, WINDOW_END
 from simcore._kernel.memory import Tables, call
 from simcore._kernel.windows import renew_windows
 
@@ -20,10 +20,19 @@ _PATIENCE = 32
 
 @kernel
 def _fire(f: Frame, m: Tables, budget: int, patience: int) -> int:
-    live = mask_bits(f[LIVE] != 0.0)
-    if m.fire_alone and live and live & (live - 1) == 0:
-        return fire_alone(f, m, first_lane(live), budget)
-    return call(m.fire, f, m, budget, patience, 0)
+    if not m.fire_batches:
+        f[DIRECT_LEFT] = INF
+        return call(m.fire, f, m, budget, patience, 0)
+    live, work = f[LIVE] != 0.0, 0
+    batching = live & (f[DIRECT_LEFT] == 0.0)
+    if any_of(batching):
+        f[LIVE] = where(batching, 1.0, 0.0)
+        work += call(m.fire_batches, f, m, budget, 0, 0)
+    direct = live & (f[DIRECT_LEFT] > 0.0) & (f[TIME] < f[STOP])
+    if any_of(direct):
+        f[LIVE] = where(direct, 1.0, 0.0)
+        work += call(m.fire, f, m, budget, patience, 0)
+    return work
 
 
 def exact(f: Frame, m: Tables, budget: int, _b: int, _c: int) -> int:

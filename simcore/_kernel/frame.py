@@ -4,6 +4,7 @@ from simcore._kernel.elementary import INF
 from simcore._kernel.lanes import Frame, Lanes, Mask, absolute, filled, kernel, larger, where
 from simcore._kernel.layout import (
     AT,
+    BATCH_LEFT,
     CLOCK,
     DETAIL,
     RATES,
@@ -99,7 +100,8 @@ def forget_waiting_time(f: Frame, lanes: Mask) -> None:
 
     An exact solver that stops short of its next event leaves the two uniforms for that event in
     the stream, so that stopping changes nothing. They are known to give a late event, though,
-    so once anything else happens they must be thrown away.
+    so once anything else happens they must be thrown away. So must the rest of an open batch.
     """
     uniform_pair(shifted(f, STREAM), lanes)
     put(f, CLOCK, lanes, f[TIME])
+    put(f, BATCH_LEFT, lanes, 0.0)

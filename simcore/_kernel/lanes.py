@@ -171,6 +171,11 @@ def first_lane(typing: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def count_bits(typing: Any, bits: Any) -> Any:
+    return types.int64(bits), lambda context, builder, sig, args: builder.ctpop(args[0])
+
+
+@intrinsic
 def any_of(typing: Any, mask: Any) -> Any:
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         bits = _packed(builder, args[0])

@@ -12,27 +12,36 @@ DT = 3  # the dt of expressions
 RUN = 4  # the position in the block of the first lane's run
 MOMENT = 5  # the number of the lane's next output
 TARGET = 6  # and its time
+OFFER = 7  # the bound at which a batch could open
+TAKE = 8  # the candidates of its batch that a lane is to go through now
 
-# Kept rows.
-FIRST_KEPT = TIME = 7
-STATUS = 8
-DETAIL = 9  # the row or draw that a failure concerns
-WORK = 10  # events or steps so far
-CLOCK = 11  # exact: the time from which the pending waiting time counts
-STEP = 12  # binomial and ode: the step in use; tau: a cap on it after a rejection
-HANDLED = 13  # timed events up to here have happened
-NEXT_STOP = 14  # no step may pass this time
-NEXT_KNOT = 15  # the timetable must be consulted again at this time
-NEXT_THRESHOLD = 16  # a condition on t may change at this time
-WINDOW_START = 17  # time-varying rates are bounded between these times
-WINDOW_END = 18
-WINDOW_WIDTH = 19
-NULLS_LEFT = 20  # rejected candidates that this window may still have; ode: forced steps
-CASCADE = 21  # events fired since CASCADE_START with no time passing
-CASCADE_START = 22
-STREAM = 23  # four words of generator state
-SIDE_STREAM = 27  # four more, for choices that must not disturb the run
-FIRST_MODEL_ROW = 31
+# Rows that only methods with exact events keep.
+FIRST_KEPT_FOR_EVENTS = CLOCK = 9  # the time from which the pending waiting time counts
+WINDOW_START = 10  # time-varying rates are bounded between these times
+WINDOW_END = 11
+WINDOW_WIDTH = 12
+DIRECT_LEFT = 13  # events to go by the direct method before a batch is tried
+BATCH_LEFT = 14  # candidates to come in the open batch
+BATCH_BOUND = 15
+BATCH_END = 16
+BATCH_KEY = 17
+
+# Rows that every method keeps.
+FIRST_KEPT = TIME = 18
+STATUS = 19
+DETAIL = 20  # the row or draw that a failure concerns
+WORK = 21  # events or steps so far
+STEP = 22  # binomial and ode: the step in use; tau: a cap on it after a rejection
+HANDLED = 23  # timed events up to here have happened
+NEXT_STOP = 24  # no step may pass this time
+NEXT_KNOT = 25  # the timetable must be consulted again at this time
+NEXT_THRESHOLD = 26  # a condition on t may change at this time
+NULLS_LEFT = 27  # rejected candidates that this window may still have; ode: forced steps
+CASCADE = 28  # events fired since CASCADE_START with no time passing
+CASCADE_START = 29
+STREAM = 30  # four words of generator state
+SIDE_STREAM = 34  # four more, for choices that must not disturb the run
+FIRST_MODEL_ROW = 38
 
 # Statuses. Those above ENDED are failures.
 RUNNING, ENDED, BAD_RATE, SHORT, UNBOUNDED, BAD_DRAW, BAD_VALUE = range(7)
@@ -52,8 +61,7 @@ EVENTS_PER_ODE_STEP = 100
 # Times this close, relative to their size, are one moment.
 TIME_ROUNDING = 1e-12
 TREE_BRANCHING = 8
-# Pairs of uniforms that a lone lane draws ahead. Each takes six words.
-LONE_DRAWS = 128
+BATCH = 64  # candidates in a uniformised batch: one word has a bit for each
 
 # Words in the pool of individuals: in its head, for each compartment's list, and for a person.
 HEAP_SIZE, PEOPLE_USED, FIRST_FREE, LISTS_USED, NEXT_ID, LOG_SIZE, HEAD_WORDS = range(7)
@@ -70,7 +78,8 @@ def _fields(kind: str, names: str) -> dict[str, str]:
 # An array x_start gives, for item i, the range from x_start[i] to x_start[i + 1] in others.
 FIELDS = {
     # Compiled functions, each called as function(frame, tables, a, b, c).
-    **_fields("int", "stages solver exact fire fire_alone redraw follow_timetable fire_events"),
+    **_fields("int", "stages solver exact fire redraw follow_timetable fire_events"),
+    **_fields("int", "fire_batches plan_batches candidate_times"),
     **_fields("int", "reconcile move_individuals limit_leap"),
     **_fields("int", "release_gil acquire_gil check_signals"),
     # This call: the block, the output times, and where each recorded row goes.
@@ -85,7 +94,7 @@ FIELDS = {
     **_fields("int", "kept_end state_row state_count flow_end counts_end"),
     **_fields("int", "rate_row lower_row upper_row watch_row watch_count"),
     **_fields("int", "threshold_row threshold_count fired_row scratch_row tree_row"),
-    **_fields("int", "lone_row"),
+    **_fields("int", "first_kept"),
     # Programs: steps that are stages (generated code) or sparse sums (stage -1).
     **_fields("ints", "program_start step_stage step_first step_last"),
     **_fields("ints", "sum_row sum_start sum_source"),

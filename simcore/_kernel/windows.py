@@ -26,7 +26,7 @@ from simcore._kernel.layout import (
 )
 from simcore._kernel.memory import Tables
 
-_WASTED_SHARE = 0.02
+_WASTED_SHARE = 0.005
 
 
 @kernel

@@ -137,7 +137,7 @@ def test_an_event_removes_individuals_at_random():
     assert_mean(results.E[:, 2] / results.E[:, 1], 0.5)
 
 
-def test_the_line_list_is_the_run_that_simulate_gives():
+def test_listing_events_does_not_disturb_a_run():
     events = line_list("seir", runs=2, seed=1, parameters={"N": 3000})
     results = run("seir", runs=2, parameters={"N": 3000})
     for (number, name), times in events.groupby(["run", "transition"]).time:
