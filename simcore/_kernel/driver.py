@@ -63,6 +63,15 @@ def _settle(f: Frame, m: Tables) -> None:
 
 
 @kernel
+def _bring_along(f: Frame, m: Tables, ended: Mask) -> None:
+    """A stopped run keeps its state, but time and schedules go on, and reports may use them."""
+    put(f, TIME, ended, f[TARGET])
+    if m.schedule_count and any_of(ended):
+        f[LIVE] = where(ended, 1.0, 0.0)
+        call(m.follow_timetable, f, m, 0, 0, 0)
+
+
+@kernel
 def _record(f: Frame, m: Tables, first: int, arrived: Mask) -> None:
     """Record the lanes that have reached their next output time, and aim them at the one after."""
     lanes, values = width(f), as_floats(f)
@@ -96,6 +105,8 @@ def _turn(f: Frame, m: Tables, first: int) -> int:
         return -1
     arrived = (f[MOMENT] < m.time_count) & ~(running(f) & (f[TIME] < f[TARGET]))
     if any_of(arrived):
+        if m.fire_events:
+            _bring_along(f, m, arrived & (f[STATUS] == ENDED))
         _record(f, m, first, arrived)
         if not any_of(f[MOMENT] < m.time_count):
             return -1

@@ -34,7 +34,7 @@ from simcore._kernel.layout import (
     WORK,
 )
 from simcore._kernel.memory import Tables, call, shifted
-from simcore._kernel.pool import open_pool
+from simcore._kernel.pool import Pool, open_pool
 from simcore._kernel.streams import keep, next_uniform
 from simcore._kernel.sum_tree import find_leaf, refresh_above, refresh_all, total_rate
 
@@ -133,13 +133,24 @@ def _rebuild(f: Frame, m: Tables) -> None:
         run_program(f, m, ARGUMENTS)
 
 
+@kernel
+def _rings_now(f: Frame, m: Tables, pool: Pool, stop: float, work: int) -> bool:
+    """Whether to stay for another clock. Waits of zero can make them endless."""
+    may_stay = work <= _WORK_LIMIT or (f[TIME] >= stop and f[WORK] <= m.max_events)
+    return may_stay and next_due(pool, f[TIME]) < INF
+
+
 def queue(f: Frame, m: Tables, budget: int, _b: int, _c: int) -> int:
     if not running(f):
         return 0
     stop, stream, pool = f[STOP], shifted(f, STREAM), open_pool(f, m)
     _rebuild(f, m)
-    work = m.step_cost
-    for _ in range(max(budget, m.base_count)):
+    work, turns = m.step_cost, max(budget, m.base_count)
+    while running(f):
+        # Clocks that ring at one moment all do so before it is recorded or an event sees it.
+        if turns <= 0 and not (m.capacity and _rings_now(f, m, pool, stop, work)):
+            break
+        turns -= 1
         total = total_rate(f, m)
         if m.varies_in_time and not (total < INF and f[NULLS_LEFT] > 0.0):
             f[WINDOW_END] = -INF
@@ -181,6 +192,6 @@ def queue(f: Frame, m: Tables, budget: int, _b: int, _c: int) -> int:
             transfer(f, m, pool, channel, person, f[TIME])
         tasks, changed = _propagate(f, m, channel)
         work += _TASK_WORK * (tasks + 2) + (m.step_cost if m.aggregates_vary else 0)
-        if changed or work > _WORK_LIMIT or not running(f):
-            break
+        if changed or work > _WORK_LIMIT:
+            turns = 0
     return work

@@ -132,6 +132,12 @@ def _leap(f: Frame, m: Tables, step: Lanes, critical_total: Lanes, lanes: Mask) 
         if half and any_of(critical):
             _add_critical(f, m, critical_total, critical & accepted)
         accepted &= _try_state(f, m, end if half else f[TIME] + 0.5 * step)
+        if m.move_individuals and not half:
+            # The midway rates must allow for the clocks that ring in the first half.
+            finish_step(f, m, accepted, f[TIME] + 0.5 * step)
+            accepted &= running(f) & update_rates(f, m, f[TIME], 0.0)
+            for channel in range(m.channel_count):
+                f[m.fired_row + channel] = 0.0
     put(f, STEP, lanes, where(accepted, INF, 0.5 * step))
     finish_step(f, m, accepted, end)
 

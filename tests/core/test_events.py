@@ -178,3 +178,16 @@ def test_an_ode_that_slides_along_a_threshold_is_stopped():
 def test_an_event_cannot_set_an_impossible_count(value):
     with pytest.raises(SimulationError, match=f"time 1: the event 'bad' set X to {value}"):
         run(arrivals(value + 1, bad=Event(at=1, set={"X": "k - 1"})), until=2)
+
+
+@every_method
+def test_schedules_go_on_after_a_run_has_stopped(method):
+    model = Model(
+        {"X": 5},
+        {"arrival": Transition(None, "X", rate="0 * tests")},
+        parameters={"tests": {"at": [0, 2, 4], "values": [1, 10, 100]}},
+        events={"over": Event(at=0.5, stop=True), "late": Event(at=3, set={"X": 0})},
+    )
+    results = run(model, method, until=5, runs=3, record=["X", "tests"])
+    assert (results.tests.values == [1, 1, 10, 10, 100, 100]).all()
+    assert (results.X == 5).all()

@@ -159,3 +159,23 @@ def test_what_a_dwell_cannot_do_is_named():
         run(waiting("fixed(3)", target={"I": 0.5, "D": 0.3}), until=1)
     with pytest.raises(SimulationError, match="dwell of 'onset' has arguments out of range"):
         run(waiting("gamma(mean=-1, shape=2)"), until=1)
+
+
+@stochastic
+@pytest.mark.parametrize("watched", [False, True])
+def test_clocks_that_ring_together_all_do_so_before_an_output_or_an_event(method, watched):
+    events = {"count": Event(at=3, set={"D": "I"})}
+    if watched:
+        events["alarm"] = Event(when="I > 10", set={"seen": "I"})
+    model = waiting("fixed(3)", 100_000, events=events, parameters={"seen": 0})
+    results = run(model, method, dt=1, until=3, record=["I", "D", "seen"]).isel(run=0, time=-1)
+    assert (results.I, results.D, results.seen) == (100_000, 100_000, 100_000 * watched)
+
+
+def test_leaps_allow_for_the_clocks_that_ring_within_them():
+    transitions = {
+        "birth": Transition(None, "I", rate="1.1 * I"),
+        "death": Transition("I", dwell="exponential(mean=1)"),
+    }
+    results = run(Model({"I": 20_000}, transitions), "tau", times=[0, 5], runs=20)
+    assert_mean(results.I[:, -1].values, 20_000 * np.exp(0.5))
