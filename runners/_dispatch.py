@@ -117,9 +117,10 @@ def _probe(request: Request, runner: Runner, sampler: Sampler, span: Span) -> fl
     """Estimate the seconds that one group of lanes takes, without waiting for a slow one."""
     simulator, t0 = runner.prepared(span.scenario)[0], request.settings.t0
     runs = span.runs[: simulator.width]
-    drawn, began = sampler.draw(span.scenario, runs), time.thread_time()
+    task = Task(Span(span.scenario, runs), sampler.draw(span.scenario, runs))
+    given, began = runner.parameters(task), time.thread_time()
     with contextlib.suppress(SimcoreError):  # the real run will say what is wrong
-        block = simulator.start(np.array(runs), request.settings.seed, drawn)
+        block = simulator.start(np.array(runs), request.settings.seed, given)
         for share in np.geomspace(1e-3, 1, _PROBE_STEPS):
             block.advance(min(t0 + share * (request.times[-1] - t0), request.times[-1]))
             if (spent := time.thread_time() - began) > _PROBE_SECONDS:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from simcore._declaration.model import Model
+from simcore._declaration.system import timetable_parameters
 from simcore._declaration.values import plain
 from simcore._errors import InputError, located, shown
 from simcore.runners._scenario_files import frame_as_entries, read_scenario_file
@@ -43,6 +44,26 @@ class Scenario:
             parameters={**model.parameters, **values},
             compartments={**model.compartments, **counts},
         )
+
+    def plain_values(self, model: Model) -> dict[str, np.ndarray] | None:
+        """Its values, if runs of the model itself can be given them, so none need be built."""
+        system, values = model._system, {}
+        delays = [each.delay for each in system.observations.values() if each.delay]
+        built_in = timetable_parameters(system).union(*(delay.parameters for delay in delays))
+        for name, new in self.parameters.items():
+            old, table = (
+                model.parameters.get(name),
+                new if isinstance(new, dict) else {"value": new},
+            )
+            if (
+                name not in system.values.keys() - built_in
+                or table.keys() - {"over"} != {"value"}
+                or tuple(table.get("over", ())) != getattr(old, "over", ())
+                or getattr(old, "walk", None) is not None
+            ):
+                return None
+            values[name] = np.array(table["value"], dtype=float)
+        return values
 
 
 def read_scenarios(

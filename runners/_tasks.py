@@ -42,7 +42,7 @@ class Runner:
 
     def __init__(self, request: Request, pieces: Pieces | None = None) -> None:
         self._request, self._pieces = request, pieces
-        self._ready: dict[int, tuple[Simulator, dict[str, Output]]] = {}
+        self._ready: dict[int | None, tuple[Simulator, dict[str, Output]]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Runner, (self._request, self._pieces)
@@ -57,26 +57,35 @@ class Runner:
         return Done(span, time.thread_time() - began, None if self._pieces else packed)
 
     def prepared(self, scenario: int) -> tuple[Simulator, dict[str, Output]]:
-        if (found := self._ready.get(scenario)) is None:
-            request = self._request
-            model = request.scenarios[scenario].apply(request.model)
+        """Scenarios that set only plain values share one simulator. See `parameters`."""
+        request, chosen = self._request, self._request.scenarios[scenario]
+        key = scenario if chosen.plain_values(request.model) is None else None
+        if (found := self._ready.get(key)) is None:
+            model = request.model if key is None else chosen.apply(request.model)
             found = Simulator(model, request.settings), choose_outputs(model, request.settings)
             # A new dict, since the threads of a Dask worker share this object.
-            self._ready = dict([*self._ready.items(), (scenario, found)][-_SCENARIOS_KEPT:])
+            self._ready = dict([*self._ready.items(), (key, found)][-_SCENARIOS_KEPT:])
         return found
+
+    def parameters(self, task: Task) -> dict[str, np.ndarray]:
+        """What each run must be given, beyond what its simulator holds."""
+        (scenario, runs), request = task.span, self._request
+        own = request.scenarios[scenario].plain_values(request.model) or {}
+        spread = {name: np.broadcast_to(v, (len(runs), *v.shape)) for name, v in own.items()}
+        return {**spread, **task.drawn}
 
     def simulate(self, task: Task) -> tuple[Span, Arrays]:
         """Do as much of a task as fits in a few seconds, which is all that a crash can lose."""
         (scenario, runs), request = task.span, self._request
-        simulator, outputs = self.prepared(scenario)
+        (simulator, outputs), given = self.prepared(scenario), self.parameters(task)
         batches, count, size, began = [], 0, simulator.width, time.perf_counter()
         while count < len(runs) and size:
             part = slice(count, count + size)
-            drawn = {name: values[part] for name, values in task.drawn.items()}
+            own = {name: values[part] for name, values in given.items()}
             numbers, seed = np.array(runs[part]), request.settings.seed
             with self.naming(scenario):
                 try:
-                    batch = record_runs(simulator, outputs, request.times, numbers, seed, drawn)
+                    batch = record_runs(simulator, outputs, request.times, numbers, seed, own)
                 except SimulationError as error:
                     if len(request.scenarios) > 1:
                         error.args = (f"scenario {request.scenarios[scenario].name!r}: {error}",)
@@ -88,7 +97,7 @@ class Runner:
             size -= size % simulator.width
         arrays = {name: np.concatenate([batch.pop(name) for batch in batches]) for name in outputs}
         for name in request.sampled:
-            arrays[DRAWN + name] = self._values(name, simulator, task)[:count]
+            arrays[DRAWN + name] = self._values(name, simulator, given, len(runs))[:count]
         return Span(scenario, runs[:count]), arrays
 
     def naming(self, scenario: int) -> Any:
@@ -96,9 +105,9 @@ class Runner:
         several = len(scenarios) > 1
         return located(f"scenario {scenarios[scenario].name!r}") if several else nullcontext()
 
-    def _values(self, name: str, simulator: Simulator, task: Task) -> np.ndarray:
+    def _values(self, name: str, simulator: Simulator, given: Arrays, runs: int) -> np.ndarray:
         """A sampled parameter's value in each run, even where the scenario has fixed it."""
         declared = simulator.model.parameters[name]
         fixed = np.nan if isinstance(declared, Schedule) else getattr(declared, "value", declared)
-        shape = (len(task.span.runs), *self._request.layout.variables[DRAWN + name].shape)
-        return np.broadcast_to(np.asarray(task.drawn.get(name, fixed), dtype=float), shape)
+        shape = (runs, *self._request.layout.variables[DRAWN + name].shape)
+        return np.broadcast_to(np.asarray(given.get(name, fixed), dtype=float), shape)

@@ -8,7 +8,7 @@ import pytest
 from sampling import assert_distribution, assert_mean
 from scipy import stats
 
-from simcore import InputError, SimcoreWarning, load_model, simulate
+from simcore import InputError, Model, SimcoreWarning, load_model, simulate
 from simcore.runners import run_ensemble
 from simcore.runners._scenarios import read_scenarios
 
@@ -228,3 +228,36 @@ def test_a_scenario_may_have_a_prior_of_its_own():
 def test_sampling_needs_a_prior():
     with pytest.raises(InputError, match="nothing to sample"):
         run_ensemble("sir", sample="lhs", parameters={"beta": 0.2})
+
+
+@pytest.mark.parametrize("method", ["exact", "ode"])
+def test_scenarios_of_plain_values_share_a_simulator_and_give_the_same_runs(method):
+    model = Model(
+        {"S": "round(1000 * N / total(N))", "I": 0},
+        {"infection": {"from": "S", "to": "I", "hazard": "beta * contact"}},
+        strata={"age": 2, "place": 3},
+        parameters={
+            "N": {"over": ["place", "age"], "value": 1},
+            "beta": 0.1,
+            "day": 2,
+            "lag": 1,
+            "contact": {"at": [0, "day"], "values": [1, 0.5]},
+        },
+        observations={"seen": {"distribution": "poisson(infection)", "delay": "fixed(lag)"}},
+    )
+    scenarios = {
+        "number": {"beta": 0.3},
+        "array": {"N": [[1, 2], [3, 4], [5, 6]]},
+        "baseline": {},
+        "knot": {"day": 1, "beta": 0.2},
+        "delay": {"lag": 2},
+        "count": {"I": 4},
+        "schedule": {"beta": {"at": [0, 1], "values": [0.1, 0.4]}},
+    }
+    shared = [s.name for s in read_scenarios(model, scenarios) if s.plain_values(model) is not None]
+    assert shared == ["number", "array", "baseline"]
+    settings = {"until": 4, "runs": 3, "seed": 1, "method": method}
+    results = run_ensemble(model, scenarios=scenarios, jobs=1, **settings)
+    for name, parameters in scenarios.items():
+        alone = simulate(model, parameters=parameters, **settings)
+        assert all(np.array_equal(results[key].sel(scenario=name), alone[key]) for key in alone)
