@@ -40,7 +40,7 @@ def network_tables(plan: Plan) -> dict[str, Any]:
         key: [] for key in ("base", "weight", "counter", "probability", "source", "keeps_clock")
     }
     terms: list[tuple[np.ndarray, np.ndarray, int, int]] = []
-    total = 0
+    total, counts = 0, system.counts
     for index, flow in enumerate(system.flows.values()):
         for branch in flow.branches:
             routes = routes_of(plan, flow, branch)
@@ -49,7 +49,7 @@ def network_tables(plan: Plan) -> dict[str, Any]:
             columns = {
                 "base": origin * transitions + index,
                 "weight": routes.weight,
-                "counter": rows.of(plan.slots[system.counts[branch.name]]).ravel()[origin],
+                "counter": rows.of(plan.slots[counts[branch.name]]).ravel()[origin],
                 "probability": rows.of(slot, system.dims).ravel()[origin] if slot else 0,
                 "source": state_rows(source, origin) if source and not flow.dwell else 0,
                 "keeps_clock": flow.reactants == branch.products,
