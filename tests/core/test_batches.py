@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import stats
-
 from methods import last, run
 from sampling import assert_distribution, assert_mean
+from scipy import stats
+
 from simcore import Event, Model, SimulationError, Transition
 from simcore._engine.simulate import prepare
 from simcore._engine.simulator import Simulator
