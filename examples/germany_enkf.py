@@ -66,7 +66,7 @@ def read_data(study):
 
 
 def profile(cases, regions, **options):
-    options = {"values": GRID, "threshold": FIRST_CASES, "seed": 1, **FILTER, **options}
+    options = {"values": GRID, "begin_at": FIRST_CASES, "seed": 1, **FILTER, **options}
     return profile_over_time(
         MODEL, cases, parameter="beta", regions=regions, first_report="I0", **options
     ).swap_dims(time="date")
@@ -82,7 +82,7 @@ def city_profile(city, cases, regions, seeds, **options):
 def recover_known_rate(study, axes):
     runs = simulate(MODEL, until=20, runs=5 if study.quick else 30, seed=1)
     series = runs["cases"].to_pandas().T
-    found = profile(series, series.columns, threshold=None, seed=2, jobs=study.jobs)
+    found = profile(series, series.columns, begin_at=None, seed=2, jobs=study.jobs)
     study.check("beta recovered from simulated data", 0.6, found["overall"].mean(), absolute=0.1)
     totals = -found["log_likelihood"].sum("date")
     axes.plot(GRID, (totals - totals.min("value")).T, color="C0", alpha=0.3)

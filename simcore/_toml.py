@@ -12,6 +12,8 @@ MAX_TOML_BYTES = 64 * 2**20
 _SLIPS = (
     ("[\u00a0\u200b\u202f]", "It has a no-break or invisible space; retype the spaces."),
     ("[“”‘’]", "It has curly quotes; use straight ones."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"^[^=\[]*[,;\t][^=]*$", "It looks like a table of data, not a TOML file."),
     ("^```", "Remove the ``` lines around the model."),
     (r"\{[^}]*$", "Keep each { ... } table on one line."),
     (r"^[^=\"]*[^\x00-\x7f][^=\"]*=", 'Put a name that is not ASCII in quotes, as in "β" = 0.3.'),
@@ -32,6 +34,8 @@ def _advice(text: str, error: ValueError) -> str:
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1].strip(" \t") if place else ""
     quoted = f"The line is {shown(line)}. " if line else ""
+    if re.search("overwrite|twice|Duplicate|redefine", str(error)):
+        return quoted + "That name is given twice."
     for pattern, advice in _SLIPS:
         if re.search(pattern, line):
             return quoted + advice

@@ -41,7 +41,7 @@ def profile_over_time(
     parameter: str,
     values: Sequence[float] | np.ndarray,
     regions: Any = None,
-    threshold: float | None = None,
+    begin_at: float | None = None,
     first_report: str | None = None,
     algorithm: str = "enkf",
     particles: int = 100,
@@ -63,7 +63,7 @@ def profile_over_time(
         values: Its grid.
         regions: A table, or its file, with a row for each region and a column for each parameter
             that differs between them; or just their labels. The data have a column for each.
-        threshold: Begin each region at its first report of at least this, instead of at `t0`.
+        begin_at: Begin each region at its first report of at least this, instead of at `t0`.
         first_report: A parameter or initial count to set to the report at which a region
             begins. That report is then not scored.
         algorithm: "enkf" or "particle".
@@ -80,11 +80,11 @@ def profile_over_time(
     grid = _check_grid(values)
     model = _with_constant(model, parameter, grid)
     options = kalman_options(check_choice("algorithm", algorithm, tuple(TITLES)), update, rounding)
-    if not isinstance(threshold, Real | None):
-        raise InputError(f"threshold must be a number, not {shown(threshold)}.")
-    if t0 is not None and (threshold is not None or first_report):
-        raise InputError("threshold and first_report begin at a report, so leave out t0.")
-    parts = align_regions(model, data, settings.t0, regions, threshold, first_report)
+    if not isinstance(begin_at, Real | None):
+        raise InputError(f"begin_at must be a number, not {shown(begin_at)}.")
+    if t0 is not None and (begin_at is not None or first_report):
+        raise InputError("begin_at and first_report begin at a report, so leave out t0.")
+    parts = align_regions(model, data, settings.t0, regions, begin_at, first_report)
     if parameter in {*parts[0].parameters, *(parameters or ())}:
         raise InputError(f"{parameter!r} takes the values of the grid, so it cannot also be set.")
     particles = check_particles(Simulator(model, settings), particles, least=2, groups=len(grid))

@@ -38,6 +38,7 @@ _THREADS = ThreadpoolController()  # they cost more than they save on such small
 
 def reproduction_number(
     source: ModelSource | xr.Dataset,
+    /,
     *,
     parameters: Mapping[str, Any] | None = None,
     time: Time | None = None,
@@ -63,6 +64,7 @@ def reproduction_number(
 
 def growth_rate(
     source: ModelSource | xr.Dataset,
+    /,
     *,
     parameters: Mapping[str, Any] | None = None,
     time: Time | None = None,

@@ -48,7 +48,7 @@ def _only_column(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:
         return {name: [0]}
     raise InputError(
         f"no column of the data matches an observation: {unknown('column', cells[0][0], columns)} "
-        "Rename the column, or name it in the model, as in "
+        f"Choose one with --column {name}=COLUMN, or name it in the model, as in "
         f'{name} = {{ distribution = "...", column = "..." }}.'
     )
 

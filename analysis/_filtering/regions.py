@@ -32,7 +32,7 @@ class Region:
 
 
 def align_regions(
-    model: Model, data: Any, t0: float, regions: Any, threshold: float | None, first: str | None
+    model: Model, data: Any, t0: float, regions: Any, begin_at: float | None, first: str | None
 ) -> list[Region]:
     """Each region's reports, from the time at which it begins. See `profile_over_time`."""
     frame = as_frame(data)
@@ -44,16 +44,16 @@ def align_regions(
     parts, never = [], []
     for label, table in tables.items():
         with in_region(label):
-            if threshold is None and first is None:
+            if begin_at is None and first is None:
                 parts.append(Region(label, own[label], t0, align(model, table, t0)))
             elif part := _from_report(
-                label, own[label], align(model, table, -np.inf), threshold, first
+                label, own[label], align(model, table, -np.inf), begin_at, first
             ):
                 parts.append(part)
             else:
                 never.append(label)
     if not parts:
-        reaching = "" if threshold is None else f" of at least {threshold:g}"
+        reaching = "" if begin_at is None else f" of at least {begin_at:g}"
         raise InputError(f"the data have no report{reaching} with another after it.")
     if never:
         message = f"left out, with no reports after the one to begin at: {listing(never)}."
@@ -65,13 +65,13 @@ def _from_report(
     label: str | None,
     parameters: dict[str, float],
     reports: Reports,
-    threshold: float | None,
+    begin_at: float | None,
     first: str | None,
 ) -> Region | None:
     values, *others = reports.values.values()
     if others or values[0].size > 1:
-        raise InputError("threshold and first_report need data with one series for each region.")
-    reached = np.flatnonzero(values.ravel() >= (-np.inf if threshold is None else threshold))
+        raise InputError("begin_at and first_report need data with one series for each region.")
+    reached = np.flatnonzero(values.ravel() >= (-np.inf if begin_at is None else begin_at))
     if not reached.size or np.isnan(values[reached[0] + 1 :]).all():
         return None
     row = reached[0]

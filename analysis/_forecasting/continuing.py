@@ -10,6 +10,7 @@ import numpy as np
 
 from simcore._engine.outputs import Output, record_block
 from simcore._engine.simulator import Simulator
+from simcore._engine.timetable import first_times
 from simcore._errors import InputError, SimcoreWarning, located
 from simcore.analysis._filtering.reports import align
 from simcore.analysis._fitting.problem import Path, Problem, random_from
@@ -45,6 +46,7 @@ class Continuation:
             with located(f"scenario {scenario.name!r}"):
                 _check_acts_later(fit, scenario)
                 simulator = Simulator(scenario.apply(fit.model), fit.settings)
+                _check_no_event_is_missed(fit, simulator, reports.times[-1])
             variants.append((simulator, tuple(scenario.parameters)))
         particles = int(fit.diagnostics["particles"])
         return cls(problem, fit.draws.to_numpy(), particles, variants, seed)
@@ -84,6 +86,16 @@ class Continuation:
 
 def _joined(pieces: Sequence[Runs]) -> Runs:
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def _check_no_event_is_missed(fit: Fit, variant: Simulator, origin: float) -> None:
+    fitted = first_times(fit.model._system, fit.settings.t0)
+    for name, times in first_times(variant.system, fit.settings.t0).items():
+        for time in np.setdiff1d(times[times <= origin], fitted.get(name, [])):
+            raise InputError(
+                f"it moves the event {name!r} to time {time:g}, but the past up to {origin:g} is "
+                "the fitted one, so the event would never happen. Choose a later time."
+            )
 
 
 def _check_acts_later(fit: Fit, scenario: Scenario) -> None:

@@ -24,7 +24,7 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="A table of regions, with their own parameters."),
     ] = None,
-    threshold: Annotated[
+    begin_at: Annotated[
         float | None, typer.Option(metavar="X", help="Begin at the first report of at least this.")
     ] = None,
     first_report: Annotated[
@@ -66,7 +66,7 @@ def command(
         parameter=parameter,
         values=grid,
         regions=regions,
-        threshold=threshold,
+        begin_at=begin_at,
         first_report=first_report,
         algorithm=algorithm,
         particles=particles,

@@ -49,7 +49,8 @@ def _visit(node: Node, args: list[Interval]) -> Interval:
         case "absolute":
             return _highest(low, -high, number(0)), _highest(-low, high)
         case "less" | "less_equal":
-            return apply(node.op, high, args[1][0]), apply(node.op, low, args[1][1])
+            opposite = "less_equal" if node.op == "less" else "less"
+            return apply(node.op, high, args[1][0]), _unless(opposite, args[1][1], low)
         case "equal":
             return _equality(args[0], args[1])
         case "not_equal":
@@ -76,6 +77,11 @@ def _hull(*nodes: Node) -> Interval:
     return reduce(lambda a, b: apply("minimum", a, b), dict.fromkeys(nodes)), _highest(*nodes)
 
 
+def _unless(op: str, a: Node, b: Node) -> Node:
+    """A bound such as infinity times 0 is NaN and rules nothing out, so this is then true."""
+    return apply("equal", apply(op, a, b), 0)
+
+
 def _holds(low: Node, high: Node, value: float) -> Node:
     return apply("less_equal", low, value) * apply("less_equal", value, high)
 
@@ -97,7 +103,7 @@ def _quotient(a: Interval, b: Interval) -> Interval:
 
 def _equality(a: Interval, b: Interval) -> Interval:
     surely = apply("equal", a[0], b[1]) * apply("equal", a[1], b[0])
-    return surely, apply("less_equal", a[0], b[1]) * apply("less_equal", b[0], a[1])
+    return surely, _unless("less", b[1], a[0]) * _unless("less", a[1], b[0])
 
 
 def _choice(test: Interval, a: Interval, b: Interval) -> Interval:

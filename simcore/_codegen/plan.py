@@ -117,7 +117,8 @@ class Plan:
 
     def _lay_out_kept_rows(self) -> None:
         system, names = self.system, self.system.scope.names
-        counters = [system.counts[b.name] for f in system.flows.values() for b in f.branches]
+        counts = system.counts
+        counters = [counts[b.name] for f in system.flows.values() for b in f.branches]
         for group in ([names[name] for name in system.initial], counters):
             slots = self.rows.take_interleaved(len(group), system.dims)
             self.slots |= zip(group, slots, strict=True)

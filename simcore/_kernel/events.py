@@ -96,6 +96,14 @@ def _assign(f: Frame, m: Tables, event: int, lanes: Mask) -> None:
 
 
 @kernel
+def _sets_counts(m: Tables, event: int) -> bool:
+    found = False
+    for entry in range(m.copy_start[event], m.copy_start[event + 1]):
+        found |= m.copy_target[entry] < m.state_row + m.state_count
+    return found
+
+
+@kernel
 def _count_cascade(f: Frame, m: Tables, event: int, lanes: Mask) -> None:
     later = lanes & (f[TIME] - f[CASCADE_START] > m.instant * larger(absolute(f[TIME]), 1.0))
     put(f, CASCADE_START, later, f[TIME])
@@ -122,6 +130,10 @@ def fire_events(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
                 put(f, NEXT_KNOT, lanes, -INF)
                 if m.event_stop[event]:
                     put(f, STATUS, lanes & running(f), float(ENDED))
+                if m.reconcile and _sets_counts(m, event) and any_of(running(f)):
+                    # Those whom the next event adds must not inherit clocks from those removed.
+                    forget_waiting_time(f, lanes)
+                    call(m.reconcile, f, m, 0, 0, 0)
                 _update_conditions(f, m)
     soonest = filled(f, INF)
     for row in range(m.threshold_row, m.threshold_row + m.threshold_count):

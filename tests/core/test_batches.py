@@ -90,3 +90,19 @@ def test_neither_outputs_nor_neighbours_change_a_run(model):
     fine, coarse = run(model, until=90, every=0.05, runs=3), run(model, until=90, every=9, runs=11)
     name = next(iter(fine.data_vars))
     np.testing.assert_array_equal(fine[name].sel(time=coarse.time), coarse[name][:3])
+
+
+def test_a_condition_whose_bounds_are_not_numbers_is_still_watched():
+    # Y could reach 0 within a batch, which makes the bounds infinity times 0.
+    model = Model(
+        {"X": 0, "Y": 10},
+        {"arrival": Transition(None, "X", rate="k"), "loss": Transition("Y", hazard=0.01)},
+        parameters={"k": 1000},
+        events={"off": Event(when="X / Y * Y > 700.5", set={"k": 0})},
+    )
+    assert (last(run(model, times=[0, 2], runs=100), "X") == 701).all()
+
+
+def test_a_test_on_time_whose_bounds_are_not_numbers_may_be_true():
+    model = arrivals("k * (t * log(t) < 0)")
+    assert_distribution(last(run(model, times=[0, 2], runs=2000), "X"), stats.poisson(1000))

@@ -179,3 +179,10 @@ def test_leaps_allow_for_the_clocks_that_ring_within_them():
     }
     results = run(Model({"I": 20_000}, transitions), "tau", times=[0, 5], runs=20)
     assert_mean(results.I[:, -1].values, 20_000 * np.exp(0.5))
+
+
+@stochastic
+def test_those_added_as_others_are_removed_start_their_own_clocks(method):
+    events = {"cull": Event(at=2, set={"E": 0}), "imports": Event(at=2, set={"E": "E + 10"})}
+    results = run(waiting("fixed(3)", 10, events=events), method, dt=1, until=5)
+    assert results.I[0].values.tolist() == [0, 0, 0, 0, 0, 10]

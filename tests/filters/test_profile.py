@@ -49,10 +49,8 @@ def test_each_value_is_a_plain_kalman_filter(towns):
 
 
 def test_a_region_depends_on_neither_the_others_nor_the_workers(towns):
-    together = profile(
-        towns, regions=["000", "001", "002"], threshold=50, first_report="I0", jobs=2
-    )
-    alone = profile(towns, regions=["001"], threshold=50, first_report="I0", jobs=1)
+    together = profile(towns, regions=["000", "001", "002"], begin_at=50, first_report="I0", jobs=2)
+    alone = profile(towns, regions=["001"], begin_at=50, first_report="I0", jobs=1)
     assert together.sel(region=["001"], time=alone["time"]).equals(alone)
     assert alone["time"][0] == towns.index[towns["001"] >= 50][1]
 
@@ -70,7 +68,7 @@ def test_files_of_regions_however_saved(towns, tmp_path, text):
 def test_regions_that_never_begin_are_named(towns):
     data = towns[["000"]].assign(quiet=3)
     with pytest.warns(SimcoreWarning, match="left out.*quiet"):
-        assert profile(data, regions=["000", "quiet"], threshold=50).sizes["region"] == 1
+        assert profile(data, regions=["000", "quiet"], begin_at=50).sizes["region"] == 1
 
 
 def test_an_estimate_on_the_edge_is_reported(towns):
@@ -90,8 +88,8 @@ def test_an_estimate_on_the_edge_is_reported(towns):
         ({"regions": pd.DataFrame({"N": [None]}, ["001"])}, "no number for N"),
         ({"regions": pd.DataFrame({"N": [9]}, ["001"])}, "region '001': .*negative"),
         ({"parameters": {"beta": 1}}, "cannot also be set"),
-        ({"threshold": 1e9}, "no report of at least"),
-        ({"threshold": 30, "t0": 1}, "leave out t0"),
+        ({"begin_at": 1e9}, "no report of at least"),
+        ({"begin_at": 30, "t0": 1}, "leave out t0"),
         ({"algorithm": "particle", "update": "half-gain"}, "'enkf' alone"),
     ],
 )

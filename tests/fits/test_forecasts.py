@@ -148,3 +148,15 @@ def test_the_commands_fit_forecast_and_backtest(command, counts, tmp_path):
     assert list(pd.read_csv(io.StringIO(tested.stdout))["horizon"]) == [1, 2]
     refused = command("fit", "model.toml", "y.csv", "--out", "y.csv", "--overwrite")
     assert refused.returncode == 2 and "an input" in refused.stderr
+
+
+def test_a_scenario_cannot_move_an_event_into_the_past(steady, counts):
+    model = steady(
+        parameters={"k": Parameter(15, prior="uniform(5, 50)"), "day": 100},
+        events={"cull": {"at": "day", "set": {"X": 0}}},
+    )
+    found = fit(model, counts, seed=1, jobs=1)
+    runs = forecast(found, horizon=2, runs=5, scenarios={"soon": {"day": 9}}, jobs=1)
+    assert (runs["X"].sel(time=9) == 0).all()
+    with pytest.raises(InputError, match="moves the event 'cull' to time 8"):
+        forecast(found, scenarios={"now": {"day": 8}}, jobs=1)
