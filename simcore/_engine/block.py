@@ -52,7 +52,7 @@ class Block:
         self._whole = simulator.settings.method != "ode"
         # Spare lanes in the last group hold runs that have ended.
         stride = -(-self.size // simulator.width) * simulator.width
-        self._padded = np.zeros((plan.kept_end, stride))
+        self._padded = aligned_zeros(plan.kept_end * stride).reshape(plan.kept_end, stride)
         self._padded[layout.STATUS, self.size :] = layout.ENDED
         self.rows = self._padded[:, : self.size]
         self._frame = aligned_zeros(simulator.frame_rows * simulator.width)

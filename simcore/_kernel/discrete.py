@@ -32,16 +32,16 @@ def _invert(u: Lanes, mass: Lanes, ratio: Lanes, decline: Lanes, active: Mask) -
     """Search masses that follow mass(k) = mass(k - 1) * (ratio / k - decline)."""
     count = where(active, 0.0, 0.0)
     k = 0.0
-    going = active & (u > mass)
-    while any_of(going):
+    # What is left of u once its count is found is negative, and stays so.
+    u = where(active, u, 0.0) - mass
+    while any_of(u > 0.0):
         # Several terms to a test, since the loop's end is the costly, unpredictable part.
         for _ in range(4):
-            count = where(going, count + 1.0, count)
+            count = where(u > 0.0, count + 1.0, count)
             k += 1.0
-            u = u - mass
             mass = mass * (ratio * (1.0 / k) - decline)
-            going = going & (u > mass)
-        going = going & (mass > _NEGLIGIBLE_MASS)
+            u = u - mass
+        u = where(mass > _NEGLIGIBLE_MASS, u, -1.0)
     return count
 
 

@@ -30,6 +30,7 @@ from simcore._kernel.memory import (
     call,
     call_c,
     load_lanes,
+    prefetch,
     store_lanes,
     width,
 )
@@ -130,6 +131,8 @@ def advance(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
         first = group * lanes
         for row in range(m.first_kept, m.kept_end):
             f[row] = load_lanes(f, m.block, row * m.stride + first)
+            prefetch(m.block, row * m.stride + first + lanes)
+            prefetch(m.block, row * m.stride + first + 2 * lanes - 1)
         for row in range(m.state_row + m.state_count, m.counts_end):
             f[row] = 0.0
         f[RUN], f[MOMENT], f[TARGET] = float(first), 0.0, m.times[0]

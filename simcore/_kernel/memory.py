@@ -8,6 +8,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, lower_getattr_generic, models, register_model
 
@@ -103,6 +104,21 @@ def store_lanes(typing: Any, floats: Any, index: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(floats, types.int64, value), emit
+
+
+@intrinsic
+def prefetch(typing: Any, floats: Any, index: Any) -> Any:
+    """Ask for this float to be brought near. Any address is harmless."""
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        address = builder.bitcast(builder.gep(args[0], args[1:]), cgutils.voidptr_t)
+        hints = [ir.IntType(32)(hint) for hint in (0, 2, 1)]  # to read, soon, as data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(hint.type for hint in hints)])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *hints])
+        return context.get_dummy_value()
+
+    return types.none(floats, types.int64), emit
 
 
 def _call_address(context: Any, builder: Any, sig: Any, args: Any) -> Any:
