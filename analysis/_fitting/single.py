@@ -33,7 +33,8 @@ ALGORITHMS: dict[str, Callable[[Work, Effort], Search]] = {
     "enkf": sample_posterior,
     "trajectory": partial(maximize_likelihood, exact=True),
 }
-_REPLICATES, _FEWEST_FINAL_PARTICLES = 8, 1000
+_REPLICATES, _WIDEST_FINAL_RANGE = 8, 1.5
+_FEWEST_FINAL_PARTICLES, _MOST_FINAL_PARTICLES = 1000, 20_000
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,11 @@ def _log_likelihood(work: Work, estimate: np.ndarray, particles: int) -> tuple[f
     found = work.log_likelihoods("Measuring the likelihood", points, particles)
     if count == 1 or not np.isfinite(found).any():
         return float(found[0]), 0.0
+    # A few noisy filters miss the rare high ones, so their mean and its error both come out low.
+    if not problem.simulator.plan.individuals:  # those take too much memory
+        while particles < _MOST_FINAL_PARTICLES and not np.ptp(found) < _WIDEST_FINAL_RANGE:
+            particles = min(4 * particles, _MOST_FINAL_PARTICLES)
+            found = work.log_likelihoods("Measuring the likelihood", points, particles)
     mean = logsumexp(found) - math.log(count)
     return float(mean), float(np.exp(found - mean).std(ddof=1) / math.sqrt(count))
 
