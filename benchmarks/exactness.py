@@ -37,9 +37,9 @@ ONE = {"strata": {"patch": 1}}
 
 # Y at time 1 has the last item's distribution.
 CASES = [
-    ("Lockstep: competing exits from 100,000", losses(100_000, "0.01"), {}, lost(100_000, 0.01)),
-    ("Lockstep: growth from 1,000", YULE, {}, stats.nbinom(1000, np.exp(-1), loc=1000)),
-    ("Lockstep: thinning", losses(100_000, SEASON), {}, lost(100_000, 0.02 + 0.004 * np.sin(5))),
+    ("Batches: competing exits from 100,000", losses(100_000, "0.01"), {}, lost(100_000, 0.01)),
+    ("Batches: growth from 1,000", YULE, {}, stats.nbinom(1000, np.exp(-1), loc=1000)),
+    ("Batches: thinning", losses(100_000, SEASON), {}, lost(100_000, 0.02 + 0.004 * np.sin(5))),
     ("Sweep", losses(100_000, "0.002 * (total(X) > 0)", **ONE), {}, lost(100_000, 0.002)),
     ("Queue", losses(100_000, "0.001", **ONE), {}, lost(100_000, 0.001)),
     ("Binomial steps: inversion", losses(100), STEPS, lost(100, 1)),
@@ -47,6 +47,7 @@ CASES = [
     ("Binomial steps: 1,000,000,000", losses(10**9), STEPS, lost(10**9, 1)),
     ("Poisson arrivals: 45 a step", arrivals(450), STEPS, stats.poisson(450)),
     ("Poisson leaps: 1,000,000", arrivals(1e6), {"method": "tau"}, stats.poisson(1e6)),
+    ("Lockstep: competing exits from 100", losses(100), {}, lost(100, 1)),
 ]
 faults: list[str] = []
 
