@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from simcore._dates import to_time
 from simcore._declaration.values import check_choice, check_positive, check_whole, freeze
-from simcore._errors import InputError, located, shown, unknown
+from simcore._errors import InputError, SimcoreWarning, located, shown, unknown
 
 METHODS = ("exact", "tau", "binomial", "ode")
 MAX_OUTPUT_TIMES = 10_000_000
@@ -117,10 +118,11 @@ def resolve_settings(
     for key, methods in (("dt", ["binomial"]), ("tolerance", _TOLERANCES)):
         if method not in methods:
             if key in given:
-                raise InputError(
+                message = (
                     f"{key} applies to the method {' or '.join(map(repr, methods))}, "
-                    f"not to {method!r}. Leave it out, or choose that method."
+                    f"not to {method!r}, and has no effect."
                 )
+                warnings.warn(message, SimcoreWarning, stacklevel=4)
             merged[key] = None
     if method == "binomial" and merged.get("dt") is None:
         raise InputError("the method 'binomial' needs a step: give dt (--dt), such as 0.25.")

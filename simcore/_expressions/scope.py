@@ -12,8 +12,6 @@ from simcore._expressions.functions import FUNCTIONS, OPERATORS
 from simcore._expressions.parser import Syntax, parse
 from simcore._expressions.tree import STEP, TIME, Node, make, number, walk
 
-Expression = str | float
-
 _BUILT_IN = {"t": TIME, "dt": STEP, "pi": number(math.pi)}
 
 # Functions of R, NumPy and spreadsheets that have another name here.

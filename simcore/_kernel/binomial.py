@@ -86,6 +86,12 @@ def _step(f: Frame, m: Tables, step: Lanes, end: Lanes, live: Mask) -> None:
     for entry in range(m.exit_start[m.source_count], m.exit_start[m.source_count + 1]):
         channel = m.exit_channel[entry]
         f[m.fired_row + channel] = poisson(shifted(f, STREAM), _hazard(f, m, channel) * step, live)
+    if not (m.varies_in_time or m.step_draw_count or m.watch_count or m.move_individuals):
+        # Where every hazard is zero, every later step would be as empty as this one.
+        still = live
+        for row in range(m.rate_row, m.rate_row + m.base_count):
+            still = still & (f[row] == 0.0)
+        end = where(still, f[STOP], end)
     finish_step(f, m, live, end)
 
 
@@ -100,7 +106,7 @@ def binomial_step(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
     while any_of(live):
         steps -= 1.0
         _step(f, m, f[STEP], f[STOP] - steps * f[STEP], live)
-        live = live & running(f) & (steps > 0.0)
+        live = live & running(f) & (f[TIME] < f[STOP])
         work += m.step_cost
         # The driver must see each step if a condition or a schedule may have changed.
         if m.watch_count or m.schedule_count or work > _WORK_LIMIT:

@@ -10,7 +10,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from methods import run
 
-from simcore import Event, InputError, Model, Parameter, Schedule, Transition, load_model, simulate
+from simcore import (
+    Event,
+    InputError,
+    Model,
+    Parameter,
+    Schedule,
+    SimcoreWarning,
+    Transition,
+    load_model,
+    simulate,
+)
 from simcore._codegen.plan import Plan
 from simcore._declaration.settings import Settings
 
@@ -153,7 +163,7 @@ def places(table, path=()):
 KEYS = sorted(
     {
         field.name
-        for kind in (Parameter, Schedule, Transition, Event, Settings)
+        for kind in (Parameter, Schedule, SimcoreWarning, Transition, Event, Settings)
         for field in fields(kind)
     }
     | {"from", "to", "age", "young", "E"}
@@ -193,7 +203,6 @@ def test_any_declaration_gives_a_model_or_a_clear_error(place, sibling, value):
         ({"parameters": {"betta": 1}}, "unknown parameter 'betta'. Did you mean 'beta'"),
         ({"parameters": {"I0": 2000}}, "compartments.S: the count -1000 is negative"),
         ({"method": "binomial"}, "needs a step"),
-        ({"dt": 0.1}, "dt applies to the method 'binomial', not to 'exact'"),
         ({"runs": 0}, "runs must be a whole number"),
         ({"seed": -1}, "seed must be a whole number"),
         ({"every": 0}, "every must be a number above 0"),
@@ -208,6 +217,12 @@ def test_any_declaration_gives_a_model_or_a_clear_error(place, sibling, value):
 def test_bad_arguments(arguments, message):
     with pytest.raises(InputError, match=message):
         simulate("sir", **arguments)
+
+
+def test_a_setting_of_another_method_is_pointed_out():
+    with pytest.warns(SimcoreWarning, match="dt applies to the method 'binomial', not to 'exact'"):
+        results = simulate("sir", dt=0.1, seed=1)
+    assert results.identical(simulate("sir", seed=1))
 
 
 def test_a_python_file_is_a_model(tmp_path):

@@ -20,7 +20,7 @@ ARRIVALS = Model({"X": 0}, {"arrival": Transition(None, "X", rate="k")}, paramet
 
 @stochastic
 def test_an_output_shows_the_state_before_the_next_event(method):
-    results = run(DECAY, method, dt=1000, times=[0, 1, 1e6], runs=50_000, parameters={"k": 0.001})
+    results = run(DECAY, method, dt=1, times=[0, 1, 1e6], runs=50_000, parameters={"k": 0.001})
     assert (results.X[:, 0] == 1).all()
     assert_mean(results.X[:, 1], np.exp(-0.001), variance=0.001)
     assert (results.X[:, 2] == 0).all()
