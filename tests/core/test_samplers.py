@@ -49,7 +49,6 @@ def test_neighbouring_runs_and_seeds_have_unrelated_streams():
         (10**9, 0.2),
         (10**12, 1e-12),
         (10**12, 1e-10),
-        (10**14, 0.5),
         (10**6, 1 - 1e-6),
     ],
 )
@@ -58,6 +57,10 @@ def test_binomial(n, p):
     assert_mean(sample, n * p)
     assert_variance(sample, n * p * (1 - p))
     assert_distribution(sample, stats.binom(n, p))
+
+
+def test_a_binomial_too_large_for_scipy_is_normal():
+    assert_distribution(compiled(BINOMIAL, np.full(DRAWS, 1e14), 0.5), stats.norm(5e13, 5e6))
 
 
 def test_binomial_at_its_limits():
