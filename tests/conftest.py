@@ -27,7 +27,7 @@ def repository():
 @pytest.fixture(scope="session")
 def data():
     """The folder of public data sets, whose licences keep them out of the repository."""
-    folder = Path(os.environ.get("SIMCORE_DATA", REPOSITORY.parent / "shared" / "data"))
+    folder = Path(os.environ.get("SIMCORE_DATA", REPOSITORY.parent / "shared" / "data")).resolve()
     if not folder.is_dir():
         pytest.skip("the public data sets are absent; set SIMCORE_DATA to their folder")
     return folder
