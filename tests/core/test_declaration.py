@@ -163,7 +163,7 @@ def places(table, path=()):
 KEYS = sorted(
     {
         field.name
-        for kind in (Parameter, Schedule, SimcoreWarning, Transition, Event, Settings)
+        for kind in (Parameter, Schedule, Transition, Event, Settings)
         for field in fields(kind)
     }
     | {"from", "to", "age", "young", "E"}
