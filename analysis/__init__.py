@@ -13,20 +13,20 @@ if TYPE_CHECKING:
     from simcore.analysis._ensembles.outcomes import outcomes
     from simcore.analysis._ensembles.sensitivity import sensitivity
     from simcore.analysis._ensembles.summarize import summarize
-    from simcore.analysis._estimators.contact_profile import profile_over_time
-    from simcore.analysis._estimators.cori import estimate_rt
-    from simcore.analysis._estimators.latent_infections import fit_latent_infections
-    from simcore.analysis._estimators.next_generation import growth_rate, reproduction_number
-    from simcore.analysis._estimators.survival_convolution import fit_survival_convolution
     from simcore.analysis._filtering.kalman import kalman_filter
     from simcore.analysis._filtering.particle import particle_filter
+    from simcore.analysis._filtering.profile import profile_over_time
     from simcore.analysis._fitting.fit import fit
     from simcore.analysis._fitting.store import open_fit
     from simcore.analysis._forecasting.backtest import backtest
     from simcore.analysis._forecasting.forecast import forecast
     from simcore.analysis._forecasting.hubverse import hubverse_table
+    from simcore.analysis._incidence.cori import estimate_rt
+    from simcore.analysis._latent.fit import fit_latent_infections
+    from simcore.analysis._reproduction.next_generation import growth_rate, reproduction_number
     from simcore.analysis._series.plain_table import read_table
     from simcore.analysis._series.read import read_series
+    from simcore.analysis._survival.fit import fit_survival_convolution
 
 __all__ = [
     "backtest",

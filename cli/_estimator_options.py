@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from simcore._errors import InputError
+from simcore import InputError
 from simcore.cli._output import check_target, note, print_table
 
 if TYPE_CHECKING:

@@ -10,7 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from simcore._errors import InputError, shown
+from simcore import InputError
+from simcore._inputs import shown
 
 
 def _option(flag: str, metavar: str | None, text: str) -> Any:

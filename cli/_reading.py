@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from simcore._errors import InputError, listing, shown
+from simcore import InputError
+from simcore._inputs import listing, shown
 from simcore.cli._output import note
 
 if TYPE_CHECKING:

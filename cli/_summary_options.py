@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from simcore._errors import InputError
+from simcore import InputError
 from simcore.cli._options import parse_record
 
 File = Annotated[Path, Argument(metavar="FILE.h5", help="A results file.")]

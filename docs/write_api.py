@@ -14,8 +14,8 @@ RESULTS = (
     "_fitting.result.Fit",
     "_fitting.result.RegionalFits",
     "_forecasting.backtest.Backtest",
-    "_estimators.survival_result.SurvivalFit",
-    "_estimators.latent_result.LatentFit",
+    "_survival.result.SurvivalFit",
+    "_latent.result.LatentFit",
 )
 PAGE = Path(__file__).with_name("api.md")
 INTRODUCTION = """# API reference

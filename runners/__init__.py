@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from simcore._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from simcore.runners._ensemble import run_ensemble
-    from simcore.runners._results import open_results
+    from simcore.runners._jobs.ensemble import run_ensemble
+    from simcore.runners._store.results import open_results
 
 __all__ = ["open_results", "run_ensemble"]
 

@@ -6,12 +6,12 @@ from simcore._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from simcore._declaration.events import Event
-    from simcore._declaration.loading import load_model
-    from simcore._declaration.model import Model
     from simcore._declaration.parameters import Parameter, Schedule
     from simcore._declaration.transitions import Transition
     from simcore._engine.simulate import line_list, simulate
     from simcore._errors import InputError, SimcoreError, SimcoreWarning, SimulationError
+    from simcore._loading.sources import load_model
+    from simcore._model import Model
 
 __version__ = "1.0.0"
 

@@ -3,6 +3,7 @@
 import ast
 import sys
 from collections.abc import Callable
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,19 @@ def lazy_exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[
     """
     module = sys.modules[package]
 
-    def find(name: str) -> Any:
-        if name in module.__all__:
-            for node in ast.walk(ast.parse(Path(str(module.__file__)).read_bytes())):
-                if isinstance(node, ast.ImportFrom) and name in [a.name for a in node.names]:
-                    value = getattr(import_module(str(node.module)), name)
-                    setattr(module, name, value)
-                    return value
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    @cache
+    def homes() -> dict[str, str]:
+        tree = ast.parse(Path(str(module.__file__)).read_bytes())
+        imports = [line for node in tree.body if isinstance(node, ast.If) for line in node.body]
+        return {
+            a.name: str(i.module) for i in imports if isinstance(i, ast.ImportFrom) for a in i.names
+        }
 
-    return find, lambda: sorted(module.__all__)
+    def find(name: str) -> Any:
+        if name.startswith("_") or name not in homes():
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        value = getattr(import_module(homes()[name]), name)
+        setattr(module, name, value)
+        return value
+
+    return find, lambda: sorted(homes())

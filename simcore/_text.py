@@ -6,6 +6,7 @@ from pathlib import Path
 
 from simcore._errors import InputError
 
+MAX_MODEL_BYTES = 64 * 2**20
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

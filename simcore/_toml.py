@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from simcore._errors import InputError, shown
-from simcore._text import decode, read_bytes
+from simcore._text import MAX_MODEL_BYTES, decode, read_bytes
 
-MAX_TOML_BYTES = 64 * 2**20
 _SLIPS = (
     ("[\u00a0\u200b\u202f]", "It has a no-break or invisible space; retype the spaces."),
     ("[“”‘’]", "It has curly quotes; use straight ones."),
@@ -21,7 +20,7 @@ _SLIPS = (
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path, limit=MAX_TOML_BYTES))
+    text = decode(read_bytes(path, limit=MAX_MODEL_BYTES))
     try:
         return tomllib.loads(text)
     except ValueError as error:

@@ -16,6 +16,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# Fixtures that the tests of several packages share.
+pytest_plugins = ["shared.filters", "shared.fits", "shared.summaries"]
+
 REPOSITORY = Path(__file__).resolve().parents[1]
 
 
@@ -48,3 +51,16 @@ def command(tmp_path):
         )
 
     return run
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Write text or bytes to a file. In text, " / " stands for a line end."""
+
+    def write(content, name="table.csv"):
+        if isinstance(content, str):
+            content = content.replace(" / ", "\n").encode()
+        (tmp_path / name).write_bytes(content)
+        return tmp_path / name
+
+    return write

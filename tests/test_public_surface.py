@@ -14,7 +14,7 @@ from pathlib import Path
 import typer
 
 from simcore import Event, Parameter, Schedule, Transition, load_model
-from simcore._declaration.model import KEYS
+from simcore._declaration.sections import KEYS
 from simcore._declaration.settings import METHODS, Settings
 from simcore._expressions.functions import FUNCTIONS
 from simcore.cli._app import build_app

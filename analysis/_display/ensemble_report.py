@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simcore._dates import to_dates
-from simcore._errors import SimcoreWarning
+from simcore import SimcoreWarning
+from simcore._inputs import to_dates
 from simcore.analysis._display import page, style
 from simcore.analysis._display.page import Html, footnote, join, section, tag
 from simcore.analysis._display.plots import ensemble_figure
@@ -25,7 +25,7 @@ from simcore.analysis._ensembles.measures import Measures
 from simcore.analysis._ensembles.outcomes import outcome_table
 from simcore.analysis._ensembles.sensitivity import sampled_parameters, sensitivity_table
 from simcore.analysis._ensembles.summarize import pointwise_bands
-from simcore.runners._contents import ENSEMBLE
+from simcore.runners._store.contents import ENSEMBLE
 
 _TRAJECTORIES = 20
 _UNFINISHED = "The job is unfinished, so this page covers only part of it."

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from simcore._errors import InputError
+from simcore import InputError
 
 PathLike = str | os.PathLike[str]
 

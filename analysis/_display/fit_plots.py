@@ -12,8 +12,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simcore._declaration.values import check_choice
-from simcore._errors import InputError, SimcoreWarning, located, shown
+from simcore import InputError, SimcoreWarning
+from simcore._inputs import check_choice, located, shown
 from simcore.analysis._display import style
 from simcore.analysis._display.files import PathLike
 from simcore.analysis._display.text import percent_text

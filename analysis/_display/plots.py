@@ -13,9 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from simcore._dates import to_dates, to_time
-from simcore._declaration.values import check_choice, check_whole
-from simcore._errors import InputError, SimcoreWarning, listing
+from simcore import InputError, SimcoreWarning
+from simcore._inputs import check_choice, check_whole, listing, to_dates, to_time
 from simcore.analysis._display import style
 from simcore.analysis._display.files import PathLike
 from simcore.analysis._display.text import percent_text

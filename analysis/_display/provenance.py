@@ -9,13 +9,13 @@ from pprint import pformat
 from typing import Any
 
 import simcore
-from simcore._declaration.display import model_html
-from simcore._declaration.model import Model
+from simcore import Model
+from simcore._internals import model_html
 from simcore.analysis._display.page import Html, footnote, join, section, tag
 from simcore.analysis._ensembles.ensemble import Ensemble
 from simcore.analysis._fitting.result import Fit
-from simcore.runners._contents import ENSEMBLE
-from simcore.runners._request import Request
+from simcore.runners._store.contents import ENSEMBLE
+from simcore.runners._store.request import Request
 
 _LONGEST_SCRIPT = 1_000_000
 

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from simcore._errors import InputError
+from simcore import InputError
 from simcore.analysis._display import page
 from simcore.analysis._display.ensemble_report import ensemble_sections
 from simcore.analysis._display.files import PathLike, check_target, replacing

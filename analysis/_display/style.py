@@ -16,7 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from simcore._errors import InputError, located, unknown
+from simcore import InputError
+from simcore._inputs import located, unknown
 from simcore.analysis._display.files import PathLike, replacing
 from simcore.analysis._display.text import cell_text, number_text
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from simcore._dates import Time
-from simcore._errors import InputError
+from simcore import InputError
+from simcore._inputs import Time
 from simcore.analysis._ensembles.ensemble import Names, Results, reading
 from simcore.analysis._ensembles.measures import Measures
 from simcore.analysis._ensembles.statistics import QUANTILES, check_level, error_of_mean, interval

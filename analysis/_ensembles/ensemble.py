@@ -16,11 +16,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from simcore._dates import Time, to_time
-from simcore._declaration.model import Model
-from simcore._errors import InputError, listing, located, shown, unknown
-from simcore.runners._request import Request
-from simcore.runners._results import open_results, request_of
+from simcore import InputError, Model
+from simcore._inputs import Time, listing, located, shown, to_time, unknown
+from simcore.runners._store.request import Request
+from simcore.runners._store.results import open_results, request_of
 
 Results = xr.Dataset | str | os.PathLike[str]
 Names = str | Sequence[str]

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from simcore._errors import listing
+from simcore._inputs import listing
 from simcore.analysis._display.text import number_text, percent_text
 from simcore.analysis._ensembles.ensemble import Ensemble, Results, reading
 from simcore.analysis._ensembles.measures import OUTBREAK, Measures

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from simcore._dates import Time
-from simcore._declaration.initial import initial_counts
-from simcore._declaration.values import check_whole
-from simcore._engine.memory import check_fits_memory
-from simcore._errors import InputError, located
+from simcore import InputError
+from simcore._inputs import Time, check_whole, located
+from simcore._internals import check_fits_memory, initial_counts
 from simcore.analysis._ensembles.ensemble import Ensemble, Names, Variable, chosen
 from simcore.analysis._ensembles.outbreak import find_outbreak
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simcore._declaration.model import Model
-from simcore._declaration.system import Flow, System
-from simcore._expressions.tree import Node, symbols
+from simcore import Model
+from simcore._internals import Flow, Node, System, symbols
 
 _PLENTY = 1000.0
 _STAND_IN = 0.5  # for schedules, draws and parameters that happen to be 0

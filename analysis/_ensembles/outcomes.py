@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from simcore._dates import Time
+from simcore._inputs import Time
 from simcore.analysis._ensembles.ensemble import Names, Results, reading
 from simcore.analysis._ensembles.measures import OUTBREAK, Measures
 from simcore.analysis._ensembles.statistics import QUANTILES, STATISTICS, check_level, describe

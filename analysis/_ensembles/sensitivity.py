@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from simcore._dates import Time
-from simcore._errors import InputError
+from simcore import InputError
+from simcore._inputs import Time
 from simcore.analysis._ensembles.ensemble import Ensemble, Names, Results, reading
 from simcore.analysis._ensembles.measures import Measures
 from simcore.analysis._ensembles.statistics import check_level
 from simcore.analysis._ensembles.tables import LongTable
-from simcore.runners._request import DRAWN
+from simcore.runners._store.request import DRAWN
 
 _ROUNDING = 1e-10
 

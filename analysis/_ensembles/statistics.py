@@ -4,7 +4,8 @@ from numbers import Real
 
 import numpy as np
 
-from simcore._errors import InputError, shown
+from simcore import InputError
+from simcore._inputs import shown
 
 QUANTILES = ("median", "lower", "upper")
 STATISTICS = ("mean", "sd", *QUANTILES)

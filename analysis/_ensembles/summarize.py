@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from simcore._engine.memory import check_fits_memory
-from simcore._errors import InputError
+from simcore import InputError
+from simcore._internals import check_fits_memory
 from simcore.analysis._ensembles.ensemble import Ensemble, Names, Results, Variable, reading
 from simcore.analysis._ensembles.slabs import column_slabs
 from simcore.analysis._ensembles.statistics import STATISTICS, check_level, describe, quantiles

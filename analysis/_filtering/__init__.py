@@ -1,0 +1,1 @@
+"""Particle and Kalman filters."""

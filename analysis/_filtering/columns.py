@@ -5,9 +5,9 @@ import re
 import warnings
 from collections.abc import Sequence
 
-from simcore._declaration.model import Model
-from simcore._declaration.observations import Observation
-from simcore._errors import InputError, SimcoreWarning, listing, unknown
+from simcore import InputError, Model, SimcoreWarning
+from simcore._inputs import listing, unknown
+from simcore._internals import Observation
 
 
 def match_columns(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:

@@ -6,12 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from simcore._declaration.observations import DAY_SHARES
-from simcore._engine.block import Block
-from simcore._engine.formula import Formula
-from simcore._engine.observe import COUNTED_OVER_TIME, check_valid, open_windows
-from simcore._engine.observe_families import Density
-from simcore._expressions.tree import TIME, Node
+from simcore._internals import (
+    COUNTED_OVER_TIME,
+    DAY_SHARES,
+    TIME,
+    Block,
+    Density,
+    Formula,
+    Node,
+    check_valid,
+    open_windows,
+)
 from simcore.analysis._filtering.reports import Reports
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from simcore._errors import InputError, shown
+from simcore import InputError
+from simcore._inputs import shown
 
 _TIME_COLUMNS = ("time", "t", "day", "week", "date")
 

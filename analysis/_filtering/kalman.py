@@ -8,13 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from simcore._dates import Time
-from simcore._declaration.values import check_choice
-from simcore._engine.block import Block
-from simcore._engine.observe_families import moments
-from simcore._engine.observe_windows import History
-from simcore._engine.simulate import ModelSource, prepare
-from simcore._errors import InputError
+from simcore import InputError
+from simcore._inputs import Time, check_choice
+from simcore._internals import Block, History, ModelSource, moments, prepare
 from simcore.analysis._filtering.follower import Follower
 from simcore.analysis._filtering.particle import generator
 from simcore.analysis._filtering.repair import Repair

@@ -8,19 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from simcore._dates import Time
-from simcore._engine.block import Block
-from simcore._engine.compiled import WIDTH, compiled
-from simcore._engine.observe_families import side_seed
-from simcore._engine.seeds import Seed
-from simcore._engine.simulate import ModelSource, prepare
+from simcore._inputs import Time
+from simcore._internals import WIDTH, Block, ModelSource, Seed, compiled, prepare, side_seed
 from simcore.analysis._filtering.follower import Follower
 from simcore.analysis._filtering.reports import Reports, align
 from simcore.analysis._filtering.result import FilterResult
 from simcore.analysis._filtering.states import States, start_particles
 
 _RESAMPLE = (
-    "simcore.analysis._filtering.resampling_kernel",
+    "simcore._engine.resampling_kernel",
     "resample",
     "frame int int floats floats longs floats",
 )

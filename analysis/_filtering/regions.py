@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simcore._declaration.model import Model
-from simcore._errors import InputError, SimcoreWarning, listing, located, shown, unknown
-from simcore._tables import read_table
+from simcore import InputError, Model, SimcoreWarning
+from simcore._inputs import listing, located, read_table, shown, unknown
 from simcore.analysis._filtering.frames import as_frame
 from simcore.analysis._filtering.reports import Reports, align
 from simcore.analysis._series.columns import split_column

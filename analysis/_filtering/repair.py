@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from simcore._declaration.system import System
+from simcore._internals import System
 
 _HALVINGS = 6
 _RESIDUE = 1e-9

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simcore._dates import to_dates
-from simcore._declaration.model import Model
-from simcore._engine.observe import Recording
-from simcore._errors import InputError, SimcoreWarning, shown
+from simcore import InputError, Model, SimcoreWarning
+from simcore._inputs import shown, to_dates
+from simcore._internals import Recording
 from simcore.analysis._filtering.columns import match_columns
 
 if TYPE_CHECKING:
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
 
     import pandas as pd
 
-    from simcore._engine.block import Block
+    from simcore._internals import Block
 
 # Times in files are rounded; one this near to t0, relative to its size, is t0.
 _SAME_TIME = 1e-10

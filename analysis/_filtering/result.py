@@ -11,14 +11,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simcore._dates import Time
-from simcore._declaration.settings import resolve_settings
-from simcore._engine.block import Block
-from simcore._engine.memory import check_fits_memory
-from simcore._engine.observe_families import side_seed
-from simcore._engine.outputs import Output, choose_outputs, coordinates, output_bytes, record_block
-from simcore._engine.simulator import Simulator
-from simcore._errors import InputError, SimcoreWarning
+from simcore import InputError, SimcoreWarning
+from simcore._inputs import Time
+from simcore._internals import (
+    Block,
+    Output,
+    Simulator,
+    check_fits_memory,
+    choose_outputs,
+    coordinates,
+    output_bytes,
+    record_block,
+    resolve_settings,
+    side_seed,
+)
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._filtering.states import States
 

@@ -8,20 +8,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simcore._declaration.model import Model
-from simcore._declaration.settings import Settings, check_settings
-from simcore._declaration.values import check_whole
-from simcore._engine.block import Block
-from simcore._engine.formula import Formula
-from simcore._engine.memory import check_fits_memory
-from simcore._engine.outputs import Output, choose_outputs, output_bytes
-from simcore._engine.simulator import Simulator
-from simcore._errors import InputError
-from simcore._expressions.tree import TIME
+from simcore import InputError, Model
+from simcore._inputs import check_whole
+from simcore._internals import (
+    TIME,
+    Block,
+    Formula,
+    Output,
+    Settings,
+    Simulator,
+    check_fits_memory,
+    check_settings,
+    choose_outputs,
+    output_bytes,
+)
 from simcore.analysis._filtering.reports import Reports
 
 if TYPE_CHECKING:
-    from simcore._declaration.system import System
+    from simcore._internals import System
 
 MAX_PARTICLES = 10**9
 _MOST_KEPT = 1000

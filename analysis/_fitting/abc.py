@@ -13,7 +13,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from simcore._errors import InputError
+from simcore import InputError
 from simcore.analysis._fitting.exploring import FEWEST_PARTICLES, Cloud, tune_particles
 from simcore.analysis._fitting.problem import Path, Problem
 from simcore.analysis._fitting.proposal import Mixture, effective_size, moments, normalized

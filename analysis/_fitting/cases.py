@@ -10,14 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from simcore._declaration.loading import load_model
-from simcore._declaration.model import Model
-from simcore._declaration.parameters import Parameter
-from simcore._declaration.settings import Settings
-from simcore._declaration.values import check_choice, check_positive, check_whole, plain
-from simcore._engine.seeds import new_seed
-from simcore._engine.simulate import ModelSource, prepare
-from simcore._errors import InputError, SimcoreWarning, shown
+from simcore import InputError, Model, Parameter, SimcoreWarning, load_model
+from simcore._inputs import check_choice, check_positive, check_whole, plain, shown
+from simcore._internals import ModelSource, Settings, new_seed, prepare
 from simcore.analysis._filtering.frames import as_frame
 from simcore.analysis._filtering.regions import align_regions, in_region
 from simcore.analysis._fitting.search import Effort

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from simcore._declaration.priors import Prior
-from simcore._errors import listing
+from simcore._inputs import listing
+from simcore._internals import Prior
 from simcore.analysis._filtering.particle import run_particles
 from simcore.analysis._fitting.problem import Path, Problem
 from simcore.analysis._fitting.search import Search

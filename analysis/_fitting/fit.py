@@ -11,18 +11,18 @@ from pathlib import Path
 from typing import Any
 
 import simcore
-from simcore._dates import Time
-from simcore._engine.simulate import ModelSource
-from simcore._errors import InputError, SimcoreWarning
+from simcore import InputError, SimcoreWarning
+from simcore._inputs import Time
+from simcore._internals import ModelSource
 from simcore.analysis._fitting.cases import WHOLE, check_effort, plan_cases
 from simcore.analysis._fitting.many import fit_cases
 from simcore.analysis._fitting.result import Fit, RegionalFits
 from simcore.analysis._fitting.single import Case, fit_case
 from simcore.analysis._fitting.store import is_fit_file, open_fit, stored_request, write_fits
-from simcore.runners._fanout import check_jobs
-from simcore.runners._pieces import Pieces
-from simcore.runners._stored import is_unfinished
-from simcore.runners._workspace import Workspace, check_target, name_differences
+from simcore.runners._store.pieces import Pieces
+from simcore.runners._store.stored import is_unfinished
+from simcore.runners._store.workspace import Workspace, check_target, name_differences
+from simcore.runners._workers.fanout import check_jobs
 
 
 def fit(

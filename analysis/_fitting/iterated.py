@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from simcore._engine.block import Block
-from simcore._errors import InputError
+from simcore import InputError
+from simcore._internals import Block
 from simcore.analysis._filtering.particle import run_particles
 from simcore.analysis._filtering.states import changing_parameters
 from simcore.analysis._fitting.problem import Path, Problem, random_from

@@ -6,12 +6,12 @@ import io
 from collections.abc import Mapping
 from functools import partial
 
-from simcore._errors import InputError
+from simcore import InputError
 from simcore.analysis._fitting.result import Fit
 from simcore.analysis._fitting.single import Case, fit_case
 from simcore.analysis._fitting.store import read_fits, write_fits
-from simcore.runners._fanout import default_jobs, fan_out
-from simcore.runners._pieces import Pieces
+from simcore.runners._store.pieces import Pieces
+from simcore.runners._workers.fanout import default_jobs, fan_out
 
 
 def fit_cases(

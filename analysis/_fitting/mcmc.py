@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from simcore._errors import listing
+from simcore._inputs import listing
 from simcore.analysis._fitting.convergence import bulk_ess, r_hat
 from simcore.analysis._fitting.exploring import Cloud, explore
 from simcore.analysis._fitting.problem import Path, Problem, random_from

@@ -8,11 +8,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from simcore._dates import to_dates
-from simcore._declaration.system import System
-from simcore._engine.block import Block
-from simcore._engine.observe_families import draw
-from simcore._expressions.tree import symbols
+from simcore._inputs import to_dates
+from simcore._internals import Block, System, draw, symbols
 from simcore.analysis._filtering.follower import Follower
 from simcore.analysis._filtering.states import changing_parameters
 from simcore.analysis._fitting.problem import Path, Problem

@@ -7,13 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simcore._declaration.model import Model
-from simcore._declaration.settings import Settings
-from simcore._engine.block import Block
-from simcore._engine.run_values import spread_runs
-from simcore._engine.simulator import Simulator
-from simcore._errors import InputError, SimcoreError
-from simcore._expressions.tree import Node, symbols
+from simcore import InputError, Model, SimcoreError
+from simcore._internals import Block, Node, Settings, Simulator, spread_runs, symbols
 from simcore.analysis._filtering.kalman import Hook, run_kalman
 from simcore.analysis._filtering.particle import generator, run_particles
 from simcore.analysis._filtering.reports import Reports

@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from simcore._declaration.model import Model
-from simcore._declaration.settings import Settings
-from simcore._errors import InputError, unknown
+from simcore import InputError, Model
+from simcore._inputs import unknown
+from simcore._internals import Settings
 
 # No parameter can have this name, so it can stand beside theirs in a table.
 LOG_LIKELIHOOD = "log-likelihood"

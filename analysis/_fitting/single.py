@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from simcore._declaration.model import Model
-from simcore._declaration.settings import Settings
+from simcore import Model
+from simcore._internals import Settings
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._filtering.states import check_particles
 from simcore.analysis._fitting import doubts
@@ -24,7 +24,7 @@ from simcore.analysis._fitting.problem import Path, Problem
 from simcore.analysis._fitting.result import BAYESIAN, LOG_LIKELIHOOD, Fit
 from simcore.analysis._fitting.search import Effort, Search
 from simcore.analysis._fitting.work import Work
-from simcore.runners._pieces import Pieces
+from simcore.runners._store.pieces import Pieces
 
 ALGORITHMS: dict[str, Callable[[Work, Effort], Search]] = {
     "pmcmc": sample_posterior,

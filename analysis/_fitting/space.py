@@ -8,11 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from simcore._declaration.counted import whole_parameters
-from simcore._declaration.model import Model
-from simcore._declaration.priors import Prior
-from simcore._declaration.system import System, timetable_parameters
-from simcore._expressions.tree import Node, symbols, walk
+from simcore import Model
+from simcore._internals import (
+    Node,
+    Prior,
+    System,
+    symbols,
+    timetable_parameters,
+    walk,
+    whole_parameters,
+)
 
 # On a logit scale this is within 1e-13 of a bound, and on a log scale far from overflow.
 _FARTHEST_DRAW = 30.0

@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 import simcore
-from simcore._declaration.model import Model
-from simcore._declaration.settings import Settings, check_settings
-from simcore._errors import InputError, located, shown
+from simcore import InputError, Model
+from simcore._inputs import located, shown
+from simcore._internals import Settings, check_settings
 from simcore.analysis._fitting.result import Fit, RegionalFits
-from simcore.runners._stored import is_unfinished, opened, real_path
+from simcore.runners._store.stored import is_unfinished, opened, real_path
 
 FORMAT_VERSION = 1
 _CONTENT = "fit"

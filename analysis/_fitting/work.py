@@ -19,9 +19,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from simcore.analysis._fitting.problem import Path, Problem, random_from
-from simcore.runners._fanout import WORTH_WORKERS_SECONDS, Workers
-from simcore.runners._pieces import Pieces
-from simcore.runners._progress import progress_bar
+from simcore.runners._store.pieces import Pieces
+from simcore.runners._workers.fanout import WORTH_WORKERS_SECONDS, Workers
+from simcore.runners._workers.progress import progress_bar
 
 Arrays = tuple[np.ndarray, ...]
 _SECONDS_BETWEEN_NOTES = 10

@@ -12,11 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simcore._dates import Time, to_dates, to_time
-from simcore._declaration.values import check_whole, freeze
-from simcore._engine.outputs import choose_outputs
-from simcore._engine.simulate import ModelSource
-from simcore._errors import InputError, SimcoreWarning, located
+from simcore import InputError, SimcoreWarning
+from simcore._inputs import Time, check_whole, freeze, located, to_dates, to_time
+from simcore._internals import ModelSource, choose_outputs
 from simcore.analysis._fitting.cases import WHOLE, check_effort, plan_cases
 from simcore.analysis._fitting.many import fit_cases
 from simcore.analysis._fitting.problem import random_from
@@ -25,8 +23,8 @@ from simcore.analysis._fitting.single import Case
 from simcore.analysis._forecasting.continuing import BATCH, Continuation
 from simcore.analysis._forecasting.forecast import HORIZON, RUNS
 from simcore.analysis._forecasting.scoring import flat_baseline, score
-from simcore.runners._fanout import check_jobs, fan_out
-from simcore.runners._scenarios import Scenario
+from simcore.runners._scenarios.scenario import Scenario
+from simcore.runners._workers.fanout import check_jobs, fan_out
 
 _ORIGINS, _FEWEST_ROWS = 5, 3
 _SCORES = ["wis", "crps", "coverage_50", "coverage"]

@@ -8,16 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simcore._engine.outputs import Output, record_block
-from simcore._engine.simulator import Simulator
-from simcore._engine.timetable import first_times
-from simcore._errors import InputError, SimcoreWarning, located
+from simcore import InputError, SimcoreWarning
+from simcore._inputs import located
+from simcore._internals import Output, Simulator, first_times, record_block
 from simcore.analysis._filtering.reports import align
 from simcore.analysis._fitting.problem import Path, Problem, random_from
 from simcore.analysis._fitting.result import Fit
 from simcore.analysis._fitting.space import initial_only
-from simcore.runners._request import DRAWN
-from simcore.runners._scenarios import Scenario
+from simcore.runners._scenarios.scenario import Scenario
+from simcore.runners._store.request import DRAWN
 
 # Runs are made in batches of a fixed size, so that run k does not depend on how many there are.
 BATCH = 100

@@ -15,25 +15,28 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simcore._dates import Time
-from simcore._declaration.model import Model
-from simcore._declaration.settings import MAX_OUTPUT_TIMES, Settings, check_settings
-from simcore._declaration.values import check_whole
-from simcore._engine.outputs import Output, choose_outputs
-from simcore._engine.seeds import new_seed
-from simcore._errors import InputError, SimcoreWarning, listing, unknown
+from simcore import InputError, Model, SimcoreWarning
+from simcore._inputs import Time, check_whole, listing, unknown
+from simcore._internals import (
+    MAX_OUTPUT_TIMES,
+    Output,
+    Settings,
+    check_settings,
+    choose_outputs,
+    new_seed,
+)
 from simcore.analysis._fitting.cases import WHOLE
 from simcore.analysis._fitting.result import Fit, RegionalFits
 from simcore.analysis._fitting.store import open_fit
 from simcore.analysis._forecasting.continuing import BATCH, Continuation, Runs
 from simcore.analysis._series.columns import model_times
-from simcore.runners._fanout import Workers
-from simcore.runners._layout import Variable
-from simcore.runners._progress import progress_bar
-from simcore.runners._request import DRAWN, Request
-from simcore.runners._results import open_results
-from simcore.runners._scenarios import ScenarioSource, read_scenarios
-from simcore.runners._writer import write_results
+from simcore.runners._scenarios.scenario import ScenarioSource, read_scenarios
+from simcore.runners._store.layout import Variable
+from simcore.runners._store.request import DRAWN, Request
+from simcore.runners._store.results import open_results
+from simcore.runners._store.writer import write_results
+from simcore.runners._workers.fanout import Workers
+from simcore.runners._workers.progress import progress_bar
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from simcore._errors import InputError, shown, unknown
-from simcore.runners._results import open_results
+from simcore import InputError
+from simcore._inputs import shown, unknown
+from simcore.runners._store.results import open_results
 
 if TYPE_CHECKING:
     import xarray as xr

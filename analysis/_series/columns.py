@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simcore._dates import to_time
+from simcore._inputs import to_time
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,12 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simcore._errors import InputError, listing, located, unknown
-from simcore._tables import Table
-from simcore._tables.grid import MAX_CELLS, fold
-from simcore._tables.labels import loose
-from simcore._tables.margins import TOTAL
-from simcore._tables.options import set_option
+from simcore import InputError
+from simcore._inputs import (
+    MAX_CELLS,
+    TOTAL,
+    Table,
+    fold,
+    listing,
+    located,
+    loose,
+    set_option,
+    unknown,
+)
 from simcore.analysis._series.columns import column_name
 from simcore.analysis._series.layout import LABEL_NAME, Records
 from simcore.analysis._series.log import Log, show_time

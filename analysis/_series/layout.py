@@ -8,13 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simcore._errors import InputError, listing
-from simcore._tables import Table
-from simcore._tables.dates import is_date
-from simcore._tables.grid import fold
-from simcore._tables.margins import DATE_NAME, TIME_NAMES
-from simcore._tables.numbers import is_number, to_number
-from simcore._tables.options import set_option
+from simcore import InputError
+from simcore._inputs import (
+    DATE_NAME,
+    TIME_NAMES,
+    Table,
+    fold,
+    is_date,
+    is_number,
+    listing,
+    set_option,
+    to_number,
+)
 from simcore.analysis._series.log import Log
 
 # Columns of numbers under these names are labels, not counts.

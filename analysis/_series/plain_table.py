@@ -4,9 +4,8 @@ import os
 
 import pandas as pd
 
-from simcore import _tables
-from simcore._errors import located
-from simcore._tables.options import Format
+from simcore import _inputs
+from simcore._inputs import Format, located
 
 
 def read_table(
@@ -25,7 +24,7 @@ def read_table(
     separator = "\t" if separator == "tab" else separator
     given = Format(decimal=decimal, encoding=encoding, separator=separator, sheet=sheet)
     with located(path):
-        table = _tables.read_table(path, given)
+        table = _inputs.read_table(path, given)
         columns = [
             table.numbers(position) if table.is_numeric(position) else table.text(position)
             for position in range(len(table.columns))

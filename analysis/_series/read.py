@@ -8,11 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simcore._dates import Time, to_date, to_time
-from simcore._declaration.values import check_choice, check_flag
-from simcore._errors import InputError, SimcoreWarning, located, shown
-from simcore._tables import Format, read_table
-from simcore._tables.grid import MAX_CELLS
+from simcore import InputError, SimcoreWarning
+from simcore._inputs import (
+    MAX_CELLS,
+    Format,
+    Time,
+    check_choice,
+    check_flag,
+    located,
+    read_table,
+    shown,
+    to_date,
+    to_time,
+)
 from simcore.analysis._series import repairs
 from simcore.analysis._series.grouping import REPEATED, find_groups, select_rows, spread
 from simcore.analysis._series.layout import read_records

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from simcore._errors import InputError
-from simcore._tables.grid import MAX_CELLS
-from simcore._tables.options import set_option
+from simcore import InputError
+from simcore._inputs import MAX_CELLS, set_option
 from simcore.analysis._series.log import Log, first_of, show_time
 
 ABSENT = ("missing", "zero", "skip")

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from simcore._errors import SimcoreWarning, located
+from simcore import SimcoreWarning
+from simcore._inputs import located
 from simcore.cli import _options as options
 
 if TYPE_CHECKING:
     from simcore import Model
-    from simcore._codegen.plan import Plan
+    from simcore._internals import Plan
 
 _MOST_SCENARIOS_SHOWN = 10
 
@@ -28,11 +29,8 @@ def command(
 ) -> None:
     """Check a model, and print its transitions, the methods that suit it, R0 and likely slips."""
     from simcore import load_model
-    from simcore._codegen.plan import Plan
-    from simcore._declaration.display import aligned
-    from simcore._declaration.doubts import doubts
-    from simcore._engine.preflight import check_ready, method_refusals
-    from simcore.runners._scenarios import read_scenarios
+    from simcore._internals import Plan, aligned, check_ready, doubts, method_refusals
+    from simcore.runners._scenarios.scenario import read_scenarios
 
     loaded = load_model(model)
     with located(model):
@@ -74,7 +72,7 @@ def _reproduction(model: Model) -> list[tuple[str, str]]:
 
     from simcore import InputError
     from simcore.analysis import growth_rate, reproduction_number
-    from simcore.analysis._estimators.transmission import Transmission
+    from simcore.analysis._reproduction.transmission import Transmission
 
     try:
         number, rate = reproduction_number(model), growth_rate(model)

@@ -45,7 +45,7 @@ def command(
 ) -> None:
     """Find the likelihood of data, and the hidden states, at the model's parameters."""
     from simcore import InputError, load_model
-    from simcore._declaration.values import check_choice
+    from simcore._inputs import check_choice
     from simcore.analysis import kalman_filter, particle_filter, summarize
     from simcore.analysis._filtering.kalman import kalman_options
 

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from simcore._errors import InputError, located
+from simcore import InputError
+from simcore._inputs import located
 from simcore.cli import _estimator_options as shared
 from simcore.cli._output import note, show_table
 from simcore.cli._reading import Reading, with_reading

@@ -13,8 +13,8 @@ def command(
 ) -> None:
     """Join the shards of an ensemble into its results file, or say which are missing."""
     from simcore.cli._output import note
-    from simcore.runners._assembly import merge
-    from simcore.runners._job import work_is_kept
+    from simcore.runners._jobs.job import work_is_kept
+    from simcore.runners._store.assembly import merge
 
     with work_is_kept(file):
         target = merge(file, overwrite=overwrite, progress=not quiet)

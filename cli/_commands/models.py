@@ -7,8 +7,7 @@ def command() -> None:
     from contextlib import redirect_stdout
 
     from simcore import InputError
-    from simcore._declaration.display import aligned
-    from simcore._declaration.plugins import load_plugin, plugin_names
+    from simcore._internals import aligned, load_plugin, plugin_names
 
     rows = []
     for name in plugin_names():

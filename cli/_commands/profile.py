@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from simcore._errors import InputError, shown
+from simcore import InputError
+from simcore._inputs import shown
 from simcore.cli._filter_options import Algorithm, Data, Particles, Rounding, Update
 from simcore.cli._options import T0, Dt, Jobs, Method, ModelArgument, Quiet, Seed, Set, parse_set
 from simcore.cli._output import check_target, note, show_table
@@ -89,7 +90,7 @@ def command(
 
 
 def _read_grid(text: str) -> list[float]:
-    from simcore.analysis._estimators.contact_profile import MAX_VALUES
+    from simcore.analysis._filtering.profile import MAX_VALUES
 
     try:
         if ":" not in text:

@@ -40,7 +40,7 @@ def command(
 ) -> None:
     """Run an ensemble into a results file, and print its main outcomes."""
     from simcore.cli._output import note, print_headline
-    from simcore.runners._job import plan_job, run_job
+    from simcore.runners._jobs.job import plan_job, run_job
 
     began = time.perf_counter()
     job = plan_job(
@@ -86,7 +86,7 @@ def command(
 def _stopping_cleanly(target: Path) -> Iterator[None]:
     """Treat SIGTERM, which a scheduler sends at its time limit, as Ctrl-C is treated."""
     from simcore.cli._output import note
-    from simcore.runners._stored import is_unfinished
+    from simcore.runners._store.stored import is_unfinished
 
     def stop(number: int, _: object) -> None:
         raise SystemExit(128 + number)

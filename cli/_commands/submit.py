@@ -38,8 +38,8 @@ def command(
 ) -> None:
     """Run an ensemble on Slurm, as a job array and a job that merges it."""
     from simcore.cli._output import note
-    from simcore.runners._job import plan_job
-    from simcore.runners._slurm import slurm_script, submit
+    from simcore.runners._jobs.job import plan_job
+    from simcore.runners._jobs.slurm import slurm_script, submit
 
     given: dict[str, Any] = {
         "runs": runs,

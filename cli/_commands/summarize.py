@@ -4,7 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from simcore._errors import InputError, listing
+from simcore import InputError
+from simcore._inputs import listing
 from simcore.cli import _summary_options as shared
 from simcore.cli._output import check_target, note, show_table
 from simcore.cli._startup import without_dask

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from simcore._errors import InputError, located, shown
+from simcore import InputError
+from simcore._inputs import located, shown
 from simcore.cli import _estimator_options as shared
 from simcore.cli._options import Jobs, Seed
 from simcore.cli._output import show_table

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from simcore._declaration.distributions import WAITING_TIMES, Distribution, read_distribution
+from simcore._declaration.quantities import Quantities
 from simcore._declaration.rules import only_parameters
 from simcore._errors import InputError, shown
 from simcore._expressions.tree import symbols
-
-if TYPE_CHECKING:
-    from simcore._declaration.system import System
 
 MAX_STEPS = 2000
 _NEGLECTED_TAIL = 1e-6
@@ -30,16 +28,16 @@ class Delay:
     parameters: tuple[str, ...] = ()
 
 
-def read_delay(declared: Any, step: float, system: System) -> Delay:
+def read_delay(declared: Any, step: float, quantities: Quantities) -> Delay:
     """Read a list of shares, or the distribution of a waiting time."""
     parameters: tuple[str, ...] = ()
     if isinstance(declared, tuple):
         shares = _read_shares(declared)
     else:
-        wait = read_distribution(declared, system.scope, WAITING_TIMES)
-        both = only_parameters(wait.first + wait.second, frozenset(), system.schedules)
+        wait = read_distribution(declared, quantities.scope, WAITING_TIMES)
+        both = only_parameters(wait.first + wait.second, frozenset(), quantities.schedules)
         parameters = tuple(node.value[1] for node in symbols([both], "parameter"))
-        shares = _shares_of(wait, step, system)
+        shares = _shares_of(wait, step, quantities)
     used = np.flatnonzero(shares)
     if used[-1] > MAX_STEPS:
         raise _too_long()
@@ -62,10 +60,10 @@ def _read_shares(declared: tuple[Any, ...]) -> np.ndarray:
     return np.array(declared, dtype=float)
 
 
-def _shares_of(wait: Distribution, step: float, system: System) -> np.ndarray:
+def _shares_of(wait: Distribution, step: float, quantities: Quantities) -> np.ndarray:
     """An event falls anywhere in its step, so a wait is split between the lags on either side."""
     first, second = (
-        system.evaluator(node, lambda used: system.values[used.value[1]]).item()
+        quantities.evaluator(node, lambda used: quantities.values[used.value[1]]).item()
         for node in (wait.first, wait.second)
     )
     if wait.family in ("fixed", "empirical"):

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from simcore._declaration.delays import Delay, read_delay
 from simcore._declaration.distributions import match_form, parse_call
+from simcore._declaration.quantities import Quantities
 from simcore._declaration.rules import within, without
 from simcore._declaration.values import check_positive
 from simcore._errors import InputError, located, shown, unknown
 from simcore._expressions.scope import Scope
 from simcore._expressions.tree import Node, number, symbol, symbols
-
-if TYPE_CHECKING:
-    from simcore._declaration.model import Model
-    from simcore._declaration.system import System
 
 # The compiled densities and samplers number the families in this order.
 FORMS = {
@@ -67,23 +64,24 @@ class Observation:
         return (self.interval or 0.0) + (self.delay.lags[-1] if self.delay else 0.0)
 
 
-def check_observations(model: Model, system: System) -> dict[str, Observation]:
-    if not model.observations:
-        return {}
-    scope, checked = system.reporting_scope, {}
+def check_observations(
+    section: Mapping[str, Any], scope: Scope, quantities: Quantities
+) -> dict[str, Observation]:
+    """`scope` is the one for reports, where a transition's name is its count."""
+    checked = {}
     taken = {*scope.names, *scope.matrices, "scenario", "run", "time", "date", "t"}
-    for name, declared in model.observations.items():
+    for name, declared in section.items():
         with located(f"observations.{name}"):
             output = f"observed_{name}" if name in taken else name
-            if output != name and output in {*taken, *model.observations}:
+            if output != name and output in {*taken, *section}:
                 raise InputError(f"results would call it {output!r}, which is taken. Rename it.")
             table = declared if isinstance(declared, Mapping) else {"distribution": declared}
-            checked[name] = _check(name, output, table, scope, system)
+            checked[name] = _check(name, output, table, scope, quantities)
     return checked
 
 
 def _check(
-    name: str, output: str, table: Mapping[str, Any], scope: Scope, system: System
+    name: str, output: str, table: Mapping[str, Any], scope: Scope, quantities: Quantities
 ) -> Observation:
     for key in table:
         if key not in _KEYS:
@@ -104,10 +102,12 @@ def _check(
     if not isinstance(column, str):
         raise InputError(f"column must be a name in quotes, not {shown(column)}.")
     observation = Observation(output, column, call.value, first, second, counts)
-    return _with_timing(observation, table, system)
+    return _with_timing(observation, table, quantities)
 
 
-def _with_timing(observation: Observation, table: Mapping[str, Any], system: System) -> Observation:
+def _with_timing(
+    observation: Observation, table: Mapping[str, Any], quantities: Quantities
+) -> Observation:
     for key in ("interval", "delay"):
         if key in table and not observation.counts:
             raise InputError(
@@ -126,7 +126,7 @@ def _with_timing(observation: Observation, table: Mapping[str, Any], system: Sys
         )
     step = check_positive("delay_step", table.get("delay_step", 1))
     with located("delay"):
-        return replace(observation, delay=read_delay(table["delay"], step, system))
+        return replace(observation, delay=read_delay(table["delay"], step, quantities))
 
 
 def _read_weekdays(declared: object, scope: Scope) -> Node:

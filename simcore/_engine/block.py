@@ -22,7 +22,7 @@ from simcore._expressions.tree import Node, symbol
 from simcore._kernel import layout
 
 if TYPE_CHECKING:
-    from simcore._engine.observe_windows import History
+    from simcore._engine.observing.windows import History
     from simcore._engine.simulator import Simulator
 
 _FIRST_STEP = {"exact": 0.0, "tau": np.inf, "binomial": 0.0, "ode": 1e-3}

@@ -20,7 +20,6 @@ from typing import Any
 
 from llvmlite import binding
 
-import simcore
 from simcore._errors import SimcoreError
 from simcore._kernel import FINGERPRINT_AT_IMPORT, fingerprint
 
@@ -47,9 +46,7 @@ def library_function(
 
     `arguments` are "frame", "tables", or the kinds of `simcore._kernel.memory.KINDS`.
     """
-    file = Path(simcore.__file__).parent.joinpath(*module.split(".")[1:]).with_suffix(".py")
-    if not file.exists():  # an editable install keeps the other packages elsewhere
-        file = Path(str(import_module(module.rpartition(".")[0]).__file__)).with_name(file.name)
+    file = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
     identity = (module, name, width, arguments, _source_when_first_used(file))
     return _address(identity, lambda: getattr(import_module(module), name), arguments, width, file)
 

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simcore._dates import to_dates
-from simcore._declaration.model import Model
 from simcore._declaration.observations import Observation
 from simcore._declaration.settings import Settings
-from simcore._engine.observe import Recording
-from simcore._engine.observe_windows import Windows
+from simcore._engine.observing.recording import Recording
+from simcore._engine.observing.windows import Windows
 from simcore._engine.seeds import Seed
 from simcore._errors import InputError, located
 from simcore._expressions.parser import parse
 from simcore._expressions.tree import TIME, Node, symbol, symbols, walk
+from simcore._model import Model
 
 if TYPE_CHECKING:
     from simcore._engine.block import Block

@@ -2,12 +2,12 @@
 
 from simcore._codegen.plan import Plan
 from simcore._declaration.initial import initial_counts
-from simcore._declaration.model import Model
 from simcore._declaration.settings import METHODS, resolve_settings
 from simcore._engine.outputs import choose_outputs
 from simcore._engine.support import check_supported
 from simcore._engine.timetable import Timetable
 from simcore._errors import InputError, located
+from simcore._model import Model
 
 
 def check_ready(model: Model) -> None:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from simcore._declaration.model import Model
 from simcore._declaration.strata import spread
 from simcore._errors import InputError, unknown
+from simcore._model import Model
 
 
 def spread_runs(model: Model, name: str, value: Any, runs: int) -> np.ndarray:

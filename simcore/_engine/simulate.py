@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simcore._dates import Time, to_dates
-from simcore._declaration.loading import load_model
-from simcore._declaration.model import Model
 from simcore._declaration.settings import Settings, resolve_settings
 from simcore._engine.memory import check_fits_memory
 from simcore._engine.outputs import Output, choose_outputs, coordinates, output_bytes, record_runs
 from simcore._engine.seeds import new_seed
 from simcore._engine.simulator import Simulator
 from simcore._kernel.layout import LOG_SIZE
+from simcore._loading.sources import load_model
+from simcore._model import Model
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from simcore._codegen.plan import Plan
-from simcore._declaration.model import Model
 from simcore._declaration.settings import Settings
 from simcore._engine.block import Block
 from simcore._engine.draws import clock_tables, draw_tables
@@ -23,6 +22,7 @@ from simcore._engine.timetable import timetable_tables
 from simcore._errors import InputError
 from simcore._expressions.tree import AGGREGATES, Node, fold, symbols
 from simcore._kernel.layout import FIRST_KEPT, FIRST_KEPT_FOR_EVENTS, TREE_BRANCHING
+from simcore._model import Model
 
 LANES = {"exact": 8, "tau": 8, "binomial": 16, "ode": 8}
 _SOLVERS = {"exact": "exact", "tau": "tau_step", "binomial": "binomial_step", "ode": "ode_step"}

@@ -1,0 +1,1 @@
+"""What counts alone tell: R over time, and the delays and corrections that estimators share."""

@@ -1,0 +1,1 @@
+"""The latent-infection estimator of Hyafil and Moriña (2020)."""

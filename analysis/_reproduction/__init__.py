@@ -1,0 +1,1 @@
+"""Reproduction numbers and growth rates, from a model's own rates."""

@@ -1,0 +1,156 @@
+"""Dwells as the hazards that have the same effect on a population that grows exponentially.
+
+Someone who enters a compartment, and is lost from it at rate q, spends an expected time L(q) there
+and leaves by dwell k with chance P_k(q). Dwell k then fires at P_k / L for each occupant. With q
+the competing hazards plus the growth rate, this is the Euler-Lotka equation, and is exact.
+
+Arrays are (points, cells), and quadrature nodes lie along a further last axis.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+
+from simcore._internals import Distribution
+
+# The tanh-sinh rule on (0, 1), which copes with the ends of a quantile function.
+_STEPS = np.arange(-32, 33) / 8
+_LOW, _HIGH = special.expit(np.pi * np.sinh(_STEPS)), special.expit(-np.pi * np.sinh(_STEPS))
+_WEIGHTS = np.pi * np.cosh(_STEPS) * _LOW * _HIGH / 8
+_SHORTEST = 1e-12
+INTEGRABLE = ("fixed", "empirical", "uniform", "normal", "lognormal", "gamma", "weibull")
+
+
+@dataclass(frozen=True)
+class Law:
+    """A distribution with its arguments worked out. `present` is where it applies."""
+
+    declared: Distribution
+    first: np.ndarray
+    second: np.ndarray
+    present: np.ndarray
+
+    @property
+    def atoms(self) -> tuple[np.ndarray, np.ndarray] | None:
+        if self.declared.family == "fixed":
+            return self.first[..., None], np.ones(1)
+        if self.declared.family == "empirical":
+            return np.array([[self.declared.values]]), np.array(self.declared.probabilities)
+        return None
+
+    @property
+    def corners(self) -> list[np.ndarray]:
+        """The times at which the chance of still waiting is not smooth."""
+        if self.atoms:
+            return list(np.moveaxis(self.atoms[0], -1, 0))
+        return [self.first, self.second] if self.declared.family == "uniform" else []
+
+    @property
+    def tail(self) -> np.ndarray:
+        """The exponential rate at which the chance of still waiting falls in the end."""
+        rates = {
+            "gamma": 1 / self.second,
+            "weibull": np.select([self.first > 1, self.first == 1], [np.inf, 1 / self.second], 0),
+            "lognormal": 0.0,
+        }
+        return np.where(self.present, rates.get(self.declared.family, np.inf), 0)
+
+    @cached_property
+    def _continuous(self) -> Any:
+        from scipy import stats
+
+        a, b = self.first[..., None], self.second[..., None]
+        match self.declared.family:
+            case "uniform":
+                return stats.uniform(a, np.maximum(b - a, _SHORTEST * np.abs(a)))
+            case "normal":
+                return stats.norm(a, np.where(b == 0, 1e-300, b))
+            case "lognormal":
+                return stats.lognorm(np.where(b == 0, _SHORTEST, b), scale=np.exp(a))
+        return (stats.gamma if self.declared.family == "gamma" else stats.weibull_min)(a, scale=b)
+
+    def waiting(self, times: np.ndarray, *, wins_ties: bool) -> np.ndarray:
+        if self.atoms:
+            later = np.greater if wins_ties else np.greater_equal
+            chance = later(self.atoms[0][..., None, :], times[..., None]) @ self.atoms[1]
+        else:
+            chance = self._continuous.sf(times)
+        return np.where(self.present[..., None], chance, 1)
+
+    def nodes(self, cuts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Values and weights for integrating a function that is smooth between `cuts`."""
+        if self.atoms:
+            return self.atoms
+        edges = np.sort(np.stack(np.broadcast_arrays(-np.inf, np.inf, *cuts), axis=-1))
+        below, above = self._continuous.cdf(edges), self._continuous.sf(edges)
+        weights = np.diff(below)[..., None] * _WEIGHTS
+        below, above, weights = (
+            part.reshape(*weights.shape[:2], -1)
+            for part in (
+                *(p[..., :-1, None] * _HIGH + p[..., 1:, None] * _LOW for p in (below, above)),
+                weights,
+            )
+        )
+        values = np.where(below < 0.5, self._continuous.ppf(below), self._continuous.isf(above))
+        return np.where(weights == 0, 0, values), weights
+
+
+class Race:
+    """The dwells of one compartment. The earliest wins, and on a tie the first declared."""
+
+    def __init__(self, laws: list[Law]) -> None:
+        self.laws = laws
+        self.tail = sum(law.tail for law in laws)
+
+    @cached_property
+    def _wins(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each dwell, the times at which it wins and their chances."""
+        found = []
+        for own, law in enumerate(self.laws):
+            rivals = {index: rival for index, rival in enumerate(self.laws) if index != own}
+            times, chances = law.nodes([cut for rival in rivals.values() for cut in rival.corners])
+            for index, rival in rivals.items():
+                chances = chances * rival.waiting(times, wins_ties=index < own)
+            found.append((times, chances * law.present[..., None]))
+        return found
+
+    def diverges(self, loss: np.ndarray) -> np.ndarray:
+        """Where a decline is faster than the longest waits allow."""
+        timed = sum(law.present for law in self.laws) > 0
+        return np.asarray((timed & (loss < 0) & (loss <= -self.tail)).any(axis=-1))
+
+    def hazards(self, loss: np.ndarray) -> list[np.ndarray]:
+        """Each dwell's firings for each occupant."""
+        if len(self.laws) == 1 and (law := self.laws[0]).declared.family == "gamma":
+            exponent = law.first * np.log1p(loss * law.second)
+            return [
+                law.present * np.where(loss, loss / np.expm1(exponent), 1 / law.first / law.second)
+            ]
+        exits, stay = [], np.zeros(())
+        for times, chances in self._wins:
+            exponent = np.where(chances == 0, 0, -loss[..., None] * times)
+            exits.append((chances * np.exp(exponent)).sum(axis=-1))
+            stay = stay + (chances * times * special.exprel(exponent)).sum(axis=-1)
+        return [each / np.maximum(stay, _SHORTEST) for each in exits]
+
+    def hazard_matrices(self, loss: np.ndarray) -> list[np.ndarray]:
+        """The same where travellers keep their clocks, and `loss` is a matrix over cells."""
+        cells = loss.shape[-1]
+        # The exponential of [[-A t, t], [0, 0]] holds exp(-A t) and its integral.
+        joint = np.zeros((len(loss), 2 * cells, 2 * cells))
+        joint[:, :cells, :cells], joint[:, :cells, cells:] = -loss, np.eye(cells)
+        exits, stay = [], np.zeros_like(loss)
+        for times, chances in self._wins:
+            exits.append(np.zeros_like(loss))
+            for node in range(times.shape[-1]):
+                scaled = joint.copy()
+                scaled[:, :cells] *= times[..., node, None]
+                both = linalg.expm(scaled)[:, :cells] * chances[..., node, None]
+                exits[-1] += both[..., :cells]
+                stay += both[..., cells:]
+        # Where no dwell applies nothing fires, so any stay will do.
+        stay += np.eye(cells) * (stay.sum(axis=-1, keepdims=True) == 0)
+        return [each @ np.linalg.inv(stay) for each in exits]

@@ -1,0 +1,1 @@
+"""The survival-convolution estimator of Wang et al. (2020)."""

@@ -1,0 +1,1 @@
+"""An ensemble from its request to its file: here, in shards or through Slurm."""

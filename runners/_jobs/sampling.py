@@ -1,0 +1,59 @@
+"""Each run's parameters, drawn from their priors."""
+
+import hashlib
+import math
+
+import numpy as np
+
+from simcore._internals import check_fits_memory, stream_words, whole_parameters
+from simcore.runners._store.request import DRAWN, Request
+
+_STREAM = 0x70726F72  # keeps these draws apart from those that drive the runs
+_EDGE = 2.0**-53  # the ends of (0, 1) may stand for infinite values
+
+
+class Sampler:
+    """A run's share of a prior depends on the seed, the run and the parameter's name alone.
+
+    So it is the same in every scenario, whichever other parameters are sampled. In a Latin
+    hypercube it depends on the number of runs as well.
+    """
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._shapes = {n: request.layout.variables[DRAWN + n].shape for n in request.sampled}
+        rounds = request.sampled and request.settings.method != "ode"
+        self._whole = whole_parameters(request.model._system) if rounds else ()
+        self._hypercube: dict[str, np.ndarray] = {}
+        if request.sample == "lhs":
+            values = request.settings.runs * sum(map(math.prod, self._shapes.values()))
+            check_fits_memory(32 * values, "the Latin hypercube", "Use --sample random.")
+            self._hypercube = {name: self._stratified(name) for name in self._shapes}
+
+    def draw(self, scenario: int, runs: range) -> dict[str, np.ndarray]:
+        """Arrays of shape (runs, *over) for the parameters that this scenario samples."""
+        drawn = {}
+        for name, prior in self._request.priors(self._request.scenarios[scenario]).items():
+            shares = np.clip(self._shares(name, runs), _EDGE, 1 - _EDGE)
+            values = prior.ppf(shares).reshape(len(runs), *self._shapes[name])
+            drawn[name] = np.rint(values) if name in self._whole else values
+        return drawn
+
+    def _shares(self, name: str, runs: range) -> np.ndarray:
+        if self._hypercube:
+            return self._hypercube[name][runs.start : runs.stop]
+        seed = (self._request.settings.seed, *_path(name))
+        words = stream_words(seed, np.array(runs), math.prod(self._shapes[name]))
+        return (words.T >> np.uint64(11)) * 2.0**-53
+
+    def _stratified(self, name: str) -> np.ndarray:
+        """A hypercube's columns are independent, so each parameter can have its own."""
+        from scipy.stats import qmc
+
+        settings = self._request.settings
+        random = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=_path(name)))
+        return qmc.LatinHypercube(math.prod(self._shapes[name]), rng=random).random(settings.runs)
+
+
+def _path(name: str) -> tuple[int, int]:
+    return _STREAM, int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "big")

@@ -1,0 +1,1 @@
+"""Scenarios, and the tables and files that they come from."""

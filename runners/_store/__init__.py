@@ -1,0 +1,1 @@
+"""The results file, and the pieces of one that is unfinished."""

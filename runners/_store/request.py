@@ -1,0 +1,131 @@
+"""Everything that settles an ensemble's numbers, and its stored form."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+import simcore
+from simcore import InputError, Model
+from simcore._inputs import check_choice
+from simcore._internals import Prior, Settings, check_settings, choose_outputs, read_prior
+from simcore.runners._scenarios.scenario import Scenario
+from simcore.runners._store.layout import Layout, Variable
+
+SAMPLES = ("random", "lhs")
+DRAWN = "parameter_"  # begins the name under which a sampled parameter is stored
+_ORDERED = ("strata", "compartments", "draws", "transitions", "events")
+
+
+@dataclass(frozen=True)
+class Request:
+    """An ensemble. `fixed` names the parameters that the caller set, which are not sampled."""
+
+    model: Model
+    settings: Settings
+    scenarios: Sequence[Scenario] = (Scenario(),)
+    sample: str | None = None
+    fixed: Sequence[str] = ()
+
+    def priors(self, scenario: Scenario) -> dict[str, Prior]:
+        """The parameters that a scenario samples."""
+        if self.sample is None:
+            return {}
+        system = self.model._system
+        taken = {*self.fixed, *scenario.parameters}
+        priors = {name: prior for name, prior in system.priors.items() if name not in taken}
+        for name, declared in scenario.parameters.items():
+            if isinstance(declared, dict) and "prior" in declared:
+                priors[name] = read_prior(declared["prior"], system.scope)
+        return priors
+
+    @cached_property
+    def sampled(self) -> dict[str, tuple[str, ...]]:
+        """The strata of each parameter that any scenario samples."""
+        if self.sample is not None:
+            check_choice("sample", self.sample, SAMPLES)
+        names = {name for scenario in self.scenarios for name in self.priors(scenario)}
+        if self.sample is not None and not names:
+            raise InputError(
+                "there is nothing to sample: no parameter has a prior and is left unset. Give one "
+                'a prior, as in beta = { value = 0.6, prior = "uniform(0.1, 2)" }.'
+            )
+        declared = self.model.parameters
+        return {name: getattr(declared[name], "over", ()) for name in declared if name in names}
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        return self.settings.output_times()
+
+    @cached_property
+    def layout(self) -> Layout:
+        outputs = choose_outputs(self.model, self.settings)
+        variables = {name: Variable.of(output, len(self.times)) for name, output in outputs.items()}
+        for name, over in self.sampled.items():
+            if DRAWN + name in {**variables, **self.model.strata}:
+                raise InputError(f"{DRAWN + name!r} is where {name}'s draws go. Rename it.")
+            shape = tuple(len(self.model.strata[stratum]) for stratum in over)
+            variables[DRAWN + name] = Variable(over, shape, np.dtype("<f8"), None)
+        return Layout(variables, len(self.scenarios), self.settings.runs)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As a manifest holds it. Order is spelt out, since it decides the numbers too."""
+        # A Latin hypercube comes from SciPy and NumPy, which may change how they make it.
+        packages = ("numpy", "scipy") if self.sample == "lhs" else ()
+        return {
+            "model": self.model.to_dict(),
+            **self._settings(),
+            "scenarios": self._scenarios(),
+            "order": {
+                "scenarios": [scenario.name for scenario in self.scenarios],
+                **{section: list(getattr(self.model, section)) for section in _ORDERED},
+            },
+            "versions": {"simcore": simcore.__version__, **{p: version(p) for p in packages}},
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Request:
+        try:
+            model = Model.from_dict(stored["model"])
+            given = {field.name: stored.get(field.name) for field in fields(Settings)}
+            settings = Settings(**check_settings(given, model.start))
+            scenarios = [
+                Scenario(name, dict(scenario["parameters"]), dict(scenario["labels"]))
+                for name, scenario in stored["scenarios"].items()
+            ]
+            return cls(model, settings, scenarios, stored["sample"], list(stored["fixed"]))
+        except (KeyError, TypeError, AttributeError):
+            raise InputError("it does not hold the model and settings of an ensemble.") from None
+
+    def to_attributes(self) -> dict[str, str]:
+        """As a results file holds it."""
+        parts = {
+            "model": self.model.to_dict(),
+            "settings": self._settings(),
+            "scenarios": self._scenarios(),
+        }
+        return {key: json.dumps(part) for key, part in parts.items()}
+
+    @classmethod
+    def from_attributes(cls, attributes: Mapping[str, Any]) -> Request:
+        try:
+            stored = {key: json.loads(attributes[key]) for key in ("model", "scenarios")}
+            stored |= json.loads(attributes["settings"])
+        except (KeyError, TypeError, ValueError, RecursionError):
+            raise InputError("these results do not hold the model that made them.") from None
+        return cls.from_dict(stored)
+
+    def _settings(self) -> dict[str, Any]:
+        settings = asdict(self.settings)
+        if self.settings.times is None:
+            settings["every"] = self.settings.every or 1.0
+        return {**settings, "sample": self.sample, "fixed": sorted(self.fixed)}
+
+    def _scenarios(self) -> dict[str, Any]:
+        return {s.name: {"parameters": s.parameters, "labels": s.labels} for s in self.scenarios}

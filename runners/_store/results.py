@@ -1,0 +1,67 @@
+"""Opening a results file."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from simcore import InputError, Model, SimcoreWarning
+from simcore._inputs import located, shown
+from simcore.runners._store.pieces import folder_of
+from simcore.runners._store.request import Request
+from simcore.runners._store.stored import is_unfinished, opened, read_attributes, real_path
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Open a results file. Values are read from disk only when they are used.
+
+    An unfinished job opens too, with a warning, and holds only runs that are finished.
+
+    Returns:
+        A dataset over (scenario, run, time) and then any strata. The factors of the scenarios
+        are coordinates on `scenario`. Each run's sampled parameters are the coordinates
+        `parameter_NAME`. The attributes hold the model, the settings and the seed.
+    """
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"expected the path of a results file, not {shown(path)}.")
+    file = real_path(path)
+    with located(path):
+        if is_unfinished(file) and not file.exists():
+            from simcore.runners._store.unfinished import open_unfinished
+
+            return open_unfinished(file)
+        read_attributes(file)
+        if is_unfinished(file):
+            warnings.warn(
+                f"{path} is from an earlier job. A later one, in {folder_of(file)}, is unfinished.",
+                SimcoreWarning,
+                stacklevel=2,
+            )
+        return opened(lambda **options: _open(file, options))
+
+
+def _open(path: os.PathLike[str], options: dict[str, Any]) -> xr.Dataset:
+    import xarray as xr
+
+    # Naming the class spares xarray from importing every backend that is installed.
+    return xr.open_dataset(
+        path,
+        engine=xr.backends.H5netcdfBackendEntrypoint,
+        cache=False,
+        decode_times=xr.coders.CFDatetimeCoder(time_unit="s"),
+        driver_kwds=options,
+    )
+
+
+def request_of(results: xr.Dataset) -> Request:
+    """The model, settings and scenarios that made some results."""
+    return Request.from_attributes(results.attrs)
+
+
+def model_of(results: xr.Dataset) -> Model:
+    """The model that made some results, before any scenario was laid over it."""
+    return request_of(results).model

@@ -1,0 +1,184 @@
+"""From the sections of a declaration to its `System`, refusing what makes no sense."""
+
+from __future__ import annotations
+
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+
+from simcore._declaration.distributions import DRAWS, Distribution, read_distribution
+from simcore._declaration.events import Trigger, check_event
+from simcore._declaration.observations import check_observations
+from simcore._declaration.parameters import Parameter, Schedule
+from simcore._declaration.priors import read_prior
+from simcore._declaration.rules import within, without
+from simcore._declaration.schedules import check_schedule
+from simcore._declaration.sections import Sections
+from simcore._declaration.strata import build_matrix, is_matrix, spread
+from simcore._declaration.system import System, timetable_parameters
+from simcore._declaration.transitions import check_transition, noise_symbol
+from simcore._errors import InputError, located
+from simcore._expressions.parser import Syntax, parse
+from simcore._expressions.scope import Scope
+from simcore._expressions.tree import Node, apply, number, symbol, walk
+
+MAX_OPERATIONS = 100_000
+_RESULT_DIMENSIONS = ("scenario", "run", "time", "date")
+
+
+def build_system(model: Sections) -> System:
+    _check_names(model)
+    scope = Scope(strata=model.strata, start=model.start, transitions=frozenset(model.transitions))
+    system = System(scope)
+    scope.names |= {name: symbol("index", name, [name]) for name in model.strata}
+    scope.names |= {name: symbol("compartment", name, model.strata) for name in model.compartments}
+    for name, declared in model.parameters.items():
+        with located(f"parameters.{name}"):
+            _add_parameter(system, name, declared)
+    _add_definitions(system, model)
+    scheduled = {name for name, p in model.parameters.items() if isinstance(p, Schedule)}
+    for name, declared in model.parameters.items():
+        with located(f"parameters.{name}"):
+            if isinstance(declared, Schedule):
+                system.schedules[name] = check_schedule(declared, scope, scheduled)
+            elif isinstance(declared, Parameter) and declared.walk is not None:
+                _add_walk(system, name, declared)
+            if isinstance(declared, Parameter) and declared.prior is not None:
+                with located("prior"):
+                    system.priors[name] = read_prior(declared.prior, scope)
+    for name, count in model.compartments.items():
+        with located(f"compartments.{name}"):
+            system.initial[name] = _read_initial(count, scope)
+    for name, transition in model.transitions.items():
+        with located(f"transitions.{name}"):
+            flow = system.flows[name] = check_transition(name, transition, scope, system.initial)
+            if flow.noise:
+                system.draws[noise_symbol(name, scope)] = flow.noise
+            for branch in flow.branches:
+                if branch.name != name and branch.name in {**model.transitions, **system.initial}:
+                    raise InputError(f"its branch is counted as {branch.name!r}, which is taken.")
+    for name, event in model.events.items():
+        with located(f"events.{name}"):
+            system.triggers[name] = check_event(event, scope, scheduled)
+    system.observations = check_observations(model.observations, system.reporting_scope, system)
+    _check_timetable_is_fixed(system)
+    _check_size(system)
+    return system
+
+
+def _check_names(model: Sections) -> None:
+    """Names in expressions must differ, and so must names in results."""
+    in_expressions = ("strata", "parameters", "compartments", "derived", "draws")
+    in_results = ("strata", "compartments", "transitions")
+    for sections, reserved, meaning in (
+        (in_expressions, ("t",), "the time"),
+        (in_results, ("t", *_RESULT_DIMENSIONS), "a dimension of the results"),
+    ):
+        owners: dict[str, str] = {}
+        for section in sections:
+            for name in getattr(model, section):
+                if name in reserved:
+                    raise InputError(f"{section}.{name}: {name!r} is {meaning}. Rename it.")
+                if owners.setdefault(name, section) != section:
+                    raise InputError(
+                        f"{section}.{name}: the name is also under [{owners[name]}]. Rename one."
+                    )
+    if not model.compartments:
+        raise InputError("a model needs at least one compartment, under [compartments].")
+
+
+def _add_parameter(system: System, name: str, declared: Any) -> None:
+    scope = system.scope
+    parameter = declared if isinstance(declared, Parameter | Schedule) else Parameter(declared)
+    if isinstance(parameter, Parameter) and is_matrix(parameter.over):
+        stratum = scope.matrices[name] = parameter.over[0]
+        matrix = build_matrix(parameter.value, parameter.entries, stratum, scope.strata)
+        system.matrices[name] = matrix
+        return
+    scope.names[name] = symbol("parameter", name, parameter.over)
+    if isinstance(parameter, Parameter):
+        values = np.array(parameter.value, dtype=float)
+        system.values[name] = spread(values, parameter.over, scope.strata)
+
+
+def _add_definitions(system: System, model: Sections) -> None:
+    """Resolve derived expressions and draws, each after those that it uses."""
+    scope = system.scope
+    sections = dict.fromkeys(model.derived, "derived") | dict.fromkeys(model.draws, "draws")
+    texts: dict[str, Any] = {**model.derived, **model.draws}
+    needs = {}
+    for name, text in texts.items():
+        with located(f"{sections[name]}.{name}"):
+            used = _names_in(parse(text)) if isinstance(text, str) else []
+        needs[name] = [other for other in used if other in texts]
+    try:
+        order = list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        raise InputError(
+            f"{sections[cycle[0]]}.{cycle[0]}: these form a cycle, each defined by the next: "
+            f"{' -> '.join(cycle)}. Define one of them without the others."
+        ) from None
+    # Placeholders let a misspelt name suggest a definition that is not resolved yet.
+    scope.names |= dict.fromkeys(texts, number(0))
+    for name in order:
+        with located(f"{sections[name]}.{name}"):
+            if name in model.derived:
+                scope.names[name] = scope.read(texts[name])
+                continue
+            draw = read_distribution(texts[name], scope, DRAWS)
+            without(draw.first + draw.second, "draw", because="draws are made all at once")
+            scope.names[name] = symbol("draw", name, draw.dims)
+            system.draws[scope.names[name]] = draw
+
+
+def _names_in(tree: Syntax) -> list[str]:
+    names, waiting = [], [tree]
+    while waiting:
+        for piece in walk([waiting.pop()]):
+            waiting += piece.keywords.values()
+            if piece.kind == "name":
+                names.append(piece.value)
+    return names
+
+
+def _add_walk(system: System, name: str, declared: Parameter) -> None:
+    """A random walk is a repeating event that multiplies the parameter by a draw."""
+    target, every = system.scope.names[name], number(declared.walk_every)
+    with located("walk"):
+        sd = without(system.scope.read(declared.walk), "draw", because="it is a draw itself")
+        within(sd, target.dims)
+    label = f"walk of {name}"
+    step = symbol("draw", label, target.dims)
+    system.draws[step] = Distribution("lognormal", number(0), sd * apply("sqrt", every))
+    system.triggers[label] = Trigger(
+        (), every, None, number(1), {target: target * step}, stop=False, once=False, at_start=True
+    )
+
+
+def _read_initial(count: Any, scope: Scope) -> Node | np.ndarray:
+    if isinstance(count, Parameter):
+        return spread(np.array(count.value, dtype=float), count.over, scope.strata)
+    because = "initial counts are worked out from the parameters alone"
+    return without(scope.read(count), "compartment", "draw", "dt", because=because)
+
+
+def _check_size(system: System) -> None:
+    rates = [flow.rate for flow in system.flows.values() if flow.rate]
+    if (size := len(walk([*rates, *system.scope.names.values()]))) > MAX_OPERATIONS:
+        raise InputError(
+            f"the model's expressions have {size:,} operations; the limit is {MAX_OPERATIONS:,}. "
+            "Strata describe repeated structure once."
+        )
+
+
+def _check_timetable_is_fixed(system: System) -> None:
+    fixed = timetable_parameters(system)
+    for name, trigger in system.triggers.items():
+        for target in trigger.assignments:
+            if target.value[1] in fixed:
+                raise InputError(
+                    f"events.{name}: it sets {target.value[1]!r}, which a schedule or an event's "
+                    'time uses, but those are fixed before the run. Use when = "t >= ..." instead.'
+                )

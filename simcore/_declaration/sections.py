@@ -1,0 +1,45 @@
+"""A declaration, section by section, as it stands once it has been read."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Any
+
+from simcore._declaration.events import Event
+from simcore._declaration.parameters import Declared, Parameter
+from simcore._declaration.system import System
+from simcore._declaration.transitions import Transition
+
+KEYS = (
+    "name",
+    "description",
+    "start",
+    "simulation",
+    "strata",
+    "parameters",
+    "compartments",
+    "derived",
+    "draws",
+    "transitions",
+    "events",
+    "observations",
+    "scenarios",
+)
+
+
+class Sections:
+    """The attributes of a `Model`, for the parts that it is itself built on."""
+
+    name: str
+    description: str
+    start: datetime.date | None
+    simulation: Mapping[str, Any]
+    strata: Mapping[str, tuple[str, ...]]
+    parameters: Mapping[str, Declared]
+    compartments: Mapping[str, str | float | Parameter]
+    derived: Mapping[str, str | float]
+    draws: Mapping[str, str]
+    transitions: Mapping[str, Transition]
+    events: Mapping[str, Event]
+    observations: Mapping[str, Any]
+    scenarios: Mapping[str, Any]
+    _system: System

@@ -1,0 +1,125 @@
+"""A model as people read it: aligned text for a terminal, and HTML for a notebook or a report."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Mapping
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from simcore._declaration.events import Event
+from simcore._declaration.parameters import Parameter, Schedule
+from simcore._declaration.sections import Sections
+from simcore._declaration.transitions import Transition
+from simcore._description.diagram import flow_diagram
+from simcore._errors import listing
+
+Rows = list[tuple[str, ...]]
+
+_MOST_VALUES = 10
+_CELL = 'style="text-align:left;vertical-align:top;padding:1px 14px 1px 0"'
+
+
+def model_text(model: Sections) -> str:
+    """Every section of the declaration, as aligned columns."""
+    heading = printable(": ".join(filter(None, (model.name, model.description))))
+    blocks = [f"{title}\n{aligned(rows)}" for title, rows in _sections(model).items()]
+    return "\n\n".join([heading, *blocks])
+
+
+def model_html(model: Sections, *, diagram: bool = True) -> str:
+    """A fragment with no script and no outside reference. Users' text is escaped."""
+    parts = [f"<p><strong>{escape(model.name)}</strong> {escape(model.description)}</p>"]
+    if diagram:
+        parts.append(f'<div style="overflow-x:auto">{flow_diagram(model)}</div>')
+    for title, rows in _sections(model).items():
+        body = "".join(
+            f"<tr><th {_CELL}>{escape(name)}</th>"
+            + "".join(f"<td {_CELL}><code>{escape(cell)}</code></td>" for cell in cells)
+            + "</tr>"
+            for name, *cells in rows
+        )
+        parts.append(
+            f"<details{' open' * (title == 'Transitions')}>"
+            f"<summary>{title} ({len(rows)})</summary><table>{body}</table></details>"
+        )
+    # Notebooks would read text between two dollar signs as mathematics.
+    return f'<div class="simcore-model tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def aligned(rows: Iterable[tuple[str, ...]], indent: str = "  ") -> str:
+    """Lay rows out in indented columns."""
+    cleaned = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cleaned, strict=True)]
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cleaned)
+    return textwrap.indent("\n".join(lines), indent)
+
+
+def printable(text: str) -> str:
+    """Put text on one line, without the control characters that a terminal would obey."""
+    return "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))
+
+
+def _sections(model: Sections) -> dict[str, Rows]:
+    def named(section: Mapping[str, Any]) -> Rows:
+        return [(name, _value(item)) for name, item in section.items()]
+
+    sections: dict[str, Rows] = {
+        "Strata": [(name, listing(labels, _MOST_VALUES)) for name, labels in model.strata.items()],
+        "Compartments": named(model.compartments),
+        "Transitions": [(name, _route(t), _speed(t)) for name, t in model.transitions.items()],
+        "Parameters": named(model.parameters),
+        "Derived": named(model.derived),
+        "Draws": named(model.draws),
+        "Events": [(name, _event(event)) for name, event in model.events.items()],
+        "Observations": named(model.observations),
+        "Simulation": named({"start": model.start} if model.start else {})
+        + named(model.simulation),
+    }
+    return {title: rows for title, rows in sections.items() if rows}
+
+
+def _route(transition: Transition) -> str:
+    target = transition.target
+    if isinstance(target, Mapping):
+        target = " or ".join(f"{name} ({_value(share)})" for name, share in target.items())
+    move = f" by {transition.move}" if transition.move else ""
+    return f"{transition.source or ''} -> {target or ''}{move}".strip()
+
+
+def _speed(transition: Transition) -> str:
+    given = _pairs({key: getattr(transition, key) for key in ("hazard", "rate", "dwell", "noise")})
+    return given + " [infection]" * transition.infection
+
+
+def _event(event: Event) -> str:
+    timing = _pairs({key: getattr(event, key) for key in ("at", "every", "until", "when")})
+    actions = [f"{name} = {_value(value)}" for name, value in (event.set or {}).items()]
+    return f"{timing}{', once' * event.once}: {', '.join(actions + ['stop'] * event.stop)}"
+
+
+def _pairs(table: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} {_value(item)}" for key, item in table.items() if item is not None)
+
+
+def _value(item: Any) -> str:
+    if isinstance(item, Schedule):
+        knots = [f"{_value(v)} at {_value(t)}" for t, v in zip(item.at, item.values, strict=True)]
+        return f"{item.between} schedule{_over(item)}: {listing(knots, _MOST_VALUES // 2)}"
+    if isinstance(item, Parameter):
+        values = _value(item.value) if item.entries is None else f"{len(item.entries):,} entries"
+        extras = _pairs({"prior": item.prior, "walk": item.walk})
+        return ", ".join(filter(None, (values + _over(item), extras)))
+    if isinstance(item, Mapping):
+        return _pairs(item)
+    if isinstance(item, tuple):
+        if item and isinstance(item[0], tuple):
+            return f"{' x '.join(map(str, np.array(item, dtype=object).shape))} values"
+        return f"[{listing(map(_value, item), _MOST_VALUES)}]"
+    return f"{item:.10g}" if isinstance(item, float) else str(item)
+
+
+def _over(parameter: Parameter | Schedule) -> str:
+    return f" over {' and '.join(parameter.over)}" if parameter.over else ""

@@ -1,0 +1,84 @@
+"""What is valid in a model, but is more often a slip than meant."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+
+from simcore._dates import to_time
+from simcore._declaration.sections import KEYS, Sections
+from simcore._declaration.values import plain
+from simcore._errors import listing
+from simcore._expressions.tree import Node, symbols, walk
+
+
+def doubts(model: Sections) -> list[str]:
+    """A sentence for each likely slip, with its place and its mend."""
+    return [*_of_transitions(model), *_of_events(model), *_of_parameters(model)]
+
+
+def _of_transitions(model: Sections) -> Iterator[str]:
+    system = model._system
+    for name, declared in model.transitions.items():
+        sources = list(system.flows[name].reactants)
+        if declared.hazard is not None:
+            (source,) = sources
+            if system.scope.names[source] in _factors(system.scope.read(declared.hazard)):
+                yield (
+                    f"transitions.{name}: a hazard is for each individual in {source}, so this "
+                    f"one counts {source} twice. If it is the total, write rate instead of hazard."
+                )
+        elif declared.rate is not None:
+            used = {n.value[1] for n in symbols([system.scope.read(declared.rate)], "compartment")}
+            if absent := [source for source in sources if source not in used]:
+                mend = "write hazard instead of rate"
+                if [*system.flows[name].reactants.values()] != [1]:
+                    mend = "multiply it by their numbers"
+                yield (
+                    f"transitions.{name}: a rate is the total, and this one does not depend on "
+                    f"{listing(absent)}. If it is for each individual, {mend}. If it is the "
+                    f"total, multiply it by ({absent[0]} > 0), so that it stops when none is left."
+                )
+
+
+def _factors(node: Node) -> set[Node]:
+    """The terms that are multiplied together above the line of an expression."""
+    above = {node}
+    for part in reversed(walk([node])):
+        if part in above and part.op == "multiply":
+            above.update(part.args)
+        elif part in above and part.op == "divide":
+            above.add(part.args[0])
+    return above
+
+
+def _of_events(model: Sections) -> Iterator[str]:
+    t0 = to_time(model.simulation.get("t0", 0), model.start)
+    for name, declared in model.events.items():
+        trigger = model._system.triggers[name]
+        early = [node.op == "number" and node.value < t0 for node in trigger.at]
+        if early and all(early) and trigger.every is None:
+            yield f"events.{name}: it never happens, since its time is before the runs begin."
+        for target, value in (declared.set or {}).items():
+            if target in model.compartments and re.fullmatch(r"\s*\+\s*\w+\s*", str(value)):
+                yield (
+                    f"events.{name}: this replaces the count of {target}. To add to it, write "
+                    f'{target} = "{target} {str(value).strip()}".'
+                )
+
+
+def _of_parameters(model: Sections) -> Iterator[str]:
+    declared = {key: plain(getattr(model, key)) for key in KEYS if getattr(model, key)}
+    for section in ("name", "description", "strata", "scenarios"):
+        declared.pop(section, None)
+    text = unicodedata.normalize("NFC", " ".join(_texts(declared)))
+    used = {*re.findall(r"[^\W\d]\w*", text)}
+    if unused := [name for name in model.parameters if name not in used]:
+        yield f"parameters: nothing uses {listing(unused)}, so setting that changes nothing."
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)

@@ -1,0 +1,1 @@
+"""Observing runs: what each report counts, its density, and synthetic reports."""

@@ -1,0 +1,73 @@
+"""The core's checked models and its engine, for runners, analysis and the CLI.
+
+They reach the core only through its public names, this module and `_inputs`.
+"""
+
+from typing import TYPE_CHECKING
+
+from simcore._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from simcore._codegen.plan import Plan
+    from simcore._declaration.counted import whole_parameters
+    from simcore._declaration.distributions import WAITING_TIMES, Distribution, read_distribution
+    from simcore._declaration.initial import initial_counts
+    from simcore._declaration.observations import DAY_SHARES, Observation
+    from simcore._declaration.priors import Prior, read_prior
+    from simcore._declaration.settings import (
+        MAX_OUTPUT_TIMES,
+        Settings,
+        check_settings,
+        resolve_settings,
+    )
+    from simcore._declaration.strata import spread
+    from simcore._declaration.system import System, timetable_parameters
+    from simcore._declaration.transitions import Branch, Flow, noise_symbol
+    from simcore._description.display import aligned, model_html
+    from simcore._description.doubts import doubts
+    from simcore._engine.block import Block
+    from simcore._engine.compiled import WIDTH, compiled
+    from simcore._engine.formula import Formula
+    from simcore._engine.memory import check_fits_memory, memory_limit, size_text
+    from simcore._engine.network import Routes, routes_of
+    from simcore._engine.observing.families import Density, draw, moments, side_seed
+    from simcore._engine.observing.recording import (
+        COUNTED_OVER_TIME,
+        Recording,
+        check_valid,
+        open_windows,
+    )
+    from simcore._engine.observing.windows import History
+    from simcore._engine.outputs import (
+        Output,
+        choose_outputs,
+        coordinates,
+        output_bytes,
+        record_block,
+        record_runs,
+    )
+    from simcore._engine.preflight import check_ready, method_refusals
+    from simcore._engine.run_values import spread_runs
+    from simcore._engine.seeds import Seed, new_seed, stream_words
+    from simcore._engine.simulate import ModelSource, prepare
+    from simcore._engine.simulator import Simulator
+    from simcore._engine.timetable import first_times
+    from simcore._expressions.evaluate import Evaluator
+    from simcore._expressions.scope import Scope
+    from simcore._expressions.tree import (
+        AGGREGATES,
+        TIME,
+        Node,
+        apply,
+        fold,
+        make,
+        number,
+        substitute,
+        symbol,
+        symbols,
+        walk,
+        with_args,
+    )
+    from simcore._loading.plugins import load_plugin, plugin_names
+
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -1,0 +1,1 @@
+"""Finding and reading models: TOML, SBML and Python files, and plug-ins."""

@@ -1,0 +1,219 @@
+"""The model: immutable data, the same whether it came from Python or from a file."""
+
+from __future__ import annotations
+
+import datetime
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from simcore._dates import to_date
+from simcore._declaration.checking import build_system
+from simcore._declaration.events import Event
+from simcore._declaration.initial import initial_counts
+from simcore._declaration.parameters import Parameter, overridden, read_parameter
+from simcore._declaration.sections import KEYS, Sections
+from simcore._declaration.settings import check_settings
+from simcore._declaration.strata import check_size, is_matrix, read_labels
+from simcore._declaration.transitions import Transition
+from simcore._declaration.values import (
+    FrozenMapping,
+    check_name,
+    dates_as_times,
+    freeze,
+    from_table,
+    plain,
+)
+from simcore._description.display import model_html, model_text
+from simcore._errors import InputError, located, shown, unknown
+
+
+class Model(Sections):
+    """Compartments, and the transitions between them. It is checked as it is made.
+
+    Each argument is a section of a model file, takes the same tables, and becomes a read-only
+    attribute.
+
+    Args:
+        compartments: Initial counts: numbers, or expressions of parameters.
+        transitions: A `Transition` for each name.
+        parameters: A number, `Parameter` or `Schedule` for each name.
+        derived: Named expressions, in any order.
+        strata: Labels, or their number, for each dimension that multiplies the compartments.
+        events: An `Event` for each name.
+        draws: Distributions of quantities that are redrawn at each step or event.
+        observations: Distributions of what is reported.
+        scenarios: Sets of parameter values that ensembles run side by side.
+        simulation: Default settings, such as until and method.
+        start: The date at time 0. Time is then in days.
+        name: A short name.
+        description: A sentence on what it models.
+    """
+
+    def __init__(
+        self,
+        compartments: Mapping[str, Any],
+        transitions: Mapping[str, Any] | None = None,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        derived: Mapping[str, str | float] | None = None,
+        strata: Mapping[str, Any] | None = None,
+        events: Mapping[str, Any] | None = None,
+        draws: Mapping[str, str] | None = None,
+        observations: Mapping[str, Any] | None = None,
+        scenarios: Mapping[str, Any] | None = None,
+        simulation: Mapping[str, Any] | None = None,
+        start: datetime.date | str | None = None,
+        name: str = "model",
+        description: str = "",
+    ) -> None:
+        arguments = locals()
+        self._declare({key: arguments[key] for key in KEYS}, Path())
+
+    @classmethod
+    def from_dict(cls, declaration: Mapping[str, Any], *, folder: str | Path = ".") -> Model:
+        """Build a model from a model file's tables. Its files are looked for in `folder`."""
+        for key in declaration:
+            if key not in KEYS:
+                raise unknown("section or key", key, KEYS)
+        model = cls.__new__(cls)
+        model._declare(declaration, Path(folder))
+        return model
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the whole declaration as plain data, with the values read from files."""
+        return {key: plain(getattr(self, key)) for key in KEYS if getattr(self, key)}
+
+    def replace(self, **sections: Any) -> Model:
+        """Return a copy in which whole sections, such as `events`, are replaced."""
+        return self.from_dict({key: getattr(self, key) for key in KEYS} | sections)
+
+    def with_parameters(self, parameters: Mapping[str, Any] | None) -> Model:
+        """Return a copy with new values for some parameters, or new initial counts.
+
+        A number fills an array or makes a schedule constant. A list gives an array's or a
+        schedule's values.
+        """
+        if not _table(parameters):
+            return self
+        values, counts = dict(self.parameters), dict(self.compartments)
+        for name, new in _table(parameters).items():
+            if name in values:
+                values[name] = overridden(values[name], new)
+            elif name in counts:
+                counts[name] = new
+            elif name in self.derived:
+                raise InputError(f"{name!r} is derived. Set the parameters that it is made of.")
+            else:
+                raise unknown("parameter", name, [*values, *counts])
+        return self.replace(parameters=values, compartments=counts)
+
+    def _declare(self, given: Mapping[str, Any], folder: Path) -> None:
+        own = self.__dict__
+
+        def section(key: str, read: Callable[[str, Any], Any]) -> None:
+            with located(key):
+                table = {check_name(name): item for name, item in _table(given.get(key)).items()}
+            for name, item in table.items():
+                with located(f"{key}.{name}"):
+                    table[name] = read(name, item)
+            own[key] = FrozenMapping(table)
+
+        for key, default in (("name", "model"), ("description", "")):
+            own[key] = given.get(key, default)
+            if not isinstance(own[key], str):
+                raise InputError(f"{key}: expected text in quotes, not {shown(own[key])}.")
+        with located("start"):
+            own["start"] = start = _read_start(given.get("start"))
+        with located("simulation"):
+            own["simulation"] = FrozenMapping(
+                check_settings(_table(given.get("simulation")), start)
+            )
+        with located("scenarios"):
+            own["scenarios"] = dates_as_times(freeze(_table(given.get("scenarios"))), start)
+        section("strata", lambda _, labels: read_labels(labels))
+        check_size(self.strata)
+        section("parameters", lambda name, p: read_parameter(name, p, self.strata, start, folder))
+        section("compartments", lambda name, count: self._read_count(name, count, folder))
+        section("transitions", lambda _, table: from_table(Transition, table))
+        section("events", lambda _, table: self._read_event(table))
+        for key in ("derived", "draws", "observations"):
+            section(key, lambda _, item: dates_as_times(freeze(item), start))
+        own["_system"] = system = build_system(self)
+        for name, knots in system.schedules.items():
+            with located(f"parameters.{name}"):
+                knots.evaluate(system.evaluator, lambda node: system.values[node.value[1]])
+        whole = self.simulation.get("method") != "ode"
+        initial_counts(system, system.values, self.simulation.get("t0", 0.0), whole=whole)
+
+    def _read_count(self, name: str, count: Any, folder: Path) -> Any:
+        if isinstance(count, str):
+            return count
+        if isinstance(count, Mapping) and "over" in count:
+            count = from_table(Parameter, count)
+        elif isinstance(freeze(count), tuple | Mapping):
+            count = Parameter(count, over=tuple(self.strata))
+        read = read_parameter(name, count, self.strata, None, folder)
+        if isinstance(read, int | float) or (
+            isinstance(read, Parameter)
+            and read == Parameter(read.value, over=read.over)
+            and not is_matrix(read.over)
+        ):
+            return read
+        raise InputError("an initial count is a number, an array, or an expression of parameters.")
+
+    def _read_event(self, table: Any) -> Event:
+        event = from_table(Event, table)
+        keys = ("at", "until", "set")
+        return replace(
+            event, **{k: dates_as_times(freeze(getattr(event, k)), self.start) for k in keys}
+        )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a model cannot be changed. Use with_parameters() or replace().")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def _identity(self) -> tuple[Any, ...]:
+        # Order decides which random number goes where, so it counts.
+        ordered = (self.strata, self.compartments, self.draws, self.transitions, self.events)
+        return (*(getattr(self, key) for key in KEYS), *map(tuple, ordered))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model.from_dict, (self.to_dict(),)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model {json.dumps(self.name, ensure_ascii=False)}: "
+            f"{len(self.compartments)} compartments, {len(self.transitions)} transitions>"
+        )
+
+    def __str__(self) -> str:
+        return model_text(self)
+
+    def _repr_html_(self) -> str:
+        return model_html(self)
+
+
+def _table(given: object) -> Mapping[str, Any]:
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"expected a table of names, not {shown(given)}.")
+    return given or {}
+
+
+def _read_start(start: object) -> datetime.date | None:
+    if start is None:
+        return None
+    moment = to_date(start)
+    if moment.time() != datetime.time():
+        raise InputError("give a date with no time of day.")
+    return moment.date()
