@@ -2,7 +2,6 @@
 
 import io
 import os
-import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ from importlib import import_module
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 import simcore
 from simcore.cli import _commands
@@ -47,6 +46,16 @@ class _Command(TyperCommand):
             raise
 
 
+class _ByTask(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for task, names in _commands.GROUPS.items():
+            with formatter.section(task):
+                for name in names:
+                    summary = (self.commands[name].help or "").partition("\n")[0]
+                    formatter.write(f"  {name:{width}}  {summary}\n")
+
+
 def _print_version(asked: bool) -> None:
     if asked:
         print(f"simcore {simcore.__version__}")
@@ -64,15 +73,18 @@ def _options(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=_ByTask,
+        epilog="simcore COMMAND --help lists a command's options.",
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
     app.callback()(_options)
-    for module in pkgutil.iter_modules(_commands.__path__):
-        command = import_module(f"{_commands.__name__}.{module.name}").command
-        app.command(module.name.replace("_", "-"), cls=_Command)(command)
+    for names in _commands.GROUPS.values():
+        for name in names:
+            module = import_module(f"{_commands.__name__}.{name.replace('-', '_')}")
+            app.command(name, cls=_Command)(module.command)
     return app
 
 

@@ -38,7 +38,7 @@ def command(
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Forecast from past origins, and score the forecasts beside a flat baseline."""
+    """Score forecasts from past origins against a flat baseline."""
     from simcore.analysis import backtest
     from simcore.cli._output import check_target, note, show_table
 

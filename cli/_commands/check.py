@@ -27,7 +27,7 @@ def command(
         bool, typer.Option("--code", help="Print the generated source, and nothing else.")
     ] = False,
 ) -> None:
-    """Check a model, and print its transitions, the methods that suit it, R0 and likely slips."""
+    """Check a model, and print its transitions, R0 and likely slips."""
     from simcore import load_model
     from simcore._internals import Plan, aligned, check_ready, doubts, method_refusals
     from simcore.runners._scenarios.scenario import read_scenarios

@@ -19,7 +19,7 @@ def command(
     threshold: shared.Threshold = None,
     level: shared.Level = 0.95,
 ) -> None:
-    """Give each scenario's differences, ratios and percentages averted, against a baseline."""
+    """Compare scenarios with a baseline: differences and ratios."""
     from simcore.analysis import compare
 
     if out:

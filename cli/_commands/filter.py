@@ -43,7 +43,7 @@ def command(
         typer.Option(metavar="FILE.csv", help="Write a summary of the filtered states here."),
     ] = None,
 ) -> None:
-    """Find the likelihood of data, and the hidden states, at the model's parameters."""
+    """Find the likelihood and hidden states at given parameters."""
     from simcore import InputError, load_model
     from simcore._inputs import check_choice
     from simcore.analysis import kalman_filter, particle_filter, summarize

@@ -32,7 +32,7 @@ def command(
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Estimate the parameters that have priors, and say whether to trust them."""
+    """Estimate the parameters with priors, and say what to trust."""
     from simcore.analysis._display.text import cell_text
     from simcore.analysis._fitting.fit import fit
     from simcore.analysis._fitting.result import Fit

@@ -33,7 +33,7 @@ def command(
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Carry a fit on past its data, and print what it expects to be reported."""
+    """Carry a fit on past its data, and predict the reports."""
     from simcore import InputError
     from simcore.analysis import forecast, hubverse_table, summarize
     from simcore.cli._output import check_target, note, show_table

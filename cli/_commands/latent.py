@@ -65,7 +65,7 @@ def command(
     ] = None,
     plot: shared.Plot = None,
 ) -> None:
-    """Estimate R in each policy phase, and infections by region, from delayed counts."""
+    """Estimate R by policy phase and region from delayed counts."""
     import pandas as pd
 
     from simcore.analysis import fit_latent_infections

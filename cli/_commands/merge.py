@@ -11,7 +11,7 @@ def command(
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Join the shards of an ensemble into its results file, or say which are missing."""
+    """Join an ensemble's shards, or say which are missing."""
     from simcore.cli._output import note
     from simcore.runners._jobs.job import work_is_kept
     from simcore.runners._store.assembly import merge

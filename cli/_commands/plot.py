@@ -40,7 +40,7 @@ def command(
         Path | None, Option(metavar="FILE", help="Observations to draw as dots.")
     ] = None,
 ) -> None:
-    """Draw an ensemble's fan charts, or a fit's predictions and estimates."""
+    """Draw an ensemble's fan charts, or a fit's predictions."""
     from simcore.analysis._display.fit_plots import fit_figure, fit_panels, holds_fit, read_fit
     from simcore.analysis._display.style import picture_format, save_figure
 

@@ -49,7 +49,7 @@ def command(
         Path | None, typer.Option(metavar="FILE.csv", help="Write the table here.")
     ] = None,
 ) -> None:
-    """Find the value of a parameter that suits each report best, in one region or many."""
+    """Find the value of a parameter that suits each report best."""
     from simcore import load_model
     from simcore.analysis import profile_over_time
 

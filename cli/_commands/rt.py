@@ -35,7 +35,7 @@ def command(
     level: Annotated[float, typer.Option(help="The coverage of the intervals.")] = 0.95,
     out: Annotated[Path | None, typer.Option(help="Write the table to this CSV file.")] = None,
 ) -> None:
-    """Estimate the reproduction number over time from daily cases, without a model."""
+    """Estimate the reproduction number over time from cases."""
     from simcore.analysis import estimate_rt
 
     if out is not None:

@@ -38,7 +38,7 @@ def command(
     scheduler: options.Scheduler = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Run an ensemble into a results file, and print its main outcomes."""
+    """Run an ensemble into a results file, and print its outcomes."""
     from simcore.cli._output import note, print_headline
     from simcore.runners._jobs.job import plan_job, run_job
 

@@ -36,7 +36,7 @@ def command(
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Run an ensemble on Slurm, as a job array and a job that merges it."""
+    """Run an ensemble on Slurm, as a job array and a merge."""
     from simcore.cli._output import note
     from simcore.runners._jobs.job import plan_job
     from simcore.runners._jobs.slurm import slurm_script, submit

@@ -36,7 +36,7 @@ def command(
     until: shared.Until = None,
     threshold: shared.Threshold = None,
 ) -> None:
-    """Give the mean, median and interval of each variable at each time."""
+    """Give each variable's mean, median and interval over time."""
     from simcore import analysis
 
     if out:

@@ -58,7 +58,7 @@ def command(
     ] = None,
     plot: shared.Plot = None,
 ) -> None:
-    """Fit a changing infection rate to daily cases, and project the outbreak."""
+    """Fit a changing infection rate to cases, and project them."""
     import pandas as pd
 
     from simcore.analysis import fit_survival_convolution

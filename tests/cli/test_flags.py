@@ -1,12 +1,13 @@
 """Flags mean the same in every command, and those that are alike are told apart."""
 
+import pkgutil
 import subprocess
 import sys
 
 import pytest
 
 from simcore.analysis._display import plots
-from simcore.cli import main
+from simcore.cli import _commands, main
 
 
 @pytest.fixture
@@ -61,3 +62,13 @@ def test_summarizing_does_not_import_dask(stored):
     )
     line = [sys.executable, "-c", program, "summarize", stored, "--variable", "I"]
     assert subprocess.run(line, capture_output=True).returncode == 0
+
+
+def test_help_gives_every_command_a_whole_line_under_its_task(cli):
+    code, out, _ = cli("--help")
+    lines = out.splitlines()
+    assert code == 0 and max(map(len, lines)) <= 80
+    assert lines[lines.index("Simulate:") + 1].startswith("  run ")
+    for module in pkgutil.iter_modules(_commands.__path__):
+        (line,) = [each for each in lines if each.startswith(f"  {module.name.replace('_', '-')} ")]
+        assert line.endswith(".") and not line.endswith("...")
