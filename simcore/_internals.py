@@ -46,7 +46,7 @@ if TYPE_CHECKING:
         record_block,
         record_runs,
     )
-    from simcore._engine.preflight import check_ready, method_refusals
+    from simcore._engine.preflight import check_ready, generated_source, method_refusals
     from simcore._engine.run_values import spread_runs
     from simcore._engine.seeds import Seed, new_seed, stream_words
     from simcore._engine.simulate import ModelSource, prepare

@@ -4,7 +4,7 @@ import ctypes
 
 import numpy as np
 
-from simcore._engine.native import generated_function
+from simcore._engine.native import KERNEL_ARGUMENTS, address_of
 from simcore._engine.seeds import stream_words
 from simcore._engine.tables import aligned_zeros
 
@@ -14,6 +14,7 @@ from simcore._kernel.discrete import *
 from simcore._kernel.elementary import *
 from simcore._kernel.squeeze import *
 from simcore._kernel.streams import uniform
+from simcore._kernel.lanes import where
 
 def apply(stream, m, count, _b, _c):
     for row in range(4, 4 + count):
@@ -24,6 +25,13 @@ def apply(stream, m, count, _b, _c):
 """
 
 
+def _module(source, width):
+    from simcore._compiler.solvers import solver_module
+
+    exec(source, names := {"__name__": "sample"})
+    return solver_module(names["apply"], KERNEL_ARGUMENTS, width)
+
+
 def compiled(expression, x, y=0.0, *, active=1.0, width=8, seed=1):
     """Evaluate `expression` of x, y, active and stream. Item i is in lane i % width."""
     x, y, active = np.broadcast_arrays(x, y, active)
@@ -32,7 +40,8 @@ def compiled(expression, x, y=0.0, *, active=1.0, width=8, seed=1):
     frame[: 4 * width] = stream_words(seed, np.arange(width), 4).view(float).ravel()
     columns = frame[4 * width :].reshape(3, -1)
     columns[:, : len(x)] = x, y, active
-    address = generated_function(_SOURCE.format(expression=expression), "apply", width)
+    source = _SOURCE.format(expression=expression)
+    address = address_of((source, width), lambda: _module(source, width))
     function = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 3)
     function(address)(frame.ctypes.data, None, rows, 0, 0)
     return columns[0, : len(x)]

@@ -6,6 +6,10 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from simcore._compiler import waiting
+
+# Which test is the first to need some compiled code is a matter of chance.
+waiting.PATIENCE_SECONDS = float("inf")
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
     "seeded",
@@ -41,7 +45,7 @@ def command(tmp_path):
     """Run the simcore command in a new process, in `tmp_path`."""
 
     def run(*arguments, env=None):
-        return subprocess.run(
+        done = subprocess.run(
             [sys.executable, "-m", "simcore", *map(str, arguments)],
             cwd=tmp_path,
             env={**os.environ, **(env or {})},
@@ -49,6 +53,8 @@ def command(tmp_path):
             text=True,
             timeout=300,
         )
+        done.stderr = done.stderr.replace(f"{waiting.NOTICE}\n", "")
+        return done
 
     return run
 

@@ -14,7 +14,6 @@ from simcore.cli import _options as options
 
 if TYPE_CHECKING:
     from simcore import Model
-    from simcore._internals import Plan
 
 _MOST_SCENARIOS_SHOWN = 10
 
@@ -29,7 +28,7 @@ def command(
 ) -> None:
     """Check a model, and print its transitions, R0 and likely slips."""
     from simcore import load_model
-    from simcore._internals import Plan, aligned, check_ready, doubts, method_refusals
+    from simcore._internals import aligned, check_ready, doubts, generated_source, method_refusals
     from simcore.runners._scenarios.scenario import read_scenarios
 
     loaded = load_model(model)
@@ -43,9 +42,8 @@ def command(
     for name, variant in variants.items():
         with located(f"{scenarios or model}: scenario {name!r}"):
             check_ready(variant)
-    plan = Plan(loaded._system)
     if code:
-        print(_source(plan))
+        print(generated_source(loaded))
         return
     methods = [
         (method, f"no: {refusal}" if refusal else "yes")
@@ -59,11 +57,6 @@ def command(
     print(f"\nReproduction\n{aligned(_reproduction(loaded))}", flush=True)
     for doubt in doubts(loaded):
         warnings.warn(doubt, SimcoreWarning, stacklevel=1)
-
-
-def _source(plan: Plan) -> str:
-    sources = [plan.stages_source, *([plan.lockstep_source] if plan.loop == "lockstep" else [])]
-    return "\n\n".join(sources)
 
 
 def _reproduction(model: Model) -> list[tuple[str, str]]:

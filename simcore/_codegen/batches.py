@@ -5,20 +5,16 @@ every rate is valid, no reactant is lacking and no event's condition changes. Th
 no checks. Anywhere else, or where the bound is too loose to pay, the direct method takes over.
 """
 
-from __future__ import annotations
-
 import math
 from functools import reduce
-from typing import TYPE_CHECKING
 
 from simcore._codegen.bounds import Interval, bounds
+from simcore._codegen.emit import source_file
 from simcore._codegen.loop import WORDS, Loop
+from simcore._codegen.plan import Plan
 from simcore._codegen.regroup import as_mass_action
 from simcore._expressions.tree import Node, apply, number
 from simcore._kernel.layout import BATCH
-
-if TYPE_CHECKING:
-    from simcore._codegen.plan import Plan
 
 _LOOSEST_BOUND = 1.3
 # Finding a candidate's time is slow, so few may fall between a varying rate's bounds.
@@ -49,7 +45,7 @@ def batches_source(plan: Plan) -> str:
         )
     loop.store()
     code.line(f"return done * {4 + count}")
-    return "\n".join([*code.lines, ""])
+    return source_file(code.lines)
 
 
 def _candidate(loop: Loop) -> None:

@@ -6,8 +6,19 @@ induction the result encloses the expression. The bounds are expressions themsel
 
 import math
 from functools import reduce
+from weakref import WeakKeyDictionary
 
-from simcore._expressions.tree import AGGREGATES, TIME, Node, apply, fold, number, symbol, with_args
+from simcore._expressions.tree import (
+    AGGREGATES,
+    TIME,
+    Node,
+    apply,
+    fold,
+    number,
+    symbol,
+    walk,
+    with_args,
+)
 
 WINDOW_START, WINDOW_END = symbol("window", "start"), symbol("window", "end")
 
@@ -16,6 +27,7 @@ Interval = tuple[Node, Node]
 _RISING = ("exp", "expm1", "floor", "rint", "tanh", "minimum", "maximum", "add", *AGGREGATES)
 _DOMAIN_STARTS = {"sqrt": 0, "log": 0, "log1p": -1}
 _LGAMMA_LOWEST = (1.4616321449683623, -0.1214862905358497)
+_signs: WeakKeyDictionary[Node, int] = WeakKeyDictionary()
 
 
 def bounds(root: Node, ranges: dict[Node, Interval] | None = None) -> Interval:
@@ -86,14 +98,43 @@ def _holds(low: Node, high: Node, value: float) -> Node:
     return apply("less_equal", low, value) * apply("less_equal", value, high)
 
 
+def _sign(root: Node) -> int:
+    """1 if a bound is surely above zero, 0 if it is surely not below, and otherwise -1."""
+    for node in walk([root], stop=_signs.__contains__):
+        if node not in _signs:
+            _signs[node] = _own_sign(node, [_signs[arg] for arg in node.args])
+    return _signs[root]
+
+
+def _own_sign(node: Node, args: list[int]) -> int:
+    match node.op:
+        case "number":
+            return (node.value > 0) - (not node.value >= 0)
+        case "symbol":
+            return 0 if node.value[0] == "compartment" else -1
+        case "maximum":
+            return max(args)
+        case "add" if min(args) >= 0:
+            return max(args)
+        case "multiply":
+            return min(*args, 0)  # a product may underflow
+        case "divide" if args[1] > 0:
+            return min(args[0], 0)
+    return -1
+
+
 def _product(a: Interval, b: Interval) -> Interval:
-    for (low, high), (factor, other) in ((a, b), (b, a)):
-        if factor is other and factor.op == "symbol" and factor.value[0] == "compartment":
-            return low * factor, high * factor
+    for (low, high), (least, most) in ((a, b), (b, a)):
+        if _sign(least) >= 0:
+            if _sign(low) >= 0:
+                return low * least, high * most
+            return _hull(low * least, low * most)[0], _highest(high * least, high * most)
     return _hull(*(x * y for x in a for y in b))
 
 
 def _quotient(a: Interval, b: Interval) -> Interval:
+    if _sign(a[0]) >= 0 and _sign(b[0]) > 0:
+        return a[0] / b[1], a[1] / b[0]
     least, most = _hull(*(x / y for x in a for y in b))
     if b[0] is b[1]:
         return least, most

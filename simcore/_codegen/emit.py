@@ -1,4 +1,4 @@
-"""Expression trees to straight-line Numba source.
+"""Expression trees to straight-line source.
 
 Only numbers and names of our own reach the source. Users' names appear in comments alone, and
 have been checked to be identifiers.
@@ -23,6 +23,10 @@ from simcore._kernel.layout import *
 from simcore._kernel.memory import call
 from simcore._kernel.streams import next_uniform
 """
+
+
+def source_file(lines: Iterable[str]) -> str:
+    return "\n".join([PREAMBLE, "", *lines, ""])
 
 
 def is_leaf(node: Node) -> bool:

@@ -10,14 +10,9 @@ probability rate / bound. One that falls below the lower bound is kept whatever 
 the rate itself is seldom computed.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from simcore._codegen.emit import source_file
 from simcore._codegen.loop import WORDS, Loop
-
-if TYPE_CHECKING:
-    from simcore._codegen.plan import Plan
+from simcore._codegen.plan import Plan
 
 # The logarithm is slow to finish, so each is begun one turn before it is needed.
 _DRAW_WAIT = (f"u, {WORDS} = next_uniform({WORDS})", "log_u = log_positive(u)")
@@ -53,7 +48,7 @@ def lockstep_source(plan: Plan) -> str:
     )
     code.indent -= 1
     _finish(loop)
-    return "\n".join([*code.lines, ""])
+    return source_file(code.lines)
 
 
 def _choose(loop: Loop) -> None:

@@ -1,15 +1,9 @@
 """What the generated event loops share. Both keep a small model's state in vector registers."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from simcore._codegen.emit import Emitter
+from simcore._codegen.plan import Plan
 from simcore._codegen.regroup import as_mass_action
 from simcore._expressions.tree import TIME, Node, substitute, symbol
-
-if TYPE_CHECKING:
-    from simcore._codegen.plan import Plan
 
 WORDS = "s0, s1, s2, s3"
 # No threshold in time is crossed within a burst, so conditions may use the time at its start.

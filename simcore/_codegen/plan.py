@@ -1,16 +1,12 @@
-"""A model's structure laid out for the kernel: its rows, its programs and its source.
+"""A model's structure laid out for the kernel: its rows and its programs.
 
 Nothing here depends on a parameter's value, an initial count or a setting, so changing those
-never changes the source.
+never changes the generated source.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
-from simcore._codegen.batches import batches_source
 from simcore._codegen.bounds import WINDOW_END, WINDOW_START, bounds
-from simcore._codegen.emit import PREAMBLE
-from simcore._codegen.lockstep import lockstep_source
 from simcore._codegen.regroup import regroup
 from simcore._codegen.rows import Rows, Slot
 from simcore._codegen.stages import Output, Program, Stages
@@ -94,18 +90,6 @@ class Plan:
         self._plan_rates()
         self._plan_draws()
         self._plan_events()
-
-    @cached_property
-    def stages_source(self) -> str:
-        return f"{PREAMBLE}\n\n{self.stages.source()}"
-
-    @cached_property
-    def lockstep_source(self) -> str:
-        return f"{PREAMBLE}\n\n{lockstep_source(self)}"
-
-    @cached_property
-    def batches_source(self) -> str:
-        return f"{PREAMBLE}\n\n{batches_source(self)}"
 
     def lowered(self, node: Node) -> Node:
         """The expression with each linear schedule written out in terms of t."""

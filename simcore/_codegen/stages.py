@@ -7,7 +7,7 @@ with the number of strata.
 
 from dataclasses import dataclass
 
-from simcore._codegen.emit import Emitter, is_leaf
+from simcore._codegen.emit import Emitter, is_leaf, source_file
 from simcore._codegen.rows import Rows, Slot
 from simcore._expressions.tree import AGGREGATES, Node, walk
 
@@ -64,7 +64,7 @@ class Stages:
         lines = ["def stages(f, m, stage, first, last):"]
         for stage in self.stages.values():
             lines += [f"    if stage == {stage.number}:", *self._body(stage), "        return 0"]
-        return "\n".join([*lines, "    return 0", ""])
+        return source_file([*lines, "    return 0"])
 
     def _body(self, stage: Stage) -> list[str]:
         def read(leaf: Node) -> str:

@@ -20,11 +20,14 @@ from typing import Any
 
 from llvmlite import binding
 
+from simcore._compiler.waiting import compiling
 from simcore._errors import SimcoreError
 from simcore._kernel import FINGERPRINT_AT_IMPORT, fingerprint
 
 KERNEL_ARGUMENTS = ("frame", "tables", "int", "int", "int")
 
+# LLVM's optimiser takes time that grows faster than the code, and finds little to improve in it.
+_MOST_OPTIMISED_LINES = 400
 _OWN_SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 _lock = threading.RLock()
 _loaded: dict[str, tuple[int, Any]] = {}  # the engine owns the code at the address
@@ -48,38 +51,46 @@ def library_function(
     """
     file = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
     identity = (module, name, width, arguments, _source_when_first_used(file))
-    return _address(identity, lambda: getattr(import_module(module), name), arguments, width, file)
+
+    def build() -> Any:
+        from simcore._compiler.solvers import solver_module
+
+        return solver_module(getattr(import_module(module), name), arguments, width)
+
+    return address_of(identity, build, file=file)
 
 
-def generated_function(source: str, name: str, width: int) -> int:
-    """The address of a function in source from `simcore._codegen`."""
+def generated_function(source: str, width: int) -> int:
+    """The address of the function in source from `simcore._codegen`."""
 
-    def define() -> Any:
-        names: dict[str, Any] = {"__name__": "simcore_generated"}
-        exec(compile(source, "<simcore generated>", "exec"), names)
-        return names[name]
+    def build() -> Any:
+        from simcore._compiler.models import model_module
 
-    return _address((source, name, width), define, KERNEL_ARGUMENTS, width)
+        return model_module(source, KERNEL_ARGUMENTS, width)
+
+    return address_of((source, width), build, thorough=source.count("\n") <= _MOST_OPTIMISED_LINES)
 
 
-def _address(
+def address_of(
     identity: tuple[Any, ...],
-    define: Callable[[], Any],
-    arguments: tuple[str, ...],
-    width: int,
+    build: Callable[[], Any],
+    *,
     file: Path | None = None,
+    thorough: bool = True,
 ) -> int:
+    """The address of a module's entry. `identity` must settle all that `build` returns."""
     key = hashlib.sha256(repr((identity, _toolchain())).encode()).hexdigest()[:40]
     with _lock:
         if key not in _loaded:
             path, symbol = cache_folder() / f"{key}.kernel", f"simcore_{key}"
             code = _read(path)
             if code is None:
-                from simcore._kernel.compiler import compile_object
+                from simcore._compiler.entry import object_code
 
-                function = define()
-                _check_unchanged(file)
-                code = compile_object(function, arguments, width, _machine(), symbol)
+                with compiling():
+                    module = build()
+                    _check_unchanged(file)
+                    code = object_code(module, _machine(), symbol, thorough=thorough)
                 _write(path, code)
             engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
             engine.add_object_file(binding.ObjectFileRef.from_data(code))

@@ -1,5 +1,6 @@
 """Finding what a run would refuse, without compiling or running anything."""
 
+from simcore._codegen.lockstep import lockstep_source
 from simcore._codegen.plan import Plan
 from simcore._declaration.initial import initial_counts
 from simcore._declaration.settings import METHODS, resolve_settings
@@ -8,6 +9,13 @@ from simcore._engine.support import check_supported
 from simcore._engine.timetable import Timetable
 from simcore._errors import InputError, located
 from simcore._model import Model
+
+
+def generated_source(model: Model) -> str:
+    """What is compiled for this model alone."""
+    plan = Plan(model._system)
+    loops = [lockstep_source(plan)] if plan.loop == "lockstep" else []
+    return "\n\n".join([plan.stages.source(), *loops])
 
 
 def check_ready(model: Model) -> None:

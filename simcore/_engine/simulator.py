@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from simcore._codegen.batches import batches_source
+from simcore._codegen.lockstep import lockstep_source
 from simcore._codegen.plan import Plan
 from simcore._declaration.settings import Settings
 from simcore._engine.block import Block
@@ -153,17 +155,15 @@ class Simulator:
         if method in ("exact", "tau"):
             found["exact"] = library("exact")
             if plan.loop == "lockstep":
-                found["fire"] = generated_function(plan.lockstep_source, "fire", self.width)
+                found["fire"] = generated_function(lockstep_source(plan), self.width)
             else:
                 found["fire"] = library(plan.loop)
         if method == "exact" and plan.loop == "lockstep":
-            found["fire_batches"] = generated_function(
-                plan.batches_source, "fire_batches", self.width
-            )
+            found["fire_batches"] = generated_function(batches_source(plan), self.width)
             for name in ["plan_batches"] + ["candidate_times"] * plan.varies_in_time:
                 found[name] = library("batches", name)
         if method != "exact" or plan.loop != "lockstep" or plan.varies_in_time or system.triggers:
-            found["stages"] = generated_function(plan.stages_source, "stages", self.width)
+            found["stages"] = generated_function(plan.stages.source(), self.width)
         if plan.draws:
             found["redraw"] = library("draws", "redraw")
         if system.schedules or any(trigger.timed for trigger in system.triggers.values()):

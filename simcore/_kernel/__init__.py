@@ -8,8 +8,9 @@ from pathlib import Path
 
 
 def fingerprint() -> str:
-    """A hash of this package's source as it is on disk now."""
-    files = sorted(Path(__file__).parent.glob("*.py"))
+    """A hash of this package's source and the compiler's, as they are on disk now."""
+    kernel = Path(__file__).parent
+    files = sorted([*kernel.glob("*.py"), *kernel.with_name("_compiler").glob("*.py")])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 

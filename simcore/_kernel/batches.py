@@ -9,8 +9,6 @@ word d of the key's sequence holds the d-th binary digit of every candidate's pl
 the same wherever the lane stops, and recording does not change a run.
 """
 
-import numpy as np
-
 from simcore._kernel.continuous import gamma
 from simcore._kernel.frame import put
 from simcore._kernel.lanes import (
@@ -19,9 +17,11 @@ from simcore._kernel.lanes import (
     count_bits,
     filled,
     first_lane,
+    inline,
     kernel,
     mask_bits,
     where,
+    whole,
 )
 from simcore._kernel.layout import (
     AT,
@@ -46,30 +46,30 @@ from simcore._kernel.streams import uniform
 
 # Where a batch would not pay, this many events go by the direct method before another is tried.
 _DIRECT_EVENTS = 1024.0
-_INNER_CANDIDATES = np.uint64(2 ** (BATCH - 1) - 1)
+_INNER_CANDIDATES = 2 ** (BATCH - 1) - 1
 _DIGITS = 52
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_GOLDEN = 0x9E3779B97F4A7C15
+_MIXERS = 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 
 
-@kernel
-def _digits(key: float, place: int) -> np.uint64:
+@inline
+def _digits(key: float, place: int) -> int:
     """SplitMix64's word at this place in the key's sequence."""
-    word = np.uint64(key * 2.0**53) + np.uint64(place + 1) * _GOLDEN
-    word = (word ^ (word >> np.uint64(30))) * _MIXERS[0]
-    word = (word ^ (word >> np.uint64(27))) * _MIXERS[1]
-    return word ^ (word >> np.uint64(31))
+    word = whole(key * 2.0**53) + (place + 1) * _GOLDEN
+    word = (word ^ (word >> 30)) * _MIXERS[0]
+    word = (word ^ (word >> 27)) * _MIXERS[1]
+    return word ^ (word >> 31)
 
 
-@kernel
-def _several(tied: np.uint64) -> bool:
+@inline
+def _several(tied: int) -> bool:
     return count_bits(tied) > 1
 
 
-@kernel
-def _rest(key: float, tied: np.uint64) -> float:
+@inline
+def _rest(key: float, tied: int) -> float:
     """All the remaining digits of the one candidate that is left in a stretch."""
-    return float(_digits(key, _DIGITS + int(first_lane(tied))) >> np.uint64(11)) * 2.0**-53
+    return (_digits(key, _DIGITS + first_lane(tied)) >> 11) * 2.0**-53
 
 
 @kernel
@@ -131,8 +131,8 @@ def plan_batches(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
         put(f, BATCH_BOUND, opening, f[OFFER])
         put(f, BATCH_LEFT, opening, float(BATCH))
     f[TAKE], f[DT] = where(live, f[BATCH_LEFT], 0.0), f[CLOCK]
-    whole = live & (f[BATCH_END] <= f[STOP])
-    cut = mask_bits(live & ~whole)
+    entire = live & (f[BATCH_END] <= f[STOP])
+    cut = mask_bits(live & ~entire)
     while cut:
         lane = shifted(as_floats(f), first_lane(cut))
         cut &= cut - 1
@@ -142,10 +142,10 @@ def plan_batches(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
         lane[TAKE * lanes] = passed - (BATCH - lane[BATCH_LEFT * lanes])
     f[BATCH_LEFT] -= f[TAKE]
     f[WORK] += f[TAKE]
-    put(f, CLOCK, whole, f[BATCH_END])
-    put(f, TIME, live, where(whole, f[BATCH_END], f[STOP]))
-    f[LIVE] = where(whole & (f[TIME] < f[STOP]), 1.0, 0.0)
-    if any_of(whole & opening):
+    put(f, CLOCK, entire, f[BATCH_END])
+    put(f, TIME, live, where(entire, f[BATCH_END], f[STOP]))
+    f[LIVE] = where(entire & (f[TIME] < f[STOP]), 1.0, 0.0)
+    if any_of(entire & opening):
         return BATCH
     most = 0.0
     for index in range(lanes):

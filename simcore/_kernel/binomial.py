@@ -16,6 +16,7 @@ from simcore._kernel.lanes import (
     any_of,
     filled,
     floor,
+    inline,
     kernel,
     larger,
     where,
@@ -39,7 +40,7 @@ _STEP_ROUNDING = 1e-3
 _WORK_LIMIT = 1_000_000
 
 
-@kernel
+@inline
 def _hazard(f: Frame, m: Tables, channel: int) -> Lanes:
     return f[m.rate_row + m.channel_base[channel]] * m.channel_weight[channel]
 

@@ -3,16 +3,16 @@
 import math
 
 from simcore._kernel.elementary import cos, exp, log_positive
-from simcore._kernel.lanes import Frame, Lanes, Mask, any_of, kernel, sqrt, where
+from simcore._kernel.lanes import Frame, Lanes, Mask, any_of, inline, kernel, sqrt, where
 from simcore._kernel.streams import uniform, uniform_pair
 
 
-@kernel
+@inline
 def exponential(stream: Frame, active: Mask) -> Lanes:
     return -log_positive(uniform(stream, active))
 
 
-@kernel
+@inline
 def normal(stream: Frame, active: Mask) -> Lanes:
     """Box and Muller's method, which has no rejections to hold up the lanes."""
     u, v = uniform_pair(stream, active)

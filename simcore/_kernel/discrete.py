@@ -14,6 +14,7 @@ from simcore._kernel.lanes import (
     absolute,
     any_of,
     floor,
+    inline,
     kernel,
     smaller,
     sqrt,
@@ -45,7 +46,7 @@ def _invert(u: Lanes, mass: Lanes, ratio: Lanes, decline: Lanes, active: Mask) -
     return count
 
 
-@kernel
+@inline
 def _log_mass_ratio(n: Lanes, odds: Lanes, mode: Lanes, k: Lanes) -> Lanes:
     """log(P(k) / P(mode)) of a binomial, in terms that do not cancel."""
     return (
@@ -57,7 +58,7 @@ def _log_mass_ratio(n: Lanes, odds: Lanes, mode: Lanes, k: Lanes) -> Lanes:
     )
 
 
-@kernel
+@inline
 def _candidate(
     stream: Frame, a: Lanes, b: Lanes, centre: Lanes, waiting: Mask
 ) -> tuple[Lanes, Lanes]:

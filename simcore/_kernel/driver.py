@@ -28,7 +28,6 @@ from simcore._kernel.memory import (
     as_floats,
     as_longs,
     call,
-    call_c,
     load_lanes,
     prefetch,
     store_lanes,
@@ -125,7 +124,7 @@ def _turn(f: Frame, m: Tables, first: int) -> int:
 
 def advance(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
     """Called with the GIL, which it lets go of except to look for Ctrl-C."""
-    thread = call_c(m.release_gil, 0)
+    thread = call(m.release_gil, 0)
     work, lanes = 0, width(f)
     for group in range((m.runs + lanes - 1) // lanes):
         first = group * lanes
@@ -144,13 +143,13 @@ def advance(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
             work += done
             if work > _WORK_BETWEEN_SIGNAL_CHECKS:
                 work = 0
-                call_c(m.acquire_gil, thread)
-                if call_c(m.check_signals, 0) & 1:
+                call(m.acquire_gil, thread)
+                if call(m.check_signals, 0) & 1:
                     return 0
-                thread = call_c(m.release_gil, 0)
+                thread = call(m.release_gil, 0)
         for row in range(m.first_kept, m.kept_end):
             store_lanes(m.block, row * m.stride + first, f[row])
         if not m.tolerate and any_of(f[STATUS] > ENDED):
             break
-    call_c(m.acquire_gil, thread)
+    call(m.acquire_gil, thread)
     return 0

@@ -4,25 +4,21 @@ Each reduces its argument to a small range and sums a series there, past the las
 """
 
 import math
-from typing import Any
-
-from numba import types
-from numba.extending import intrinsic
+from collections.abc import Sequence
 
 from simcore._kernel.lanes import (
     Lanes,
     absolute,
     any_of,
-    constant,
     floor,
-    kernel,
-    lanes_type,
+    inline,
     larger,
+    only_if,
     rint,
     smaller,
     where,
-    words_type,
 )
+from simcore._kernel.values import REAL, WORD
 
 INF, NAN = math.inf, math.nan
 _LN2 = math.log(2)
@@ -58,56 +54,31 @@ _SMALL_STIRLING_ERRORS = tuple(
 _SMALL_STIRLING_ERRORS = tuple(round(error, 13) for error in _SMALL_STIRLING_ERRORS)
 
 
-@intrinsic
-def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
+@inline
+def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
     """Sum coefficients[n] * x**n by Estrin's scheme, whose terms do not wait for each other."""
-
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        power = args[0]
-        terms = [
-            context.cast(builder, builder.extract_value(args[1], n), types.float64, sig.args[0])
-            for n in range(len(coefficients))
-        ]
-        while len(terms) > 1:
-            pairs = zip(terms[::2], terms[1::2], strict=False)
-            paired = [builder.fadd(low, builder.fmul(high, power)) for low, high in pairs]
-            terms = paired + terms[2 * len(paired) :]
-            power = builder.fmul(power, power)
-        return terms[0]
-
-    return lanes_type(x)(lanes_type(x), coefficients), emit
+    terms = list(coefficients)
+    while len(terms) > 1:
+        paired = [low + high * x for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, x = paired + terms[2 * len(paired) :], x * x
+    return terms[0]
 
 
-@intrinsic
-def _split(typing: Any, x: Any) -> Any:
+@inline
+def _split(x: Lanes) -> tuple[Lanes, Lanes]:
     """Return (m, e) with x = m * 2**e and m between the square roots of 1/2 and 2."""
-
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        real, words = args[0].type, words_type(args[0].type)
-        bits = builder.bitcast(args[0], words)
-        bits = builder.add(bits, constant(words, _ONE_BITS - _ROOT_HALF_BITS))
-        fraction = builder.and_(bits, constant(words, 2**52 - 1))
-        m = builder.bitcast(builder.add(fraction, constant(words, _ROOT_HALF_BITS)), real)
-        e = builder.or_(builder.lshr(bits, constant(words, 52)), constant(words, _TWO_52_BITS))
-        e = builder.fsub(builder.bitcast(e, real), constant(real, 2.0**52 + 1023))
-        return context.make_tuple(builder, sig.return_type, [m, e])
-
-    return types.UniTuple(lanes_type(x), 2)(lanes_type(x)), emit
+    bits = x.bits_as(WORD) + (_ONE_BITS - _ROOT_HALF_BITS)
+    m = ((bits & (2**52 - 1)) + _ROOT_HALF_BITS).bits_as(REAL)
+    return m, ((bits >> 52) | _TWO_52_BITS).bits_as(REAL) - (2.0**52 + 1023)
 
 
-@intrinsic
-def _two_to(typing: Any, k: Any) -> Any:
+@inline
+def _two_to(k: Lanes) -> Lanes:
     """2**k for whole k from -1022 to 1023."""
-
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        real, words = args[0].type, words_type(args[0].type)
-        bits = builder.bitcast(builder.fadd(args[0], constant(real, 2.0**52 + 1023)), words)
-        return builder.bitcast(builder.shl(bits, constant(words, 52)), real)
-
-    return lanes_type(k)(lanes_type(k)), emit
+    return ((k + (2.0**52 + 1023)).bits_as(WORD) << 52).bits_as(REAL)
 
 
-@kernel
+@inline
 def log_positive(x: Lanes) -> Lanes:
     """The logarithm of a number known to be positive, finite and normal."""
     m, e = _split(x)
@@ -116,28 +87,28 @@ def log_positive(x: Lanes) -> Lanes:
     return (e * _LN2 + 2.0 * s) + s * square * polynomial(square, _ATANH)
 
 
-@kernel
+@inline
 def rough_log(x: Lanes) -> Lanes:
     """`log_positive` to within ROUGH_LOG_ERROR, for tests that allow for that."""
     m, e = _split(x)
     return e * _LN2 + polynomial(m, _ROUGH_LOG)
 
 
-@kernel
+@inline
 def log(x: Lanes) -> Lanes:
     tiny = x < _SMALLEST_NORMAL
     value = log_positive(where(tiny, x * 2.0**64, x)) - where(tiny, 64 * _LN2, 0.0)
     return where((x > 0.0) & (x < INF), value, where(x == 0.0, -INF, where(x > 0.0, x, NAN)))
 
 
-@kernel
+@inline
 def log1p(x: Lanes) -> Lanes:
     rounded = 1.0 + x
     lost = where((rounded > 0.0) & (rounded < INF), (x - (rounded - 1.0)) / rounded, 0.0)
     return log(rounded) + lost
 
 
-@kernel
+@inline
 def _reduced_expm1(x: Lanes) -> tuple[Lanes, Lanes]:
     """Return (k, p) with exp(x) = 2**k * (1 + p)."""
     k = rint(x * (1 / _LN2))
@@ -145,34 +116,34 @@ def _reduced_expm1(x: Lanes) -> tuple[Lanes, Lanes]:
     return k, r + r * r * polynomial(r, _EXP)
 
 
-@kernel
+@inline
 def exp_moderate(x: Lanes) -> Lanes:
     """The exponential of a number known to lie between -700 and 700."""
     k, p = _reduced_expm1(x)
     return (1.0 + p) * _two_to(k)
 
 
-@kernel
+@inline
 def exp(x: Lanes) -> Lanes:
     k, p = _reduced_expm1(smaller(710.0, larger(-746.0, x)))
     half = floor(k * 0.5)
     return (1.0 + p) * _two_to(half) * _two_to(k - half)
 
 
-@kernel
+@inline
 def expm1(x: Lanes) -> Lanes:
     k, p = _reduced_expm1(smaller(710.0, larger(-50.0, x)))
     half_scale = _two_to(k - 1.0)
     return 2.0 * (half_scale * p + (half_scale - 0.5))
 
 
-@kernel
+@inline
 def tanh(x: Lanes) -> Lanes:
     grown = expm1(2.0 * smaller(20.0, x))
     return grown / (grown + 2.0)
 
 
-@kernel
+@inline
 def _sine(x: Lanes, quarter_turns: float) -> Lanes:
     k = rint(x * (2 / math.pi))
     r = ((x - k * _HALF_PI[0]) - k * _HALF_PI[1]) - k * _HALF_PI[2]
@@ -187,17 +158,17 @@ def _sine(x: Lanes, quarter_turns: float) -> Lanes:
     return where(absolute(x) < 2.0**45, where(quadrant >= 2.0, -value, value), NAN)
 
 
-@kernel
+@inline
 def sin(x: Lanes) -> Lanes:
     return _sine(x, 0.0)
 
 
-@kernel
+@inline
 def cos(x: Lanes) -> Lanes:
     return _sine(x, 1.0)
 
 
-@kernel
+@inline
 def power(x: Lanes, y: Lanes) -> Lanes:
     whole = y == floor(y)
     odd = whole & (y != 2.0 * floor(y * 0.5))
@@ -206,37 +177,43 @@ def power(x: Lanes, y: Lanes) -> Lanes:
     # Small whole powers are multiplied out, so that 2^10 is exactly 1024.
     small = whole & (absolute(y) <= 64.0)
     left = where(small, absolute(y), 0.0)
-    product, square = where(small, 1.0, x), x
-    while any_of(left > 0.0):
-        half = floor(left * 0.5)
-        product = where(left != 2.0 * half, product * square, product)
-        square, left = square * square, half
+    one = where(small, 1.0, x)
+
+    def multiplied_out() -> Lanes:
+        product, square, rest = one, x, left
+        for _ in range(7):
+            half = floor(rest * 0.5)
+            product = where(rest != 2.0 * half, product * square, product)
+            square, rest = square * square, half
+        return product
+
+    product = only_if(any_of(left > 0.0), multiplied_out, one)
     return where(small, where(y < 0.0, 1.0 / product, product), value)
 
 
-@kernel
+@inline
 def mod(x: Lanes, y: Lanes) -> Lanes:
     rest = x - y * floor(x / y)
     return where(rest * y < 0.0, rest + y, rest)
 
 
-@kernel
+@inline
 def minimum(a: Lanes, b: Lanes) -> Lanes:
     return where((a < b) | (a != a), a, b)
 
 
-@kernel
+@inline
 def maximum(a: Lanes, b: Lanes) -> Lanes:
     return where((a > b) | (a != a), a, b)
 
 
-@kernel
+@inline
 def _stirling_series(z: Lanes) -> Lanes:
     inverse = 1.0 / z
     return inverse * polynomial(inverse * inverse, _STIRLING)
 
 
-@kernel
+@inline
 def stirling_error(z: Lanes) -> Lanes:
     """lgamma(z) less Stirling's (z - 1/2) log z - z + log(2 pi) / 2, for whole z from 1."""
     error = _stirling_series(z)
@@ -245,7 +222,7 @@ def stirling_error(z: Lanes) -> Lanes:
     return error
 
 
-@kernel
+@inline
 def lgamma(x: Lanes) -> Lanes:
     z, product = x, where(x > 0.0, 1.0, NAN)
     for _ in range(_SERIES_FROM):

@@ -16,6 +16,7 @@ from simcore._kernel.lanes import (
     absolute,
     any_of,
     filled,
+    inline,
     kernel,
     larger,
     rint,
@@ -103,7 +104,7 @@ def _sets_counts(m: Tables, event: int) -> bool:
     return found
 
 
-@kernel
+@inline
 def _count_cascade(f: Frame, m: Tables, event: int, lanes: Mask) -> None:
     later = lanes & (f[TIME] - f[CASCADE_START] > m.instant * larger(absolute(f[TIME]), 1.0))
     put(f, CASCADE_START, later, f[TIME])

@@ -1,7 +1,17 @@
 """What every solver does to a frame: run the model's programs, fail, and start afresh."""
 
 from simcore._kernel.elementary import INF
-from simcore._kernel.lanes import Frame, Lanes, Mask, absolute, filled, kernel, larger, where
+from simcore._kernel.lanes import (
+    Frame,
+    Lanes,
+    Mask,
+    absolute,
+    filled,
+    inline,
+    kernel,
+    larger,
+    where,
+)
 from simcore._kernel.layout import (
     AT,
     BATCH_LEFT,
@@ -19,30 +29,30 @@ from simcore._kernel.memory import Tables, call, shifted
 from simcore._kernel.streams import uniform_pair
 
 
-@kernel
+@inline
 def put(f: Frame, row: int, lanes: Mask, value: Lanes) -> None:
     f[row] = where(lanes, value, f[row])
 
 
-@kernel
+@inline
 def running(f: Frame) -> Mask:
     return f[STATUS] == RUNNING
 
 
-@kernel
+@inline
 def nowhere(f: Frame) -> Mask:
     return filled(f, 0.0) > 0.0
 
 
-@kernel
+@inline
 def fail(f: Frame, lanes: Mask, status: int, detail: int) -> None:
     """End these lanes. Their rows stay as they are, for Python to describe."""
     lanes = lanes & running(f)
-    put(f, DETAIL, lanes, float(detail))
-    put(f, STATUS, lanes, float(status))
+    put(f, DETAIL, lanes, detail)
+    put(f, STATUS, lanes, status)
 
 
-@kernel
+@inline
 def rounding(time: Lanes) -> Lanes:
     """How far another time may be from this one and still be the same moment."""
     return TIME_ROUNDING * larger(absolute(time), 1e-6)
@@ -94,7 +104,7 @@ def conditions_changed(f: Frame, m: Tables) -> Mask:
     return changed
 
 
-@kernel
+@inline
 def forget_waiting_time(f: Frame, lanes: Mask) -> None:
     """Draw the next event afresh from now.
 

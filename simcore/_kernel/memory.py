@@ -1,139 +1,67 @@
-"""Raw memory for compiled code: the tables, views of the frame, and calls by address.
+"""Raw memory for compiled code: views of the frame, and calls by address.
 
 Bare pointers have no reference counts or boxing, which keeps compilation short and the object
 code free of Numba's runtime.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, lower_getattr_generic, models, register_model
 
-from simcore._kernel.lanes import LanesType
-from simcore._kernel.layout import FIELDS
+from simcore._kernel.lanes import Frame, Lanes, inline
+from simcore._kernel.values import KINDS, SHORT_WORD, WORD, shape_of
 
 Tables = Any
 Pointer = Any
 
-_WORD = ir.IntType(64)
-KINDS = {
-    "int": types.int64,
-    "float": types.float64,
-    "ints": types.CPointer(types.int32),
-    "longs": types.CPointer(types.int64),
-    "floats": types.CPointer(types.float64),
-}
+
+@inline
+def width(frame: Frame) -> int:
+    return shape_of(frame.code.type.pointee)[1]
 
 
-class TablesType(types.Type):
-    """A pointer to one word for each of `FIELDS`, read as attributes."""
-
-    def __init__(self) -> None:
-        super().__init__("Tables")
-
-
-@register_model(TablesType)
-class _TablesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _WORD.as_pointer())
-
-
-@infer_getattr
-class _Fields(AttributeTemplate):
-    key = TablesType
-
-    def generic_resolve(self, tables: Any, name: str) -> Any:
-        return KINDS[FIELDS[name]] if name in FIELDS else None
-
-
-@lower_getattr_generic(TablesType)
-def _load_field(context: Any, builder: Any, kind: Any, tables: Any, name: str) -> Any:
-    address = builder.gep(tables, [_WORD(list(FIELDS).index(name))])
-    wanted = context.get_value_type(KINDS[FIELDS[name]])
-    value = builder.load(builder.bitcast(address, wanted.as_pointer()))
-    value.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return value
-
-
-@intrinsic
-def width(typing: Any, frame: Any) -> Any:
-    count = frame.dtype.width if isinstance(frame.dtype, LanesType) else 1
-    return types.int64(frame), lambda context, builder, sig, args: _WORD(count)
-
-
-@intrinsic
-def shifted(typing: Any, pointer: Any, count: Any) -> Any:
+@inline
+def shifted(pointer: Pointer, count: int) -> Pointer:
     """The pointer `count` items further on."""
-    return pointer(pointer, types.int64), lambda c, builder, s, args: builder.gep(args[0], args[1:])
+    return pointer.shifted(count)
 
 
-def _view(kind: Any) -> Any:
-    @intrinsic
-    def view(typing: Any, source: Any) -> Any:
-        def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-            cast = builder.inttoptr if isinstance(source, types.Integer) else builder.bitcast
-            return cast(args[0], context.get_value_type(kind))
+def _view(kind: Any) -> Callable[[Pointer], Pointer]:
+    def view(source: Pointer) -> Pointer:
+        return source.emit("inttoptr" if source.code.type == WORD else "bitcast", source, kind)
 
-        return kind(source), emit
-
-    return view
+    return inline(view)
 
 
 # A pointer or an address as plain numbers. In a frame, row r of lane i is then r * width + i.
 as_floats, as_longs = _view(KINDS["floats"]), _view(KINDS["longs"])
 
 
-@intrinsic
-def load_lanes(typing: Any, frame: Any, floats: Any, index: Any) -> Any:
+@inline
+def load_lanes(frame: Frame, floats: Pointer, index: int) -> Lanes:
     """Read consecutive floats, aligned or not, as a row of this frame's width."""
-
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return builder.load(builder.bitcast(builder.gep(args[1], args[2:]), args[0].type), align=8)
-
-    return frame.dtype(frame, floats, types.int64), emit
+    address = floats.emit("bitcast", floats.shifted(index), frame.code.type)
+    return floats.emit("load", address, align=8)
 
 
-@intrinsic
-def store_lanes(typing: Any, floats: Any, index: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        address = builder.bitcast(builder.gep(args[0], args[1:2]), args[2].type.as_pointer())
-        builder.store(args[2], address, align=8)
-        return context.get_dummy_value()
-
-    return types.none(floats, types.int64, value), emit
+@inline
+def store_lanes(floats: Pointer, index: int, value: Lanes) -> None:
+    address = floats.emit("bitcast", floats.shifted(index), value.code.type.as_pointer())
+    floats.emit("store", value, address, align=8)
 
 
-@intrinsic
-def prefetch(typing: Any, floats: Any, index: Any) -> Any:
-    """Ask for this float to be brought near. Any address is harmless."""
-
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        address = builder.bitcast(builder.gep(args[0], args[1:]), cgutils.voidptr_t)
-        hints = [ir.IntType(32)(hint) for hint in (0, 2, 1)]  # to read, soon, as data
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *(hint.type for hint in hints)])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, *hints])
-        return context.get_dummy_value()
-
-    return types.none(floats, types.int64), emit
+@inline
+def prefetch(items: Pointer, index: int) -> None:
+    """Ask for this item to be brought near. Any address is harmless."""
+    address = items.emit("bitcast", items.shifted(index), ir.IntType(8).as_pointer())
+    hints = [items.converted(hint, SHORT_WORD) for hint in (0, 2, 1)]  # to read, soon, as data
+    items.intrinsic("llvm.prefetch.p0", ir.VoidType(), address, *hints)
 
 
-def _call_address(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-    function = ir.FunctionType(_WORD, [arg.type for arg in args[1:]])
-    return builder.call(builder.inttoptr(args[0], function.as_pointer()), args[1:])
-
-
-@intrinsic
-def call(typing: Any, address: Any, frame: Any, tables: Any, a: Any, b: Any, c: Any) -> Any:
-    """Call a function that was compiled apart from this one."""
-    word = types.int64
-    return word(word, frame, tables, word, word, word), _call_address
-
-
-@intrinsic
-def call_c(typing: Any, address: Any, argument: Any) -> Any:
-    """Call a C function of at most one word-sized argument."""
-    return types.int64(types.int64, types.int64), _call_address
+@inline
+def call(address: Any, *arguments: Any) -> Any:
+    """Call a function that was compiled apart from this one, or one of C, which returns a word."""
+    codes = [(address.converted(a, WORD) if isinstance(a, int) else a).code for a in arguments]
+    function = ir.FunctionType(WORD, [code.type for code in codes]).as_pointer()
+    return address.emit("call", address.emit("inttoptr", address, function), codes)

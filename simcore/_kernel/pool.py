@@ -1,6 +1,6 @@
 """The individuals of one run: a list for each compartment, and a heap of their clocks."""
 
-from simcore._kernel.lanes import Frame, kernel
+from simcore._kernel.lanes import Frame, inline, kernel
 from simcore._kernel.layout import (
     DUE,
     FIRST_FREE,
@@ -37,12 +37,12 @@ def open_pool(f: Frame, m: Tables) -> Pool:
     )
 
 
-@kernel
+@inline
 def record_of(pool: Pool, person: int) -> Pointer:
     return shifted(pool[1], person * PERSON_WORDS)
 
 
-@kernel
+@inline
 def members_of(pool: Pool, state: int) -> Pointer:
     return shifted(pool[0], HEAD_WORDS + LIST_WORDS * state)
 
@@ -101,7 +101,7 @@ def leave_list(pool: Pool, state: int, position: int) -> int:
     return person
 
 
-@kernel
+@inline
 def due_at(pool: Pool, position: int) -> float:
     return as_floats(pool[2])[2 * position]
 

@@ -8,7 +8,7 @@ So the squeeze saves time and never changes a result.
 """
 
 from simcore._kernel.elementary import ROUGH_LOG_ERROR, rough_log
-from simcore._kernel.lanes import Lanes, Mask, absolute, kernel, larger, smaller
+from simcore._kernel.lanes import Lanes, Mask, absolute, inline, larger, smaller
 
 # How far from a, as a share of it, the series is used. The mass only falls beyond.
 _REACH = 0.7
@@ -16,7 +16,7 @@ _REACH = 0.7
 Series = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
 
-@kernel
+@inline
 def series(a: Lanes, odds: Lanes) -> Series:
     """The terms that stay the same for every candidate. `odds` is a / b, at most 1."""
     square = odds * odds
@@ -30,7 +30,7 @@ def series(a: Lanes, odds: Lanes) -> Series:
     )
 
 
-@kernel
+@inline
 def log_mass(terms: Series, k: Lanes) -> tuple[Lanes, Lanes, Mask]:
     """Return the log mass of k, up to a constant, a bound on its error, and where k is in reach.
 
@@ -46,7 +46,7 @@ def log_mass(terms: Series, k: Lanes) -> tuple[Lanes, Lanes, Mask]:
     return value, error, r == share
 
 
-@kernel
+@inline
 def verdict(terms: Series, k: Lanes, height: Lanes, offset: Lanes) -> tuple[Mask, Mask]:
     """Where log(height) is surely below, and surely above, the log mass plus `offset`."""
     value, error, in_reach = log_mass(terms, k)

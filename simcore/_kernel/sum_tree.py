@@ -4,12 +4,12 @@ Each node is summed afresh from its children, never adjusted, so no residue buil
 eight children, which share a cache line.
 """
 
-from simcore._kernel.lanes import Frame, kernel
+from simcore._kernel.lanes import Frame, inline, kernel
 from simcore._kernel.layout import TREE_BRANCHING
 from simcore._kernel.memory import Pointer, Tables, shifted
 
 
-@kernel
+@inline
 def _partial_sums(x: Pointer) -> tuple[float, float, float, float, float, float, float, float]:
     two, four, six, eight = x[0] + x[1], x[2] + x[3], x[4] + x[5], x[6] + x[7]
     half = two + four
@@ -17,7 +17,7 @@ def _partial_sums(x: Pointer) -> tuple[float, float, float, float, float, float,
     return x[0], two, two + x[2], half, half + x[4], most, most + x[6], half + (six + eight)
 
 
-@kernel
+@inline
 def refresh(f: Frame, m: Tables, level: int, parent: int) -> None:
     """Sum again one node of the level above `level`."""
     children = shifted(f, m.tree_start[level] + parent * TREE_BRANCHING)
@@ -40,7 +40,7 @@ def refresh_all(f: Frame, m: Tables) -> None:
             refresh(f, m, level, parent)
 
 
-@kernel
+@inline
 def total_rate(f: Frame, m: Tables) -> float:
     return f[m.tree_start[m.tree_levels]]
 

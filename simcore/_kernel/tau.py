@@ -18,6 +18,7 @@ from simcore._kernel.lanes import (
     absolute,
     any_of,
     filled,
+    inline,
     kernel,
     larger,
     smaller,
@@ -34,7 +35,7 @@ _CRITICAL_FIRINGS = 10.0
 _TURNOVER = 5.0
 
 
-@kernel
+@inline
 def _rows(m: Tables) -> tuple[int, int, int, int]:
     """Offsets from the state to three working copies of it, and the rows of starting rates."""
     first = m.scratch_row - m.state_row

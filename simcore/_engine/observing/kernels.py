@@ -25,6 +25,7 @@ from simcore._kernel.lanes import (
     absolute,
     any_of,
     filled,
+    inline,
     kernel,
     larger,
     rint,
@@ -54,7 +55,7 @@ def _valid(family: int, a: Lanes, b: Lanes) -> Mask:
     return valid & (b >= 0.0) & (b <= 1.0 + 1e-12)
 
 
-@kernel
+@inline
 def _times_log(y: Lanes, x: Lanes) -> Lanes:
     return where(y == 0.0, 0.0, y * log(x))
 

@@ -112,7 +112,7 @@ def test_a_model_cannot_be_changed():
 
 def test_values_are_not_part_of_the_source():
     changed = MODEL.with_parameters({"N": [7, 9], "beta": 3, "contact": 0.5, "E": [1, 2]})
-    assert Plan(changed._system).stages_source == Plan(MODEL._system).stages_source
+    assert Plan(changed._system).stages.source() == Plan(MODEL._system).stages.source()
 
 
 @pytest.mark.parametrize(
@@ -194,7 +194,7 @@ def test_any_declaration_gives_a_model_or_a_clear_error(place, sibling, value):
         assert str(error)
     else:
         assert Model.from_dict(json.loads(json.dumps(model.to_dict()))) == model
-        assert Plan(model._system).stages_source
+        assert Plan(model._system).stages.source()
 
 
 @pytest.mark.parametrize(

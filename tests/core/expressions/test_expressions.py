@@ -8,6 +8,7 @@ from methods import last, run
 
 from simcore import Event, InputError, Model, Transition
 from simcore._codegen.emit import PREAMBLE
+from simcore._codegen.lockstep import lockstep_source
 from simcore._codegen.plan import Plan
 from simcore._expressions.parser import MAX_LENGTH, MAX_NESTING
 
@@ -81,7 +82,7 @@ def test_bad_expressions_are_explained(text, message):
 def test_long_sums_and_tall_towers_are_fine():
     Plan(with_rate("+".join(["X"] * 9000))._system)
     tower = {f"d{level}": f"d{level + 1} * d{level + 1}" for level in range(3000)}
-    source = Plan(with_rate("d0", derived={**tower, "d3000": "X"})._system).lockstep_source
+    source = lockstep_source(Plan(with_rate("d0", derived={**tower, "d3000": "X"})._system))
     assert source.count("\n") < 3100
 
 
@@ -111,6 +112,7 @@ def test_any_text_gives_harmless_source_or_a_clear_error(text):
     except InputError as error:
         assert str(error).startswith("transitions.loss: hazard: ")
     else:
-        code = compile(Plan(model._system).stages.source(), "", "exec").co_consts[0]
+        source = Plan(model._system).stages.source().removeprefix(PREAMBLE)
+        code = compile(source, "", "exec").co_consts[0]
         assert not any(isinstance(constant, str) for constant in code.co_consts)
         assert set(code.co_names) <= {"range", "float", *re.findall(r"\w+", PREAMBLE)}

@@ -162,7 +162,7 @@ def test_sums_return_to_exactly_zero(loop):
 def test_source_does_not_grow_with_the_strata():
     def lines(regions):
         model = AGES.replace(strata={**AGES.strata, "region": regions})
-        return plan.Plan(model._system).stages_source.count("\n")
+        return plan.Plan(model._system).stages.source().count("\n")
 
     assert lines(4000) == lines(400)
 
