@@ -36,6 +36,7 @@ if TYPE_CHECKING:
         Recording,
         check_valid,
         open_windows,
+        reached_back,
     )
     from simcore._engine.observing.windows import History
     from simcore._engine.outputs import (
@@ -51,7 +52,6 @@ if TYPE_CHECKING:
     from simcore._engine.seeds import Seed, new_seed, stream_words
     from simcore._engine.simulate import ModelSource, prepare
     from simcore._engine.simulator import Simulator
-    from simcore._engine.timetable import first_times
     from simcore._expressions.evaluate import Evaluator
     from simcore._expressions.scope import Scope
     from simcore._expressions.tree import (

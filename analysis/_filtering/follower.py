@@ -21,14 +21,18 @@ from simcore.analysis._filtering.reports import Reports
 
 
 class Follower:
-    """After `advance(row)`, the block's counts cover that row's interval."""
+    """After `advance(row)`, the block's counts cover that row's interval.
 
-    def __init__(self, block: Block, reports: Reports) -> None:
+    The block also stops at `stops`, where reports after the data need its counts to be cut.
+    """
+
+    def __init__(self, block: Block, reports: Reports, stops: np.ndarray | None = None) -> None:
         self.block, self.reports = block, reports
         system, plan = block.simulator.system, block.simulator.plan
         self.observations = system.observations
         # Observations without data are followed too, so that they can be forecast.
-        self._windows = windows = open_windows(block, self.observations.values(), reports.times)
+        windows = open_windows(block, self.observations.values(), reports.times, stops)
+        self._windows = windows
         self.counters = [node for node in plan.slots if _is_counter(node)]
         self._firsts = [0, *(windows.positions + 1).tolist()]
         present = reports.present

@@ -62,7 +62,13 @@ def kalman_filter(
         "another value, and the observation has no noise. So the likelihood is zero."
         for row in np.flatnonzero(np.isneginf(scores))[:1]
     ]
-    return FilterResult("enkf", block, reports, {"log_likelihood": scores}, states, problems)
+    columns, members = {"log_likelihood": scores}, np.arange(block.size)
+
+    def again(fresh: Block, stops: np.ndarray) -> np.ndarray:
+        run_kalman(fresh, reports, stops=stops, update=update, rounding=rounding)
+        return members
+
+    return FilterResult("enkf", block, reports, columns, states, problems, members, again)
 
 
 def kalman_options(algorithm: str, update: str | None, rounding: str | None) -> dict[str, Any]:
@@ -83,6 +89,7 @@ def run_kalman(
     before: Hook | None = None,
     predicted: Hook | None = None,
     after: Hook | None = None,
+    stops: np.ndarray | None = None,
     update: str = "square-root",
     rounding: str = "random",
 ) -> np.ndarray:
@@ -92,7 +99,7 @@ def run_kalman(
     of each advance, `predicted` after it, and `after` after the update.
     """
     halved = check_choice("update", update, UPDATES) == "half-gain"
-    follower = Follower(block, reports)
+    follower = Follower(block, reports, stops)
     state = _State(follower, groups, extra, check_choice("rounding", rounding, ROUNDINGS))
     scores = np.zeros((groups, len(reports.times)))
     for row, names in enumerate(follower.names):

@@ -11,6 +11,7 @@ import numpy as np
 from simcore._inputs import Time
 from simcore._internals import WIDTH, Block, ModelSource, Seed, compiled, prepare, side_seed
 from simcore.analysis._filtering.follower import Follower
+from simcore.analysis._filtering.lineage import Lineage
 from simcore.analysis._filtering.reports import Reports, align
 from simcore.analysis._filtering.result import FilterResult
 from simcore.analysis._filtering.states import States, start_particles
@@ -66,11 +67,30 @@ def particle_filter(
     reports = align(model, data, settings.t0)
     block = start_particles(model, settings, particles, least=1)
     states = States(block, reports, record)
-    done = run_particles(block, reports, after=states.keep)
+    done, families = _follow(block, reports, states, None)
     sizes = done.effective_sizes[0]
     problems = [done.impossible] if done.impossible else _collapses(reports, sizes, block.size)
     columns = {"log_likelihood": done.log_likelihoods[0], "effective_particles": sizes}
-    return FilterResult("particle", block, reports, columns, states, problems)
+
+    def again(fresh: Block, stops: np.ndarray) -> np.ndarray | None:
+        repeat, families = _follow(fresh, reports, None, stops)
+        return None if repeat.impossible else families
+
+    return FilterResult("particle", block, reports, columns, states, problems, families, again)
+
+
+def _follow(
+    block: Block, reports: Reports, states: States | None, stops: np.ndarray | None
+) -> tuple[Pass, np.ndarray]:
+    """One filter's pass, and the family of each particle at its end."""
+    lineage = Lineage(block.size)
+
+    def after(block: Block, row: int, ancestors: np.ndarray) -> None:
+        lineage.add(ancestors)
+        if states:
+            states.keep(block, row, ancestors)
+
+    return run_particles(block, reports, after=after, stops=stops), lineage.families()
 
 
 def run_particles(
@@ -80,13 +100,14 @@ def run_particles(
     groups: int = 1,
     before: Callable[[Block, int], object] | None = None,
     after: Callable[[Block, int, np.ndarray], object] | None = None,
+    stops: np.ndarray | None = None,
 ) -> Pass:
     """Filter a block that holds `groups` separate filters, one after another.
 
     `before(block, row)` is called ahead of each advance, and `after(block, row, ancestors)` just
     ahead of resampling. The block ends equally weighted, unless every group lost its weight.
     """
-    follower, rows = Follower(block, reports), len(reports.times)
+    follower, rows = Follower(block, reports, stops), len(reports.times)
     resampler = _Resampler(groups, block.size // groups, rows, block.seed)
     done = Pass(resampler.results[:, 0].T, resampler.results[:, 1].T)
     log_weights = resampler.log_weights

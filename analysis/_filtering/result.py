@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import html
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from simcore import InputError, SimcoreWarning
-from simcore._inputs import Time
+from simcore._inputs import Time, located
 from simcore._internals import (
     Block,
     Output,
@@ -21,17 +21,21 @@ from simcore._internals import (
     choose_outputs,
     coordinates,
     output_bytes,
-    record_block,
     resolve_settings,
     side_seed,
 )
+from simcore.analysis._filtering.carrying import is_spent, record_from, stops_for
+from simcore.analysis._filtering.changes import Change
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._filtering.states import States
+from simcore.runners._store.contents import RUN_GROUP
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+# Repeats the pass on a fresh block with more stops. It gives the families, or None if it fails.
+Again = Callable[[Block, np.ndarray], np.ndarray | None]
 TITLES = {"particle": "Particle filter", "enkf": "Ensemble Kalman filter"}
 
 
@@ -52,12 +56,15 @@ class FilterResult:
         columns: Mapping[str, np.ndarray],
         states: States,
         problems: Sequence[str],
+        families: np.ndarray,
+        again: Again,
     ) -> None:
         self.log_likelihood = float(columns["log_likelihood"].sum())
         self.problems, self.seed = tuple(problems), block.simulator.settings.seed
         self._algorithm, self._reports, self._columns = algorithm, reports, columns
         self._model, self._settings = block.simulator.model, block.simulator.settings
         self._block, self._particles, self._states = block, block.size, states
+        self._families, self._again = families, again
         for problem in problems:
             warnings.warn(problem, SimcoreWarning, stacklevel=3)
 
@@ -83,7 +90,8 @@ class FilterResult:
         for (name, output), array in zip(states.outputs.items(), states.arrays, strict=True):
             values: np.ndarray = array[: states.rows].swapaxes(0, 1).astype(output.dtype, order="C")
             arrays[name] = values.reshape(states.size, states.rows, *output.shape)
-        return self._dataset(states.outputs, arrays, self._reports.times[: states.rows])
+        times, families = self._reports.times[: states.rows], self._families[states.sample]
+        return self._dataset(states.outputs, arrays, times, families, "states")
 
     def simulate(
         self,
@@ -97,48 +105,73 @@ class FilterResult:
     ) -> xr.Dataset:
         """Carry on from the filtered state at the last report. The arguments are `simulate`'s.
 
-        By default there is one run for each particle, and the seed is the filter's.
+        By default there is one run for each particle, and the seed is the filter's. New
+        `parameters` act from the last report, as a forecast's scenarios do.
         """
         if self._block is None or self._states.rows < len(self._reports.times):
             cause = "was copied without its particles" if self._block is None else "stopped early"
             raise InputError(f"there is no state to carry on from, since the filter {cause}.")
         model = self._model.with_parameters(parameters)
-        if counts := [name for name in parameters or () if name in model.compartments]:
-            raise InputError(f"{counts[0]!r} comes from the filter. Use an event to change it.")
+        origin, changed = self._block.time, list(parameters or ())
+        spent = partial(is_spent, self._block)
+        with located("parameters"):
+            notes = Change(
+                self._model, model, changed, self._settings.t0, origin, {}, spent
+            ).check()
+        for note in notes:
+            warnings.warn(f"parameters: {note}", SimcoreWarning, stacklevel=2)
         defaults = {key: value for key, value in vars(self._settings).items() if value is not None}
         defaults["runs"] = self._particles
         given = {"until": until, "every": every, "runs": runs, "seed": seed, "record": record}
         settings = resolve_settings(defaults, model.start, **given)
-        times = replace(settings, t0=self._block.time).output_times()
+        if settings.until is not None and settings.until < origin:
+            raise InputError(f"until ({until}) is before the end of the data, at time {origin:g}.")
+        times = replace(settings, t0=origin).output_times()
         outputs, numbers = choose_outputs(model, settings), np.arange(settings.runs)
         check_fits_memory(
             output_bytes(outputs, len(numbers), len(times)), "they", "Use fewer runs."
         )
-        block = self._block.branch(
-            Simulator(model, settings),
-            (2 * numbers + 1) * self._particles // (2 * settings.runs),
-            numbers,
-            side_seed(settings.seed, "after the data"),
-            changed=parameters or (),
-        )
-        results = self._dataset(outputs, record_block(block, outputs, times), times)
-        results.attrs["seed"] = settings.seed
-        results.encoding.update(model=model, settings=settings)
+        filtered, families = self._with_stops(stops_for(self._model._system, outputs, times))
+        ancestors = (2 * numbers + 1) * self._particles // (2 * settings.runs)
+        path = side_seed(settings.seed, "after the data")
+        block = filtered.branch(Simulator(model, settings), ancestors, numbers, path, changed)
+        arrays = record_from(filtered, block, changed, outputs, times)
+        results = self._dataset(outputs, arrays, times, families[ancestors], "forecast")
+        results.attrs.update(seed=settings.seed, origin=origin)
+        results.encoding.update(model=model, settings=replace(settings, t0=origin))
         return results
 
+    def _with_stops(self, stops: np.ndarray) -> tuple[Block, np.ndarray]:
+        """The filter's runs and their families, with their past counts cut at these times."""
+        block = self._block
+        stops = stops[stops > self._settings.t0]
+        edges = block.history.edges if block.history else stops
+        if np.isin(stops.round(8), edges.round(8)).all():
+            return block, self._families
+        fresh = block.simulator.start(block.size, block.seed)
+        if (families := self._again(fresh, stops)) is None:
+            raise InputError("the filter follows the data only by luck. Use more particles.")
+        return fresh, families
+
     def _dataset(
-        self, outputs: Mapping[str, Output], arrays: Mapping[str, np.ndarray], times: np.ndarray
+        self,
+        outputs: Mapping[str, Output],
+        arrays: Mapping[str, np.ndarray],
+        times: np.ndarray,
+        families: np.ndarray,
+        content: str,
     ) -> xr.Dataset:
         import xarray as xr
 
-        runs = len(next(iter(arrays.values())))
+        runs = {"run": np.arange(len(families)), RUN_GROUP: ("run", families)}
         return xr.Dataset(
             {
                 n: (("run", "time", *o.dims), arrays[n], {"kind": o.kind})
                 for n, o in outputs.items()
             },
-            coords={"run": np.arange(runs), **coordinates(self._model, times)},
+            coords={**runs, **coordinates(self._model, times)},
             attrs={
+                "content": content,
                 "model_name": self._model.name,
                 "method": self._settings.method,
                 "seed": self.seed,
@@ -147,7 +180,7 @@ class FilterResult:
 
     def __getstate__(self) -> dict[str, Any]:
         # A block holds addresses that mean nothing in another process.
-        return {**vars(self), "_block": None}
+        return {**vars(self), "_block": None, "_again": None}
 
     def _facts(self) -> dict[str, str]:
         reports, settings = self._reports, self._settings

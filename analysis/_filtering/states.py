@@ -69,7 +69,7 @@ class States:
                 )
         room = _KEPT_BYTES // output_bytes(self.outputs, 1, rows)
         self.size = size = max(1, min(block.size, _MOST_KEPT, room))
-        self._sample = (2 * np.arange(size) + 1) * block.size // (2 * size)
+        self.sample = (2 * np.arange(size) + 1) * block.size // (2 * size)
         nodes = [simulator.plan.lowered(output.node) for output in self.outputs.values()]
         self._formula = Formula(system.evaluator, nodes)
         self.arrays = [np.empty((rows, size, *block.shape(node))) for node in nodes]
@@ -77,7 +77,7 @@ class States:
 
     def keep(self, block: Block, row: int, ancestors: np.ndarray | None = None) -> None:
         runs, time = (
-            self._sample if ancestors is None else ancestors[self._sample],
+            self.sample if ancestors is None else ancestors[self.sample],
             self._times[row],
         )
         found = self._formula(lambda node: time if node is TIME else block.read(node)[runs])

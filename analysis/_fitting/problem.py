@@ -55,7 +55,12 @@ class Problem:
         return np.where(np.isfinite(found), found, -np.inf)
 
     def filter(
-        self, block: Block, groups: int, predicted: Hook | None = None, updated: Hook | None = None
+        self,
+        block: Block,
+        groups: int,
+        predicted: Hook | None = None,
+        updated: Hook | None = None,
+        stops: np.ndarray | None = None,
     ) -> np.ndarray:
         """Take a block through the data, and return (groups, rows) log-likelihoods.
 
@@ -63,7 +68,7 @@ class Problem:
         """
         if self.kalman:
             return run_kalman(
-                block, self.reports, groups=groups, predicted=predicted, after=updated
+                block, self.reports, groups=groups, predicted=predicted, after=updated, stops=stops
             )
         done = run_particles(
             block,
@@ -71,6 +76,7 @@ class Problem:
             groups=groups,
             before=updated and (lambda block, row: row and updated(block, row - 1)),
             after=predicted and (lambda block, row, _: predicted(block, row)),
+            stops=stops,
         )
         if updated:
             updated(block, len(self.reports.times) - 1)

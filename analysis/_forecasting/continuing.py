@@ -1,20 +1,21 @@
-"""Carrying filtered runs on past the data."""
+"""Filtering at a fit's draws, and carrying the runs on past the data."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simcore import InputError, SimcoreWarning
 from simcore._inputs import located
-from simcore._internals import Output, Simulator, first_times, record_block
+from simcore._internals import Block, Output, Simulator
+from simcore.analysis._filtering.carrying import is_spent, record_from, stops_for
+from simcore.analysis._filtering.changes import Change
 from simcore.analysis._filtering.reports import align
 from simcore.analysis._fitting.problem import Path, Problem, random_from
 from simcore.analysis._fitting.result import Fit
-from simcore.analysis._fitting.space import initial_only
 from simcore.runners._scenarios.scenario import Scenario
 from simcore.runners._store.request import DRAWN
 
@@ -27,82 +28,96 @@ Runs = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Continuation:
-    """A fit, ready to go on under each scenario. It is small enough to send to workers."""
+    """A fit, ready to go on under each scenario. It is small enough to send to workers.
+
+    Attributes:
+        notes: What a user should know about the effects of the scenarios.
+    """
 
     problem: Problem
     draws: np.ndarray
     particles: int
-    variants: Sequence[tuple[Simulator, tuple[str, ...]]]
+    variants: Sequence[tuple[Scenario, Simulator]]
     seed: Path
+    notes: Sequence[str] = ()
 
     @classmethod
     def of(cls, fit: Fit, scenarios: Sequence[Scenario], seed: Path) -> Continuation:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SimcoreWarning)  # the fit gave them already
             reports = align(fit.model, fit.data, fit.settings.t0)
-        problem, variants = Problem.of(fit.model, fit.settings, reports, fit.algorithm), []
+        problem = Problem.of(fit.model, fit.settings, reports, fit.algorithm)
+        fitted = cls(problem, fit.draws.to_numpy(), int(fit.diagnostics["particles"]), (), seed)
+        variants, notes = [], []
         for scenario in scenarios:
-            with located(f"scenario {scenario.name!r}"):
-                _check_acts_later(fit, scenario)
+            with located(place := f"scenario {scenario.name!r}"):
                 simulator = Simulator(scenario.apply(fit.model), fit.settings)
-                _check_no_event_is_missed(fit, simulator, reports.times[-1])
-            variants.append((simulator, tuple(scenario.parameters)))
-        particles = int(fit.diagnostics["particles"])
-        return cls(problem, fit.draws.to_numpy(), particles, variants, seed)
+                notes += [f"{place}: {note}" for note in fitted._check(scenario, simulator)]
+            variants.append((scenario, simulator))
+        return replace(fitted, variants=variants, notes=notes)
+
+    @property
+    def runs_per_draw(self) -> int:
+        """A large filter is costly, and holds enough different states to begin several runs."""
+        return next(size for size in (10, 5, 2, 1) if size == 1 or 200 * size <= self.particles)
 
     def batch(self, first: int, outputs: Mapping[str, Output], times: np.ndarray) -> list[Runs]:
         """Each scenario's runs from number `first`, with the parameters that they drew."""
-        problem, random = self.problem, random_from((*self.seed, first))
-        # A large filter is costly, and holds enough different states to begin several runs.
-        each = next(size for size in (10, 5, 2, 1) if size == 1 or 200 * size <= self.particles)
-        parts: list[list[Runs]] = []
+        parts: list[list[Runs]] = [[] for _ in self.variants]
+        stops = stops_for(self.problem.simulator.system, outputs, times)
+        for block, ancestors, numbers, drawn in self._origins(first, stops):
+            for (scenario, simulator), pieces in zip(self.variants, parts, strict=True):
+                changed = scenario.parameters
+                with located(f"scenario {scenario.name!r}"):
+                    runs = block.branch(simulator, ancestors, numbers, self.seed, changed)
+                    # Events and walks may have moved a parameter since it was drawn.
+                    used = {
+                        DRAWN + name: runs.parameters[name] if name in changed else values
+                        for name, values in self.problem.space.by_name(drawn).items()
+                        if name in simulator.system.values
+                    }
+                    pieces.append(used | record_from(block, runs, changed, outputs, times))
+        return [_joined(pieces) for pieces in parts]
+
+    def _origins(
+        self, first: int, stops: np.ndarray | None
+    ) -> Iterator[tuple[Block, np.ndarray, np.ndarray, np.ndarray]]:
+        """Filtered blocks, with the ancestor, number and draw of each run that each begins."""
+        problem, random, each = self.problem, random_from((*self.seed, first)), self.runs_per_draw
         done = 0
         for attempt in range(_MOST_FAILED_BATCHES):
             drawn = random.choice(self.draws, BATCH // each)
             for rows, block in problem.blocks(drawn, self.particles, (*self.seed, first, attempt)):
-                sound = np.flatnonzero(np.isfinite(problem.filter(block, len(rows)).sum(axis=1)))
-                groups = np.repeat(sound, each)[: BATCH - done]
-                if not groups.size:
+                terms = problem.filter(block, len(rows), stops=stops)
+                groups = np.repeat(np.flatnonzero(np.isfinite(terms.sum(axis=1))), each)
+                if not (groups := groups[: BATCH - done]).size:
                     continue
                 ancestors = groups * self.particles + random.choice(self.particles, len(groups))
-                numbers = first + done + np.arange(len(groups))
-                parts.append([])
-                for simulator, changed in self.variants:
-                    runs = block.branch(simulator, ancestors, numbers, self.seed, changed)
-                    used = {
-                        DRAWN + n: runs.parameters[n].copy()
-                        for n in problem.space.columns
-                        if n in simulator.system.values
-                    }
-                    parts[-1].append(used | record_block(runs, outputs, times))
+                yield block, ancestors, first + done + np.arange(len(groups)), drawn[rows[groups]]
                 if (done := done + len(groups)) == BATCH:
-                    return [_joined(pieces) for pieces in zip(*parts, strict=True)]
+                    return
         raise InputError(
             "the filter cannot follow the data to their end at the fit's parameters, so there is "
             "no state to forecast from. See the fit's warnings."
         )
 
+    def _check(self, scenario: Scenario, variant: Simulator) -> list[str]:
+        for name, declared in scenario.parameters.items():
+            if isinstance(declared, dict) and "prior" in declared:
+                raise InputError(
+                    f"a forecast cannot sample {name!r} from a prior. Give it a value."
+                )
+        fitted = self.problem.simulator
+        return Change(
+            fitted.model,
+            variant.model,
+            scenario.parameters,
+            fitted.settings.t0,
+            self.problem.reports.times[-1],
+            self.problem.space.by_name(self.draws),
+            lambda event: all(is_spent(b, event, runs) for b, runs, *_ in self._origins(0, None)),
+        ).check()
+
 
 def _joined(pieces: Sequence[Runs]) -> Runs:
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-
-
-def _check_no_event_is_missed(fit: Fit, variant: Simulator, origin: float) -> None:
-    fitted = first_times(fit.model._system, fit.settings.t0)
-    for name, times in first_times(variant.system, fit.settings.t0).items():
-        for time in np.setdiff1d(times[times <= origin], fitted.get(name, [])):
-            raise InputError(
-                f"it moves the event {name!r} to time {time:g}, but the past up to {origin:g} is "
-                "the fitted one, so the event would never happen. Choose a later time."
-            )
-
-
-def _check_acts_later(fit: Fit, scenario: Scenario) -> None:
-    for name, declared in scenario.parameters.items():
-        if name in fit.model.compartments or name in initial_only(fit.model._system):
-            raise InputError(
-                f"{name!r} only sets how runs begin, and a forecast's scenarios act from the end "
-                "of the data. Give other scenarios (--scenarios), or use an event."
-            )
-        if isinstance(declared, dict) and "prior" in declared:
-            raise InputError(f"a forecast cannot sample {name!r} from a prior. Give it a value.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import tempfile
 import warnings
@@ -25,10 +26,12 @@ from simcore._internals import (
     choose_outputs,
     new_seed,
 )
+from simcore.analysis._filtering.regions import in_region
 from simcore.analysis._fitting.cases import WHOLE
 from simcore.analysis._fitting.result import Fit, RegionalFits
 from simcore.analysis._fitting.store import open_fit
 from simcore.analysis._forecasting.continuing import BATCH, Continuation, Runs
+from simcore.analysis._forecasting.regional import REGION, over_regions
 from simcore.analysis._series.columns import model_times
 from simcore.runners._scenarios.scenario import ScenarioSource, read_scenarios
 from simcore.runners._store.layout import Variable
@@ -42,7 +45,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 RUNS, HORIZON = 1000, 4
-REGION = "region"
 # Roughly what one particle costs for each report, to judge whether workers would pay.
 _SECONDS_FOR_A_STEP = 3e-7
 
@@ -86,19 +88,12 @@ def forecast(
     given = {"until": until, "every": every, "runs": runs, "seed": seed, "record": record}
     settings = _settings(first, horizon, given)
     times, outputs = settings.output_times(), choose_outputs(first.model, settings)
-    continuations = [
-        Continuation.of(
-            each,
-            read_scenarios(each.model, scenarios),
-            (settings.seed, zlib.crc32(name.encode())),
-        )
-        for name, each in fits.items()
-    ]
+    continuations = _continuations(fits, scenarios, settings)
     request = Request(first.model, settings, read_scenarios(first.model, scenarios))
     _check_fit_is_used(first.model, request)
     variables = _variables(first.model, request, outputs, len(times))
     if len(fits) > 1:
-        request = replace(request, model=_over_regions(first.model, list(fits)))
+        request = over_regions(request, {name: each.model for name, each in fits.items()})
         variables = {
             name: replace(v, dims=(*v.dims, REGION), shape=(*v.shape, len(fits)))
             for name, v in variables.items()
@@ -106,7 +101,9 @@ def forecast(
     notes = {"origin": times[0], "algorithm": first.algorithm}
     if len(fits) == 1 and WHOLE not in fits:
         notes[REGION] = next(iter(fits))
-    notes["fit_warnings"] = json.dumps([text for each in fits.values() for text in each.warnings])
+    doubts = first.warnings if len(fits) == 1 else RegionalFits(fits, {}).warnings
+    notes["fit_warnings"] = json.dumps(doubts)
+    shared = math.lcm(*(each.runs_per_draw for each in continuations.values()))
     write = partial(
         write_results,
         request=request,
@@ -115,6 +112,7 @@ def forecast(
         blocks=_blocks(continuations, settings, jobs, progress),
         content="forecast",
         attributes=notes,
+        groups=np.arange(settings.runs) // shared,
     )
     if out is not None:
         return open_results(write(out, overwrite=overwrite, inputs=[fit, scenarios]))
@@ -134,6 +132,28 @@ def _fits_in(fit: Fit | RegionalFits, region: str | None) -> dict[str, Fit]:
         message = "the fit has not converged, so do not rely on this forecast."
         warnings.warn(message, SimcoreWarning, stacklevel=3)
     return fits
+
+
+def _continuations(
+    fits: Mapping[str, Fit], scenarios: ScenarioSource | None, settings: Settings
+) -> dict[str, Continuation]:
+    found = {}
+    notes: dict[str, list[str]] = {}
+    for name, fit in fits.items():
+        with in_region(name or None):
+            seed = (settings.seed, zlib.crc32(name.encode()))
+            try:
+                found[name] = Continuation.of(fit, read_scenarios(fit.model, scenarios), seed)
+            except InputError as error:
+                if scenarios is None and fit.model.scenarios:
+                    error.args = (f"{error} To replace the model's scenarios, give --scenarios.",)
+                raise
+        for note in found[name].notes:
+            notes.setdefault(note, []).append(name)
+    for note, regions in notes.items():
+        place = f"in {listing(regions, 6)}, " if len(regions) < len(fits) else ""
+        warnings.warn(place + note, SimcoreWarning, stacklevel=3)
+    return found
 
 
 def _check_fit_is_used(model: Model, request: Request) -> None:
@@ -182,16 +202,12 @@ def _variables(
     return variables
 
 
-def _over_regions(model: Model, regions: list[str]) -> Model:
-    """The model that the file records: the first region's, with the regions as a stratum."""
-    if REGION in model._system.reporting_scope.names:
-        raise InputError(f"the model uses the name {REGION!r}. Forecast one at a time (--region).")
-    return model.replace(strata={**model.strata, REGION: regions})
-
-
-def _batch(continuations: Sequence[Continuation], settings: Settings, first: int) -> list[Runs]:
-    outputs = choose_outputs(continuations[0].problem.simulator.model, settings)
-    regions = [each.batch(first, outputs, settings.output_times()) for each in continuations]
+def _batch(continuations: Mapping[str, Continuation], settings: Settings, first: int) -> list[Runs]:
+    regions = []
+    for name, each in continuations.items():
+        outputs = choose_outputs(each.problem.simulator.model, settings)
+        with in_region(name or None):
+            regions.append(each.batch(first, outputs, settings.output_times()))
     if len(regions) == 1:
         return regions[0]
     return [
@@ -201,10 +217,12 @@ def _batch(continuations: Sequence[Continuation], settings: Settings, first: int
 
 
 def _blocks(
-    continuations: Sequence[Continuation], settings: Settings, jobs: int | None, progress: bool
+    continuations: Mapping[str, Continuation], settings: Settings, jobs: int | None, progress: bool
 ) -> Iterator[tuple[int, int, Runs]]:
     firsts = range(0, settings.runs, BATCH)
-    steps = sum(min(c.particles, 400) * len(c.problem.reports.times) for c in continuations)
+    steps = sum(
+        min(c.particles, 400) * len(c.problem.reports.times) for c in continuations.values()
+    )
     seconds = _SECONDS_FOR_A_STEP * steps * settings.runs
     work = partial(_batch, continuations, settings)
     with (

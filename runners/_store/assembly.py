@@ -29,7 +29,7 @@ def assemble(request: Request, space: Workspace, coverage: Coverage, *, progress
     if (needed := space.pieces.size()) > (free := shutil.disk_usage(space.folder).free):
         sizes = f"The file needs {size_text(needed)}, and {size_text(free)} is free"
         raise OSError(errno.ENOSPC, sizes)
-    labels = labels_of(request.model, request.scenarios, request.times, layout)
+    labels = labels_of(request, request.times, layout)
     try:
         with (
             space.publishing() as draft,

@@ -2,36 +2,44 @@
 
 import json
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 import simcore
-from simcore import InputError, Model
+from simcore import InputError
 from simcore._internals import coordinates
-from simcore.runners._scenarios.scenario import Scenario, factors
+from simcore.runners._scenarios.scenario import factors
 from simcore.runners._store.layout import Layout
 from simcore.runners._store.request import Request
 
 FORMAT_VERSION = 1
 ENSEMBLE = "ensemble"
+RUN_GROUP = "run_group"  # runs that have the same one share a draw or an ancestor
 
 Labels = dict[str, tuple[str, np.ndarray]]
 
 
 def labels_of(
-    model: Model, scenarios: Sequence[Scenario], times: np.ndarray, layout: Layout
+    request: Request, times: np.ndarray, layout: Layout, groups: np.ndarray | None = None
 ) -> Labels:
     """Each one-dimensional coordinate, with its dimension. The dimensions' own come first."""
+    model, scenarios = request.model, request.scenarios
     given = coordinates(model, times)
     dates = given.pop("date", None)
     axes = {"scenario": [s.name for s in scenarios], "run": np.arange(layout.runs), **given}
     labels = {name: (name, np.asarray(values)) for name, values in axes.items()}
     if dates:
         labels["date"] = dates
+    if groups is not None:
+        if RUN_GROUP in {*labels, *layout.variables}:
+            raise InputError(f"{RUN_GROUP!r} is where the groups of runs go. Rename it.")
+        labels[RUN_GROUP] = ("run", groups)
     for name, values in factors(model, scenarios).items():
+        if any(name in own for own in request.regions.values()):
+            values = np.where([name in each.parameters for each in scenarios], values, np.nan)
         while name in labels or name in layout.variables:
             name = f"factor_{name}"
         labels[name] = ("scenario", values)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from importlib.metadata import version
 from typing import Any
@@ -25,13 +25,17 @@ _ORDERED = ("strata", "compartments", "draws", "transitions", "events")
 
 @dataclass(frozen=True)
 class Request:
-    """An ensemble. `fixed` names the parameters that the caller set, which are not sampled."""
+    """An ensemble. `fixed` names the parameters that the caller set, which are not sampled.
+
+    `regions` belongs to a forecast from separate fits: each one's declarations, where they differ.
+    """
 
     model: Model
     settings: Settings
     scenarios: Sequence[Scenario] = (Scenario(),)
     sample: str | None = None
     fixed: Sequence[str] = ()
+    regions: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def priors(self, scenario: Scenario) -> dict[str, Prior]:
         """The parameters that a scenario samples."""
@@ -93,13 +97,14 @@ class Request:
     def from_dict(cls, stored: Mapping[str, Any]) -> Request:
         try:
             model = Model.from_dict(stored["model"])
-            given = {field.name: stored.get(field.name) for field in fields(Settings)}
+            given = {each.name: stored.get(each.name) for each in fields(Settings)}
             settings = Settings(**check_settings(given, model.start))
             scenarios = [
                 Scenario(name, dict(scenario["parameters"]), dict(scenario["labels"]))
                 for name, scenario in stored["scenarios"].items()
             ]
-            return cls(model, settings, scenarios, stored["sample"], list(stored["fixed"]))
+            regions = {label: dict(own) for label, own in stored.get("regions", {}).items()}
+            return cls(model, settings, scenarios, stored["sample"], list(stored["fixed"]), regions)
         except (KeyError, TypeError, AttributeError):
             raise InputError("it does not hold the model and settings of an ensemble.") from None
 
@@ -109,6 +114,7 @@ class Request:
             "model": self.model.to_dict(),
             "settings": self._settings(),
             "scenarios": self._scenarios(),
+            **({"regions": self.regions} if self.regions else {}),
         }
         return {key: json.dumps(part) for key, part in parts.items()}
 
@@ -117,6 +123,7 @@ class Request:
         try:
             stored = {key: json.loads(attributes[key]) for key in ("model", "scenarios")}
             stored |= json.loads(attributes["settings"])
+            stored["regions"] = json.loads(attributes.get("regions", "{}"))
         except (KeyError, TypeError, ValueError, RecursionError):
             raise InputError("these results do not hold the model that made them.") from None
         return cls.from_dict(stored)

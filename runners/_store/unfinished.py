@@ -37,7 +37,7 @@ def open_unfinished(path: Path) -> xr.Dataset:
         SimcoreWarning,
         stacklevel=3,
     )
-    labels = labels_of(request.model, request.scenarios, request.times, layout)
+    labels = labels_of(request, request.times, layout)
     coords: dict[str, Any] = {
         name: (dim, values[kept.get(dim, slice(None))]) for name, (dim, values) in labels.items()
     }

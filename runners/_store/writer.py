@@ -142,6 +142,7 @@ def write_results(
     attributes: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     inputs: Iterable[Any] = (),
+    groups: np.ndarray | None = None,
 ) -> Path:
     """Write an ordinary results file from runs that something else makes, such as a forecast.
 
@@ -155,13 +156,14 @@ def write_results(
         content: What the file holds, such as "forecast". Only an ensemble can be rerun.
         attributes: More attributes for the file.
         inputs: Files that `out` must not replace.
+        groups: A number for each run, the same for those that are not independent.
     """
     variables = {
         name: output if isinstance(output, Variable) else Variable.of(output, len(times))
         for name, output in outputs.items()
     }
     layout = Layout(variables, len(request.scenarios), request.settings.runs)
-    labels = labels_of(request.model, request.scenarios, times, layout)
+    labels = labels_of(request, times, layout, groups)
     everything = {**attributes_of(request, content), **(attributes or {})}
     with (
         Workspace(

@@ -218,6 +218,7 @@ class Block:
         nodes = [n for n in self._varying_symbols() if n.value[0] != "parameter"]
         nodes = [node for node in nodes if node in block._plan.slots]
         block.rows[block._rows_of(nodes)] = self.rows[self._rows_of(nodes)].take(ancestors, axis=1)
+        block.rows[layout.HANDLED] = self.rows[layout.HANDLED, ancestors]
         block._inherit_past(self, ancestors)
         return block
 

@@ -36,7 +36,7 @@ class Output:
 
     `kind` is "compartment" (a size), "transition" or "event" (a count since the previous
     time), "observation" (a synthetic report, whose `node` is only the first argument of its
-    distribution), or "value" (anything else).
+    distribution), or "value" (anything else). `text` is what `record` calls it.
     """
 
     node: Node
@@ -45,6 +45,7 @@ class Output:
     shape: tuple[int, ...]
     dtype: type
     observation: Observation | None = None
+    text: str = ""
 
 
 def choose_outputs(model: Model, settings: Settings) -> dict[str, Output]:
@@ -75,6 +76,7 @@ def choose_outputs(model: Model, settings: Settings) -> dict[str, Output]:
             dims,
             tuple(len(model.strata[stratum]) for stratum in dims),
             np.int64 if counted and settings.method != "ode" else np.float64,
+            text=text,
         )
     return outputs
 
@@ -83,7 +85,8 @@ def _observed_output(model: Model, observation: Observation) -> Output:
     dims = tuple(stratum for stratum in model.strata if stratum in observation.dims)
     shape = tuple(len(model.strata[stratum]) for stratum in dims)
     dtype = np.int64 if observation.whole else np.float64
-    return Output(observation.first, "observation", dims, shape, dtype, observation)
+    text = observation.output
+    return Output(observation.first, "observation", dims, shape, dtype, observation, text)
 
 
 def _output_name(text: str) -> str:
@@ -145,8 +148,12 @@ def record_block(
     outputs: Mapping[str, Output],
     times: np.ndarray,
     arrays: dict[str, np.ndarray] | None = None,
+    earlier: Mapping[str, Observation] | None = None,
 ) -> dict[str, np.ndarray]:
-    """Advance a block through `times`, filling and returning an array for each output."""
+    """Advance a block through `times`, filling and returning an array for each output.
+
+    `earlier` is as in `Recording`.
+    """
     arrays = arrays or _allocate(outputs, block.size, len(times))
     plan, evaluator = block.simulator.plan, block.simulator.system.evaluator
     nodes = {name: plan.lowered(o.node) for name, o in outputs.items() if not o.observation}
@@ -161,7 +168,7 @@ def record_block(
         if node not in into and node.value[0] not in ("time", "index"):
             into[node] = np.empty((block.size, len(times), *evaluator.shape(node.dims)))
     if observed:
-        recording = Recording(block, observed.values(), times, into)
+        recording = Recording(block, observed.values(), times, into, earlier)
         for name, observation in observed.items():
             values = recording.sample(observation)
             # Only a block that tolerates failures can give NaN, which no count can hold.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,8 +20,43 @@ COUNTED_OVER_TIME = ("count", "fired")
 _NOT_RECORDED = ("time", "index", "weekday")
 
 
-def open_windows(block: Block, observations: Collection[Observation], times: np.ndarray) -> Windows:
-    """Plan the block's way to `times`, and give it a history if reports reach into the past."""
+class _WindowsWithStops(Windows):
+    def __init__(
+        self,
+        observations: Iterable[Observation],
+        times: np.ndarray,
+        past: np.ndarray,
+        stops: np.ndarray | None,
+    ) -> None:
+        self._more = [] if stops is None else [stops]
+        super().__init__(observations, times, past)
+
+    def _stops(self, ends: Iterable[np.ndarray], begin: float) -> np.ndarray:
+        return super()._stops([*ends, *self._more], begin)
+
+
+def reached_back(observations: Iterable[Observation], times: np.ndarray) -> np.ndarray:
+    """The moments before the first of `times` at which later reports' windows open or close."""
+    found = [np.empty(0)]
+    for observation in observations:
+        near = times[: np.searchsorted(times, times[0] + observation.reach) + 1]
+        opens = near[1:] - observation.interval if observation.interval else near[:-1]
+        lags = observation.delay.lags if observation.delay else np.zeros(1)
+        found.append(np.subtract.outer(np.union1d(opens, near[1:]), lags).ravel())
+    ends = np.unique(np.concatenate(found))
+    return ends[ends < times[0]]
+
+
+def open_windows(
+    block: Block,
+    observations: Collection[Observation],
+    times: np.ndarray,
+    stops: np.ndarray | None = None,
+) -> Windows:
+    """Plan the block's way to `times`, and give it a history if reports reach into the past.
+
+    The history is also cut at `stops`, for the sake of reports that come after these.
+    """
     for observation in observations:
         for name in observation.delay.parameters if observation.delay else ():
             if block.varies(name):
@@ -36,7 +71,7 @@ def open_windows(block: Block, observations: Collection[Observation], times: np.
         block.history = None
         return Windows(observations, times, np.array([block.time]))
     past = block.history.edges if block.history else np.array([block.time])
-    windows = Windows(observations, times, past)
+    windows = _WindowsWithStops(observations, times, past, stops)
     if block.history is None and block.time == block.simulator.settings.t0:
         empty = {n: np.empty((block.size, 0, *block.shape(n))) for n in windows.nodes}
         block.history = History(past, empty)
@@ -52,6 +87,8 @@ class Recording:
     """Advances a block through `times`, filling `into` and keeping what observations need.
 
     The arrays of `into` are (run, time, *strata). It gains one for each symbol that is needed.
+    `earlier` holds, by output, the observations whose delay was another until now. Events that
+    have happened are reported after that delay, so none is lost or reported twice.
     """
 
     def __init__(
@@ -60,9 +97,12 @@ class Recording:
         observations: Collection[Observation],
         times: np.ndarray,
         into: dict[Node, np.ndarray],
+        earlier: Mapping[str, Observation] | None = None,
     ) -> None:
         self.block, self.times, self._into, self._begin = block, times, into, block.time
-        self._windows = windows = open_windows(block, observations, times)
+        self._earlier = earlier or {}
+        followed = [*observations, *self._earlier.values()]
+        self._windows = windows = open_windows(block, followed, times)
         lowered, history = block.simulator.plan.lowered, block.history
         needed = symbols(lowered(node) for o in observations for node in (o.first, o.second))
         self._steady = {n: block.read(n) for n in needed if n not in into and block.is_steady(n)}
@@ -131,7 +171,15 @@ class Recording:
             self._into[node].reshape(values.shape)[...] = values
 
     def _reported(self, observation: Observation, node: Node) -> np.ndarray:
-        counts, (first, weights) = self._counts[node], self._windows.band(observation)
+        counts = self._counts[node]
+        if (earlier := self._earlier.get(observation.output)) is None:
+            return self._weighted(observation, counts)
+        past = counts.copy()
+        past[:, self._windows.known :] = 0
+        return self._weighted(earlier, past) + self._weighted(observation, counts - past)
+
+    def _weighted(self, observation: Observation, counts: np.ndarray) -> np.ndarray:
+        first, weights = self._windows.band(observation)
         total = np.zeros((len(counts), len(first), *counts.shape[2:]))
         # A matrix product would add in an order that depends on the number of runs.
         for offset, column in enumerate(weights.T):
