@@ -4,7 +4,7 @@ import ctypes
 
 import numpy as np
 
-from simcore._engine.native import KERNEL_ARGUMENTS, address_of
+from simcore._engine.native import address_of
 from simcore._engine.seeds import stream_words
 from simcore._engine.tables import aligned_zeros
 
@@ -16,7 +16,7 @@ from simcore._kernel.squeeze import *
 from simcore._kernel.streams import uniform
 from simcore._kernel.lanes import where
 
-def apply(stream, m, count, _b, _c):
+def apply(stream, tables, count):
     for row in range(4, 4 + count):
         x, y = stream[row], stream[row + count]
         active = stream[row + 2 * count] != 0.0
@@ -29,7 +29,7 @@ def _module(source, width):
     from simcore._compiler.solvers import solver_module
 
     exec(source, names := {"__name__": "sample"})
-    return solver_module(names["apply"], KERNEL_ARGUMENTS, width)
+    return solver_module(names["apply"], width)
 
 
 def compiled(expression, x, y=0.0, *, active=1.0, width=8, seed=1):
@@ -42,6 +42,6 @@ def compiled(expression, x, y=0.0, *, active=1.0, width=8, seed=1):
     columns[:, : len(x)] = x, y, active
     source = _SOURCE.format(expression=expression)
     address = address_of((source, width), lambda: _module(source, width))
-    function = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 3)
-    function(address)(frame.ctypes.data, None, rows, 0, 0)
+    function = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 2, ctypes.c_int64)
+    function(address)(frame.ctypes.data, None, rows)
     return columns[0, : len(x)]

@@ -24,23 +24,23 @@ _LOOSEST_WINDOW = 1.03
 def batches_source(plan: Plan) -> str:
     loop = Loop(plan)
     code, offer, count = loop.code, _offer(loop), len(loop.flows)
-    code.lines.append("def fire_batches(f, m, budget, _b, _c):")
+    code.lines.append("def fire_batches(frame, tables, budget):")
     loop.load(offer)
     code.line("done = 0")
     with code.block("while done < budget:"):
-        with code.block("if any_of(live & (f[BATCH_LEFT] == 0.0)):"):
-            code.line(f"f[OFFER] = {code.value(offer)}")
+        with code.block("if any_of(live & (frame[BATCH_LEFT] == 0.0)):"):
+            code.line(f"frame[OFFER] = {code.value(offer)}")
         code.line(
-            "turns = call(m.plan_batches, f, m, 0, 0, 0)",
-            "take, bound = f[TAKE], f[BATCH_BOUND]",
-            *(f"s{i} = f[STREAM + {i}]" for i in range(4)),
+            "turns = call(tables.plan_batches, frame, tables)",
+            "take, bound = frame[TAKE], frame[BATCH_BOUND]",
+            *(f"s{i} = frame[STREAM + {i}]" for i in range(4)),
         )
         with code.block("for turn in range(turns):"):
             _candidate(loop)
         code.line(
-            *(f"f[STREAM + {i}] = s{i}" for i in range(4)),
+            *(f"frame[STREAM + {i}] = s{i}" for i in range(4)),
             f"done += {BATCH}",
-            "if any_of(live & (f[LIVE] == 0.0)):",
+            "if any_of(live & (frame[LIVE] == 0.0)):",
             "    break",
         )
     loop.store()
@@ -65,7 +65,10 @@ def _candidate(loop: Loop) -> None:
     if loop.varying:
         code.line(f"unsure = {loop.unsure()}")
         with code.block("if any_of(unsure):"):
-            code.line("call(m.candidate_times, f, m, mask_bits(unsure), turn, 0)", "when = f[AT]")
+            code.line(
+                "call(tables.candidate_times, frame, tables, mask_bits(unsure), turn)",
+                "when = frame[AT]",
+            )
             for j in loop.varying:
                 code.line(f"fires{j} &= ~(unsure & {loop.beyond(j, loop.plan.rates[j])})")
     code.line(*(f"n{j} = where(fires{j}, n{j} + 1.0, n{j})" for j in range(count)))

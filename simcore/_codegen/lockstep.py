@@ -21,16 +21,16 @@ _DRAW_WAIT = (f"u, {WORDS} = next_uniform({WORDS})", "log_u = log_positive(u)")
 def lockstep_source(plan: Plan) -> str:
     loop = Loop(plan)
     code = loop.code
-    code.lines.append("def fire(f, m, budget, patience, _):")
+    code.lines.append("def fire(frame, tables, budget, patience):")
     loop.load()
     # Counts are never negative, so a product of them needs watching only if its factor is.
     signs = [f"~({code.value(product[0])} >= 0.0)" for product in loop.products if product]
     code.line(
-        "stop, allowed, nulls = f[STOP], f[DIRECT_LEFT], zero",
-        "clock = when = f[CLOCK]",
+        "stop, allowed, nulls = frame[STOP], frame[DIRECT_LEFT], zero",
+        "clock = when = frame[CLOCK]",
         "broken = short = parked = live & ~live",
         f"suspect = any_of({' | '.join(['broken', *signs])})",
-        *(f"s{i} = kept{i} = f[STREAM + {i}]" for i in range(4)),
+        *(f"s{i} = kept{i} = frame[STREAM + {i}]" for i in range(4)),
         *_DRAW_WAIT,
         "turns = 0",
         "while turns < budget:",
@@ -59,7 +59,7 @@ def _choose(loop: Loop) -> None:
     signs = [f" & ({rate} >= 0.0)" for rate in loop.sum_rates()]
     watched = [sign for sign, product in zip(signs, loop.products, strict=True) if not product]
     if loop.varying:
-        watched.append(" & (nulls < f[NULLS_LEFT])")
+        watched.append(" & (nulls < frame[NULLS_LEFT])")
     code.line(
         f"valid = live & (upto{last} < INF){''.join(watched)}",
         "if suspect:",
@@ -105,17 +105,20 @@ def _finish(loop: Loop) -> None:
     loop.store()
     code = loop.code
     code.line(
-        *(f"f[STREAM + {i}] = kept{i}" for i in range(4)),
+        *(f"frame[STREAM + {i}] = kept{i}" for i in range(4)),
         f"events = {' + '.join(['nulls', *(f'n{j}' for j in range(len(loop.flows)))])}",
-        "f[WORK] += events",
-        "f[DIRECT_LEFT] -= events",
-        "f[CLOCK] = clock",
+        "frame[WORK] += events",
+        "frame[DIRECT_LEFT] -= events",
+        "frame[CLOCK] = clock",
         "reached = began & ~(live | broken | short | parked)",
-        "f[TIME] = where(reached, stop, where(began, larger(clock, f[TIME]), f[TIME]))",
-        "f[STATUS] = where(short, SHORT, f[STATUS])",
+        "frame[TIME] = where(reached, stop, where(began, larger(clock, frame[TIME]), frame[TIME]))",
+        "frame[STATUS] = where(short, SHORT, frame[STATUS])",
     )
     if loop.varying:
-        code.line("f[WINDOW_END] = where(broken, -INF, f[WINDOW_END])", "f[NULLS_LEFT] -= nulls")
+        code.line(
+            "frame[WINDOW_END] = where(broken, -INF, frame[WINDOW_END])",
+            "frame[NULLS_LEFT] -= nulls",
+        )
     else:
-        code.line("f[STATUS] = where(broken, BAD_RATE, f[STATUS])")
+        code.line("frame[STATUS] = where(broken, BAD_RATE, frame[STATUS])")
     code.line(f"return turns * {10 + 2 * len(loop.flows)}")

@@ -19,10 +19,10 @@ class Loop:
         self.watches = [substitute(watch, {TIME: _NOW}) for watch in plan.watches]
         self.products = [as_mass_action(rate) for rate in plan.upper]
         self.varying = [j for j, rate in enumerate(plan.rates) if "time" in rate.uses]
-        self.code = Emitter(lambda leaf: "f[TIME]" if leaf is _NOW else self.row(leaf))
+        self.code = Emitter(lambda leaf: "frame[TIME]" if leaf is _NOW else self.row(leaf))
 
     def row(self, node: Node) -> str:
-        return f"f[{self.plan.slots[node].first}]"
+        return f"frame[{self.plan.slots[node].first}]"
 
     def changes(self, name: str) -> list[float]:
         """What each transition adds to a compartment."""
@@ -43,7 +43,7 @@ class Loop:
     def load(self, *more: Node) -> None:
         """Read the state, and compute once whatever no event changes."""
         code, plan = self.code, self.plan
-        code.line("began = live = f[LIVE] != 0.0", "zero = where(live, 0.0, 0.0)")
+        code.line("began = live = frame[LIVE] != 0.0", "zero = where(live, 0.0, 0.0)")
         code.line(*(f"n{j} = zero  # {name}" for j, name in enumerate(plan.system.flows)))
         for name, variable in self.states.items():
             code.line(f"{variable} = {self.row(plan.system.scope.names[name])}  # {name}")

@@ -61,7 +61,7 @@ class Stages:
         return self.stages.setdefault(outputs, Stage(len(self.stages), outputs))
 
     def source(self) -> str:
-        lines = ["def stages(f, m, stage, first, last):"]
+        lines = ["def stages(frame, tables, stage, first, last):"]
         for stage in self.stages.values():
             lines += [f"    if stage == {stage.number}:", *self._body(stage), "        return 0"]
         return source_file([*lines, "    return 0"])
@@ -70,7 +70,7 @@ class Stages:
         def read(leaf: Node) -> str:
             if leaf.op == "symbol" and leaf.value[0] == "index":
                 return f"float({self.rows.position_code(leaf.value[1], stage.dims)})"
-            return f"f[{self.rows.code(self.slots[leaf], stage.dims)}]"
+            return f"frame[{self.rows.code(self.slots[leaf], stage.dims)}]"
 
         code = Emitter(read, indent=2, prefix=f"s{stage.number}_")
         if stage.dims:
@@ -78,7 +78,7 @@ class Stages:
             code.line("for cell in range(first, last):")
             code.indent += 1
         for node, slot in stage.outputs:
-            code.line(f"f[{self.rows.code(slot, stage.dims)}] = {code.value(node)}")
+            code.line(f"frame[{self.rows.code(slot, stage.dims)}] = {code.value(node)}")
         return code.lines
 
 

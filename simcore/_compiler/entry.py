@@ -9,6 +9,10 @@ from simcore._kernel.values import KINDS, REAL, WORD, TablesValue, Value, vector
 _ENTRY = "entry"
 
 
+def usual_arguments(count: int) -> tuple[str, ...]:
+    return ("frame", "tables", *["int"] * (count - 2))
+
+
 def open_entry(arguments: tuple[str, ...], width: int) -> tuple[Any, list[Value]]:
     """Begin a function that returns a word. Its arguments are "frame", "tables" or in `KINDS`."""
     kinds = {**KINDS, "frame": vector(REAL, width).as_pointer(), "tables": WORD.as_pointer()}

@@ -13,7 +13,7 @@ from typing import Any
 
 from llvmlite import binding
 
-from simcore._compiler.entry import open_entry
+from simcore._compiler.entry import open_entry, usual_arguments
 from simcore._kernel.values import REAL, WORD, Value, alike
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -36,13 +36,13 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 
 
-def model_module(source: str, arguments: tuple[str, ...], width: int) -> Any:
+def model_module(source: str, width: int) -> Any:
     """A module whose entry is the function that ends `source`, after its imports."""
     *imports, function = ast.parse(source).body
     assert isinstance(function, ast.FunctionDef)
     names: dict[str, Any] = {"float": lambda x: alike(x, least=REAL)[0], "min": _least}
     exec(compile(ast.Module(imports, []), "<simcore generated>", "exec"), names)
-    builder, values = open_entry(arguments, width)
+    builder, values = open_entry(usual_arguments(len(function.args.args)), width)
     _Lowering(builder, names, function, values).run(function.body)
     return binding.parse_assembly(str(builder.module))
 

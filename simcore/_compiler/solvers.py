@@ -18,7 +18,7 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate
 from numba.extending import typeof_impl
 
-from simcore._compiler.entry import open_entry
+from simcore._compiler.entry import open_entry, usual_arguments
 from simcore._compiler.numba_types import TablesType, numba_type
 from simcore._kernel.lanes import Compiled, Inline
 from simcore._kernel.values import REAL, WORD, TablesValue, Value
@@ -48,9 +48,9 @@ _FLAGS = {
 
 
 @global_compiler_lock
-def solver_module(function: Callable[..., Any], arguments: tuple[str, ...], width: int) -> Any:
+def solver_module(function: Callable[..., Any], width: int, arguments: tuple[str, ...] = ()) -> Any:
     """A module whose entry calls `function`."""
-    builder, values = open_entry(arguments, width)
+    builder, values = open_entry(arguments or usual_arguments(function.__code__.co_argcount), width)
     kinds = tuple(map(_type_of, values))
     done, codes = _compiled(function, kinds), [value.code for value in values]
     context = done.target_context

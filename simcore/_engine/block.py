@@ -276,7 +276,7 @@ class Block:
             raise SimulationError(describe_failure(self, int(np.argmax(self.failed))))
 
     def _call_kernel(self) -> None:
-        self.simulator.kernel(*self._addresses, 0, 0, 0)
+        self.simulator.kernel(*self._addresses)
 
     def _call_with_room(self, population: Population) -> None:
         """Compiled code cannot allocate, so a call that runs out of room is repeated with more."""

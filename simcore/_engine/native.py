@@ -24,8 +24,6 @@ from simcore._compiler.waiting import compiling
 from simcore._errors import SimcoreError
 from simcore._kernel import FINGERPRINT_AT_IMPORT, fingerprint
 
-KERNEL_ARGUMENTS = ("frame", "tables", "int", "int", "int")
-
 # LLVM's optimiser takes time that grows faster than the code, and finds little to improve in it.
 _MOST_OPTIMISED_LINES = 400
 _OWN_SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
@@ -43,11 +41,12 @@ def cache_folder() -> Path:
 
 @cache
 def library_function(
-    module: str, name: str, width: int = 1, arguments: tuple[str, ...] = KERNEL_ARGUMENTS
+    module: str, name: str, width: int = 1, arguments: tuple[str, ...] = ()
 ) -> int:
     """The address of a function of ours. Beyond its own file it may use only `simcore._kernel`.
 
-    `arguments` are "frame", "tables", or the kinds of `simcore._kernel.memory.KINDS`.
+    `arguments` are "frame", "tables", or the kinds of `simcore._kernel.values.KINDS`. By default
+    they are the frame, the tables, and then whole numbers.
     """
     file = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
     identity = (module, name, width, arguments, _source_when_first_used(file))
@@ -55,7 +54,7 @@ def library_function(
     def build() -> Any:
         from simcore._compiler.solvers import solver_module
 
-        return solver_module(getattr(import_module(module), name), arguments, width)
+        return solver_module(getattr(import_module(module), name), width, arguments)
 
     return address_of(identity, build, file=file)
 
@@ -66,7 +65,7 @@ def generated_function(source: str, width: int) -> int:
     def build() -> Any:
         from simcore._compiler.models import model_module
 
-        return model_module(source, KERNEL_ARGUMENTS, width)
+        return model_module(source, width)
 
     return address_of((source, width), build, thorough=source.count("\n") <= _MOST_OPTIMISED_LINES)
 

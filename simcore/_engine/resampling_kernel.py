@@ -28,7 +28,7 @@ def _systematic(
 
 
 def resample(
-    f: Frame,
+    frame: Frame,
     groups: int,
     size: int,
     log_weights: Pointer,
@@ -52,8 +52,8 @@ def resample(
             for run in range(first, first + size):
                 ancestors[run] = run
             continue
-        for run in range(0, size, width(f)):
-            relative = load_lanes(f, log_weights, first + run) - top
+        for run in range(0, size, width(frame)):
+            relative = load_lanes(frame, log_weights, first + run) - top
             store_lanes(weights, run, exp(smaller(relative, 0.0)))
         total = squares = 0.0
         for run in range(size):

@@ -27,7 +27,12 @@ from simcore._kernel.layout import FIRST_KEPT, FIRST_KEPT_FOR_EVENTS, TREE_BRANC
 from simcore._model import Model
 
 LANES = {"exact": 8, "tau": 8, "binomial": 16, "ode": 8}
-_SOLVERS = {"exact": "exact", "tau": "tau_step", "binomial": "binomial_step", "ode": "ode_step"}
+_SOLVERS = {
+    "exact": "exact_step",
+    "tau": "tau_step",
+    "binomial": "binomial_step",
+    "ode": "ode_step",
+}
 _PYTHON_CALLS = {
     "release_gil": "PyEval_SaveThread",
     "acquire_gil": "PyEval_RestoreThread",
@@ -36,7 +41,7 @@ _PYTHON_CALLS = {
 _HIGHEST_ORDER = 8.0
 
 # PYFUNCTYPE keeps the GIL for the call, and raises what a signal handler raised during it.
-_Kernel = ctypes.PYFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 3)
+_Kernel = ctypes.PYFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 2)
 
 
 class Simulator:

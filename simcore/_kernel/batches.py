@@ -19,6 +19,7 @@ from simcore._kernel.lanes import (
     first_lane,
     inline,
     kernel,
+    larger,
     mask_bits,
     where,
     whole,
@@ -100,11 +101,11 @@ def share_at(key: float, rank: int) -> float:
     return share + stretch * _rest(key, tied)
 
 
-def candidate_times(f: Frame, m: Tables, wanted: int, turn: int, _: int) -> int:
+def candidate_times(frame: Frame, tables: Tables, wanted: int, turn: int) -> int:
     """Put in AT the time of this turn's candidate, for the lanes whose bits are set in `wanted`."""
-    lanes = width(f)
+    lanes = width(frame)
     while wanted:
-        lane = shifted(as_floats(f), first_lane(wanted))
+        lane = shifted(as_floats(frame), first_lane(wanted))
         wanted &= wanted - 1
         rank = BATCH - int(lane[BATCH_LEFT * lanes] + lane[TAKE * lanes]) + turn
         began = lane[DT * lanes]
@@ -113,41 +114,41 @@ def candidate_times(f: Frame, m: Tables, wanted: int, turn: int, _: int) -> int:
     return 0
 
 
-def plan_batches(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
+def plan_batches(frame: Frame, tables: Tables) -> int:
     """Settle how many candidates each live lane takes next, and return the most.
 
     A lane between batches opens one at the bound in OFFER, or turns to the direct method if that
     is 0. TAKE gets the counts, DT each batch's start, and LIVE the lanes that can go on afterwards.
     """
-    live, stream, lanes = f[LIVE] != 0.0, shifted(f, STREAM), width(f)
-    between = live & (f[BATCH_LEFT] == 0.0)
-    opening = between & (f[OFFER] > 0.0)
-    put(f, DIRECT_LEFT, between & ~opening, _DIRECT_EVENTS)
+    live, stream, lanes = frame[LIVE] != 0.0, shifted(frame, STREAM), width(frame)
+    between = live & (frame[BATCH_LEFT] == 0.0)
+    opening = between & (frame[OFFER] > 0.0)
+    put(frame, DIRECT_LEFT, between & ~opening, _DIRECT_EVENTS)
     live = live & (opening | ~between)
     if any_of(opening):
-        length = gamma(stream, filled(f, BATCH), opening) / f[OFFER]
-        put(f, BATCH_END, opening, f[CLOCK] + length)
-        put(f, BATCH_KEY, opening, uniform(stream, opening))
-        put(f, BATCH_BOUND, opening, f[OFFER])
-        put(f, BATCH_LEFT, opening, float(BATCH))
-    f[TAKE], f[DT] = where(live, f[BATCH_LEFT], 0.0), f[CLOCK]
-    entire = live & (f[BATCH_END] <= f[STOP])
+        length = gamma(stream, filled(frame, BATCH), opening) / frame[OFFER]
+        put(frame, BATCH_END, opening, frame[CLOCK] + length)
+        put(frame, BATCH_KEY, opening, uniform(stream, opening))
+        put(frame, BATCH_BOUND, opening, frame[OFFER])
+        put(frame, BATCH_LEFT, opening, float(BATCH))
+    frame[TAKE], frame[DT] = where(live, frame[BATCH_LEFT], 0.0), frame[CLOCK]
+    entire = live & (frame[BATCH_END] <= frame[STOP])
     cut = mask_bits(live & ~entire)
     while cut:
-        lane = shifted(as_floats(f), first_lane(cut))
+        lane = shifted(as_floats(frame), first_lane(cut))
         cut &= cut - 1
         began = lane[CLOCK * lanes]
         share = (lane[STOP * lanes] - began) / (lane[BATCH_END * lanes] - began)
         passed = count_before(lane[BATCH_KEY * lanes], share)
         lane[TAKE * lanes] = passed - (BATCH - lane[BATCH_LEFT * lanes])
-    f[BATCH_LEFT] -= f[TAKE]
-    f[WORK] += f[TAKE]
-    put(f, CLOCK, entire, f[BATCH_END])
-    put(f, TIME, live, where(entire, f[BATCH_END], f[STOP]))
-    f[LIVE] = where(entire & (f[TIME] < f[STOP]), 1.0, 0.0)
+    frame[BATCH_LEFT] -= frame[TAKE]
+    frame[WORK] += frame[TAKE]
+    put(frame, CLOCK, entire, frame[BATCH_END])
+    put(frame, TIME, live, where(entire, frame[BATCH_END], frame[STOP]))
+    frame[LIVE] = where(entire & (frame[TIME] < frame[STOP]), 1.0, 0.0)
     if any_of(entire & opening):
         return BATCH
     most = 0.0
     for index in range(lanes):
-        most = max(most, as_floats(f)[TAKE * lanes + index])
+        most = larger(as_floats(frame)[TAKE * lanes + index], most)
     return int(most)

@@ -41,75 +41,94 @@ _WORK_LIMIT = 1_000_000
 
 
 @inline
-def _hazard(f: Frame, m: Tables, channel: int) -> Lanes:
-    return f[m.rate_row + m.channel_base[channel]] * m.channel_weight[channel]
+def _hazard(frame: Frame, tables: Tables, channel: int) -> Lanes:
+    return frame[tables.rate_row + tables.channel_base[channel]] * tables.channel_weight[channel]
 
 
 @kernel
-def _share_out(f: Frame, m: Tables, source: int, step: Lanes, live: Mask) -> None:
-    stream, first, last = shifted(f, STREAM), m.exit_start[source], m.exit_start[source + 1] - 1
+def _share_out(frame: Frame, tables: Tables, source: int, step: Lanes, live: Mask) -> None:
+    stream, first, last = (
+        shifted(frame, STREAM),
+        tables.exit_start[source],
+        tables.exit_start[source + 1] - 1,
+    )
     # Each exit's row first holds the hazard of it and all later exits, summed without residue.
-    hazard = filled(f, 0.0)
+    hazard = filled(frame, 0.0)
     for entry in range(last, first - 1, -1):
-        hazard += _hazard(f, m, m.exit_channel[entry])
-        f[m.fired_row + m.exit_channel[entry]] = hazard
-    size, log_staying = f[m.source_row[source]], -hazard * step
+        hazard += _hazard(frame, tables, tables.exit_channel[entry])
+        frame[tables.fired_row + tables.exit_channel[entry]] = hazard
+    size, log_staying = frame[tables.source_row[source]], -hazard * step
     # A steady hazard needs its probability only once.
-    memo = m.scratch_row + 2 * source
-    if any_of(live & (size > 0.0) & (log_staying != f[memo])):
-        f[memo], f[memo + 1] = log_staying, -expm1(log_staying)
-    leaving = binomial_given_log(stream, size, f[memo + 1], log_staying, live)
+    memo = tables.scratch_row + 2 * source
+    if any_of(live & (size > 0.0) & (log_staying != frame[memo])):
+        frame[memo], frame[memo + 1] = log_staying, -expm1(log_staying)
+    leaving = binomial_given_log(stream, size, frame[memo + 1], log_staying, live)
     for entry in range(first, last):
-        row = m.fired_row + m.exit_channel[entry]
+        row = tables.fired_row + tables.exit_channel[entry]
         count = leaving
         if any_of(leaving > 0.0):
-            count = binomial(stream, leaving, _hazard(f, m, m.exit_channel[entry]) / f[row], live)
-        f[row] = count
+            count = binomial(
+                stream,
+                leaving,
+                _hazard(frame, tables, tables.exit_channel[entry]) / frame[row],
+                live,
+            )
+        frame[row] = count
         leaving -= count
-    f[m.fired_row + m.exit_channel[last]] = leaving
+    frame[tables.fired_row + tables.exit_channel[last]] = leaving
 
 
 @kernel
-def _step(f: Frame, m: Tables, step: Lanes, end: Lanes, live: Mask) -> None:
-    f[AT], f[DT] = f[TIME], step
-    if m.step_draw_count:
-        f[LIVE] = where(live, 1.0, 0.0)
-        run_program(f, m, ARGUMENTS)
-        for entry in range(m.step_draw_count):
-            call(m.redraw, f, m, m.step_draws[entry], LIVE, 0)
-    run_program(f, m, HAZARDS)
-    invalid = live & ~all_valid(f, m, m.rate_row, 0.0)
+def _step(frame: Frame, tables: Tables, step: Lanes, end: Lanes, live: Mask) -> None:
+    frame[AT], frame[DT] = frame[TIME], step
+    if tables.step_draw_count:
+        frame[LIVE] = where(live, 1.0, 0.0)
+        run_program(frame, tables, ARGUMENTS)
+        for entry in range(tables.step_draw_count):
+            call(tables.redraw, frame, tables, tables.step_draws[entry], LIVE)
+    run_program(frame, tables, HAZARDS)
+    invalid = live & ~all_valid(frame, tables, tables.rate_row, 0.0)
     if any_of(invalid):
-        fail(f, invalid, BAD_RATE, 0)
-    live = live & running(f)
-    for source in range(m.source_count):
-        _share_out(f, m, source, step, live)
-    for entry in range(m.exit_start[m.source_count], m.exit_start[m.source_count + 1]):
-        channel = m.exit_channel[entry]
-        f[m.fired_row + channel] = poisson(shifted(f, STREAM), _hazard(f, m, channel) * step, live)
-    if not (m.varies_in_time or m.step_draw_count or m.watch_count or m.move_individuals):
+        fail(frame, invalid, BAD_RATE, 0)
+    live = live & running(frame)
+    for source in range(tables.source_count):
+        _share_out(frame, tables, source, step, live)
+    for entry in range(
+        tables.exit_start[tables.source_count], tables.exit_start[tables.source_count + 1]
+    ):
+        channel = tables.exit_channel[entry]
+        frame[tables.fired_row + channel] = poisson(
+            shifted(frame, STREAM), _hazard(frame, tables, channel) * step, live
+        )
+    if not (
+        tables.varies_in_time
+        or tables.step_draw_count
+        or tables.watch_count
+        or tables.move_individuals
+    ):
         # Where every hazard is zero, every later step would be as empty as this one.
         still = live
-        for row in range(m.rate_row, m.rate_row + m.base_count):
-            still = still & (f[row] == 0.0)
-        end = where(still, f[STOP], end)
-    finish_step(f, m, live, end)
+        for row in range(tables.rate_row, tables.rate_row + tables.base_count):
+            still = still & (frame[row] == 0.0)
+        end = where(still, frame[STOP], end)
+    finish_step(frame, tables, live, end)
 
 
-def binomial_step(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
-    live, span = f[LIVE] != 0.0, f[STOP] - f[TIME]
+def binomial_step(frame: Frame, tables: Tables) -> int:
+    """Step the LIVE lanes toward STOP, and return the work done."""
+    live, span = frame[LIVE] != 0.0, frame[STOP] - frame[TIME]
     # The way to the next stop is cut into equal steps of at most dt.
-    steps = larger(-floor(_STEP_ROUNDING - span * (1.0 / m.dt)), 1.0)
-    stale = live & (absolute(f[STEP] * steps - span) > 1e-9 * span)
+    steps = larger(-floor(_STEP_ROUNDING - span * (1.0 / tables.dt)), 1.0)
+    stale = live & (absolute(frame[STEP] * steps - span) > 1e-9 * span)
     if any_of(stale):
-        f[STEP] = where(stale, span / steps, f[STEP])
+        frame[STEP] = where(stale, span / steps, frame[STEP])
     work = 0
     while any_of(live):
         steps -= 1.0
-        _step(f, m, f[STEP], f[STOP] - steps * f[STEP], live)
-        live = live & running(f) & (f[TIME] < f[STOP])
-        work += m.step_cost
+        _step(frame, tables, frame[STEP], frame[STOP] - steps * frame[STEP], live)
+        live = live & running(frame) & (frame[TIME] < frame[STOP])
+        work += tables.step_cost
         # The driver must see each step if a condition or a schedule may have changed.
-        if m.watch_count or m.schedule_count or work > _WORK_LIMIT:
+        if tables.watch_count or tables.schedule_count or work > _WORK_LIMIT:
             break
     return work

@@ -31,8 +31,8 @@ def _valid(family: int, a: Lanes, b: Lanes) -> Mask:
 
 
 @kernel
-def _sample(f: Frame, m: Tables, draw: int, a: Lanes, b: Lanes, active: Mask) -> Lanes:
-    family, stream = m.draw_family[draw], shifted(f, STREAM)
+def _sample(frame: Frame, tables: Tables, draw: int, a: Lanes, b: Lanes, active: Mask) -> Lanes:
+    family, stream = tables.draw_family[draw], shifted(frame, STREAM)
     if family == _FIXED:
         return a
     if family == _UNIFORM:
@@ -43,7 +43,7 @@ def _sample(f: Frame, m: Tables, draw: int, a: Lanes, b: Lanes, active: Mask) ->
     if family == _GAMMA or family == _NOISE:
         if family == _NOISE:
             # White noise over a step, divided by the step: mean 1, variance sd^2 / dt.
-            a, b = f[DT] / (a * a), a * a / f[DT]
+            a, b = frame[DT] / (a * a), a * a / frame[DT]
         return where(a < INF, b * gamma(stream, a, active & (a < INF)), 1.0)
     if family == _WEIBULL:
         return b * exp(log_positive(exponential(stream, active)) / a)
@@ -52,15 +52,20 @@ def _sample(f: Frame, m: Tables, draw: int, a: Lanes, b: Lanes, active: Mask) ->
     if family == _BINOMIAL:
         return binomial(stream, a, b, active)
     u, value = uniform(stream, active), a
-    for entry in range(m.draw_table[draw], m.draw_table_end[draw]):
-        value = where(u >= m.empirical_cumulative[entry], m.empirical_value[entry], value)
+    for entry in range(tables.draw_table[draw], tables.draw_table_end[draw]):
+        value = where(u >= tables.empirical_cumulative[entry], tables.empirical_value[entry], value)
     return value
 
 
-def redraw(f: Frame, m: Tables, draw: int, lanes_row: int, _: int) -> int:
+def redraw(frame: Frame, tables: Tables, draw: int, lanes_row: int) -> int:
     """Sample one draw into its row, in the lanes where the row `lanes_row` is not 0."""
-    a, b = f[m.draw_first[draw]], f[m.draw_second[draw]]
-    active, valid = f[lanes_row] != 0.0, _valid(m.draw_family[draw], a, b)
-    fail(f, active & ~valid, BAD_DRAW, draw)
-    put(f, m.draw_row[draw], active & valid, _sample(f, m, draw, a, b, active & valid))
+    a, b = frame[tables.draw_first[draw]], frame[tables.draw_second[draw]]
+    active, valid = frame[lanes_row] != 0.0, _valid(tables.draw_family[draw], a, b)
+    fail(frame, active & ~valid, BAD_DRAW, draw)
+    put(
+        frame,
+        tables.draw_row[draw],
+        active & valid,
+        _sample(frame, tables, draw, a, b, active & valid),
+    )
     return 0

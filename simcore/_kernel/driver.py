@@ -39,117 +39,121 @@ _WORK_BETWEEN_SIGNAL_CHECKS = 30_000_000
 
 
 @kernel
-def _settle(f: Frame, m: Tables) -> None:
+def _settle(frame: Frame, tables: Tables) -> None:
     """Bring schedules and events up to each lane's time. After any change, start afresh."""
     # A threshold changes what conditions mean, and so what an open batch was checked against.
-    changed = smaller(f[NEXT_KNOT], f[NEXT_THRESHOLD]) <= f[TIME] + rounding(f[TIME])
+    changed = smaller(frame[NEXT_KNOT], frame[NEXT_THRESHOLD]) <= frame[TIME] + rounding(
+        frame[TIME]
+    )
     for first_pass in (True, False):
-        due = running(f) & (f[NEXT_KNOT] <= f[TIME] + rounding(f[TIME]))
+        due = running(frame) & (frame[NEXT_KNOT] <= frame[TIME] + rounding(frame[TIME]))
         if any_of(due):
             changed = changed | due
-            put(f, NEXT_KNOT, due, INF)
-            if m.follow_timetable:
-                f[LIVE] = where(due, 1.0, 0.0)
-                call(m.follow_timetable, f, m, 0, 0, 0)
-        if not (first_pass and m.fire_events):
+            put(frame, NEXT_KNOT, due, INF)
+            if tables.follow_timetable:
+                frame[LIVE] = where(due, 1.0, 0.0)
+                call(tables.follow_timetable, frame, tables)
+        if not (first_pass and tables.fire_events):
             break
-        call(m.fire_events, f, m, 0, 0, 0)
-    changed = changed & running(f)
+        call(tables.fire_events, frame, tables)
+    changed = changed & running(frame)
     if any_of(changed):
-        forget_waiting_time(f, changed)
-        put(f, WINDOW_END, changed, -INF)
-        if m.reconcile:
-            call(m.reconcile, f, m, 0, 0, 0)
+        forget_waiting_time(frame, changed)
+        put(frame, WINDOW_END, changed, -INF)
+        if tables.reconcile:
+            call(tables.reconcile, frame, tables)
 
 
 @kernel
-def _bring_along(f: Frame, m: Tables, ended: Mask) -> None:
+def _bring_along(frame: Frame, tables: Tables, ended: Mask) -> None:
     """A stopped run keeps its state, but time and schedules go on, and reports may use them."""
-    put(f, TIME, ended, f[TARGET])
-    if m.schedule_count and any_of(ended):
-        f[LIVE] = where(ended, 1.0, 0.0)
-        call(m.follow_timetable, f, m, 0, 0, 0)
+    put(frame, TIME, ended, frame[TARGET])
+    if tables.schedule_count and any_of(ended):
+        frame[LIVE] = where(ended, 1.0, 0.0)
+        call(tables.follow_timetable, frame, tables)
 
 
 @kernel
-def _record(f: Frame, m: Tables, first: int, arrived: Mask) -> None:
+def _record(frame: Frame, tables: Tables, first: int, arrived: Mask) -> None:
     """Record the lanes that have reached their next output time, and aim them at the one after."""
-    lanes, values = width(f), as_floats(f)
+    lanes, values = width(frame), as_floats(frame)
     waiting = mask_bits(arrived)
     while waiting:
         lane = first_lane(waiting)
         waiting &= waiting - 1
         moment = int(values[MOMENT * lanes + lane])
-        position = (first + lane) * m.time_count + moment
-        for item in range(m.record_count):
-            value = values[m.record_row[item] * lanes + lane]
-            address, index = m.record_address[item], position * m.record_stride[item]
-            if m.record_whole[item]:
+        position = (first + lane) * tables.time_count + moment
+        for item in range(tables.record_count):
+            value = values[tables.record_row[item] * lanes + lane]
+            address, index = tables.record_address[item], position * tables.record_stride[item]
+            if tables.record_whole[item]:
                 as_longs(address)[index] = int(value)
             else:
                 as_floats(address)[index] = value
-        values[TARGET * lanes + lane] = m.times[min(moment + 1, m.time_count - 1)]
-    put(f, MOMENT, arrived, f[MOMENT] + 1.0)
+        values[TARGET * lanes + lane] = tables.times[moment + (moment + 1 < tables.time_count)]
+    put(frame, MOMENT, arrived, frame[MOMENT] + 1.0)
     # The last interval's counts stay, for the caller to read.
-    going_on = arrived & (f[MOMENT] < m.time_count)
-    for row in range(m.state_row + m.state_count, m.counts_end):
-        put(f, row, going_on, 0.0)
+    going_on = arrived & (frame[MOMENT] < tables.time_count)
+    for row in range(tables.state_row + tables.state_count, tables.counts_end):
+        put(frame, row, going_on, 0.0)
 
 
 @kernel
-def _turn(f: Frame, m: Tables, first: int) -> int:
+def _turn(frame: Frame, tables: Tables, first: int) -> int:
     """Take every lane a little further. Return the work done, or -1 when all have finished."""
-    if m.fire_events or any_of(f[NEXT_KNOT] <= f[TIME] + rounding(f[TIME])):
-        _settle(f, m)
-    if not m.tolerate and any_of(f[STATUS] > ENDED):
+    if tables.fire_events or any_of(frame[NEXT_KNOT] <= frame[TIME] + rounding(frame[TIME])):
+        _settle(frame, tables)
+    if not tables.tolerate and any_of(frame[STATUS] > ENDED):
         return -1
-    arrived = (f[MOMENT] < m.time_count) & ~(running(f) & (f[TIME] < f[TARGET]))
+    arrived = (frame[MOMENT] < tables.time_count) & ~(
+        running(frame) & (frame[TIME] < frame[TARGET])
+    )
     if any_of(arrived):
-        if m.fire_events:
-            _bring_along(f, m, arrived & (f[STATUS] == ENDED))
-        _record(f, m, first, arrived)
-        if not any_of(f[MOMENT] < m.time_count):
+        if tables.fire_events:
+            _bring_along(frame, tables, arrived & (frame[STATUS] == ENDED))
+        _record(frame, tables, first, arrived)
+        if not any_of(frame[MOMENT] < tables.time_count):
             return -1
-    live = running(f) & (f[TIME] < f[TARGET])
+    live = running(frame) & (frame[TIME] < frame[TARGET])
     if not any_of(live):
-        return m.kept_end
-    stop = smaller(f[NEXT_STOP], f[NEXT_THRESHOLD])
-    f[STOP] = where(stop < f[TARGET] - rounding(f[TARGET]), stop, f[TARGET])
-    f[LIVE] = where(live, 1.0, 0.0)
-    work = call(m.solver, f, m, 0, 0, 0)
-    if any_of(f[WORK] > m.max_events):
-        fail(f, f[WORK] > m.max_events, TOO_LONG, 0)
-    return work + m.kept_end
+        return tables.kept_end
+    stop = smaller(frame[NEXT_STOP], frame[NEXT_THRESHOLD])
+    frame[STOP] = where(stop < frame[TARGET] - rounding(frame[TARGET]), stop, frame[TARGET])
+    frame[LIVE] = where(live, 1.0, 0.0)
+    work = call(tables.solver, frame, tables)
+    if any_of(frame[WORK] > tables.max_events):
+        fail(frame, frame[WORK] > tables.max_events, TOO_LONG, 0)
+    return work + tables.kept_end
 
 
-def advance(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
+def advance(frame: Frame, tables: Tables) -> int:
     """Called with the GIL, which it lets go of except to look for Ctrl-C."""
-    thread = call(m.release_gil, 0)
-    work, lanes = 0, width(f)
-    for group in range((m.runs + lanes - 1) // lanes):
+    thread = call(tables.release_gil, 0)
+    work, lanes = 0, width(frame)
+    for group in range((tables.runs + lanes - 1) // lanes):
         first = group * lanes
-        for row in range(m.first_kept, m.kept_end):
-            f[row] = load_lanes(f, m.block, row * m.stride + first)
-            prefetch(m.block, row * m.stride + first + lanes)
-            prefetch(m.block, row * m.stride + first + 2 * lanes - 1)
-        for row in range(m.state_row + m.state_count, m.counts_end):
-            f[row] = 0.0
-        f[RUN], f[MOMENT], f[TARGET] = float(first), 0.0, m.times[0]
-        for spare in range(m.runs - first, lanes):
-            as_floats(f)[MOMENT * lanes + spare] = m.time_count
+        for row in range(tables.first_kept, tables.kept_end):
+            frame[row] = load_lanes(frame, tables.block, row * tables.stride + first)
+            prefetch(tables.block, row * tables.stride + first + lanes)
+            prefetch(tables.block, row * tables.stride + first + 2 * lanes - 1)
+        for row in range(tables.state_row + tables.state_count, tables.counts_end):
+            frame[row] = 0.0
+        frame[RUN], frame[MOMENT], frame[TARGET] = float(first), 0.0, tables.times[0]
+        for spare in range(tables.runs - first, lanes):
+            as_floats(frame)[MOMENT * lanes + spare] = tables.time_count
         done = 0
         while done >= 0:
-            done = _turn(f, m, first)
+            done = _turn(frame, tables, first)
             work += done
             if work > _WORK_BETWEEN_SIGNAL_CHECKS:
                 work = 0
-                call(m.acquire_gil, thread)
-                if call(m.check_signals, 0) & 1:
+                call(tables.acquire_gil, thread)
+                if call(tables.check_signals, 0) & 1:
                     return 0
-                thread = call(m.release_gil, 0)
-        for row in range(m.first_kept, m.kept_end):
-            store_lanes(m.block, row * m.stride + first, f[row])
-        if not m.tolerate and any_of(f[STATUS] > ENDED):
+                thread = call(tables.release_gil, 0)
+        for row in range(tables.first_kept, tables.kept_end):
+            store_lanes(tables.block, row * tables.stride + first, frame[row])
+        if not tables.tolerate and any_of(frame[STATUS] > ENDED):
             break
-    call(m.acquire_gil, thread)
+    call(tables.acquire_gil, thread)
     return 0

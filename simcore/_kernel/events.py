@@ -45,99 +45,112 @@ from simcore._kernel.memory import Tables, call
 
 
 @kernel
-def _update_conditions(f: Frame, m: Tables) -> None:
+def _update_conditions(frame: Frame, tables: Tables) -> None:
     """A condition that is false even between two simultaneous events can turn true again."""
-    run_program(f, m, CONDITIONS)
-    for event in range(m.event_count):
-        for cell in range(m.event_cells[event]):
-            put(f, m.event_was[event] + cell, f[m.event_condition[event] + cell] == 0.0, 0.0)
+    run_program(frame, tables, CONDITIONS)
+    for event in range(tables.event_count):
+        for cell in range(tables.event_cells[event]):
+            put(
+                frame,
+                tables.event_was[event] + cell,
+                frame[tables.event_condition[event] + cell] == 0.0,
+                0.0,
+            )
 
 
 @kernel
-def _triggered(f: Frame, m: Tables, event: int) -> Mask:
+def _triggered(frame: Frame, tables: Tables, event: int) -> Mask:
     """Mark the strata in which an event happens now, and return the lanes with any."""
-    lanes = nowhere(f)
-    for cell in range(m.event_cells[event]):
-        holds = f[m.event_condition[event] + cell] != 0.0
-        was, spent = m.event_was[event] + cell, m.event_spent[event] + cell
-        ready = f[m.event_due[event]] != 0.0 if m.event_times[event] else f[was] == 0.0
-        go = running(f) & holds & ready & (f[spent] == 0.0)
-        put(f, was, holds, 1.0)
-        f[m.event_go[event] + cell] = where(go, 1.0, 0.0)
-        f[m.event_counter[event] + cell] += where(go, 1.0, 0.0)
-        if m.event_once[event]:
-            put(f, spent, go, 1.0)
+    lanes = nowhere(frame)
+    for cell in range(tables.event_cells[event]):
+        holds = frame[tables.event_condition[event] + cell] != 0.0
+        was, spent = tables.event_was[event] + cell, tables.event_spent[event] + cell
+        ready = (
+            frame[tables.event_due[event]] != 0.0
+            if tables.event_times[event]
+            else frame[was] == 0.0
+        )
+        go = running(frame) & holds & ready & (frame[spent] == 0.0)
+        put(frame, was, holds, 1.0)
+        frame[tables.event_go[event] + cell] = where(go, 1.0, 0.0)
+        frame[tables.event_counter[event] + cell] += where(go, 1.0, 0.0)
+        if tables.event_once[event]:
+            put(frame, spent, go, 1.0)
         lanes = lanes | go
-    f[m.event_due[event]] = 0.0
+    frame[tables.event_due[event]] = 0.0
     return lanes
 
 
 @kernel
-def _assign(f: Frame, m: Tables, event: int, lanes: Mask) -> None:
-    if m.event_draw_start[event] < m.event_draw_start[event + 1]:
-        forget_waiting_time(f, lanes)
-        run_program(f, m, ARGUMENTS)
-        f[LIVE] = where(lanes, 1.0, 0.0)
-        for entry in range(m.event_draw_start[event], m.event_draw_start[event + 1]):
-            call(m.redraw, f, m, m.event_draws[entry], LIVE, 0)
-    run_program(f, m, ASSIGNMENTS + event)
-    lanes = lanes & running(f)
-    for entry in range(m.copy_start[event], m.copy_start[event + 1]):
-        row, value = m.copy_target[entry], f[m.copy_source[entry]]
+def _assign(frame: Frame, tables: Tables, event: int, lanes: Mask) -> None:
+    if tables.event_draw_start[event] < tables.event_draw_start[event + 1]:
+        forget_waiting_time(frame, lanes)
+        run_program(frame, tables, ARGUMENTS)
+        frame[LIVE] = where(lanes, 1.0, 0.0)
+        for entry in range(tables.event_draw_start[event], tables.event_draw_start[event + 1]):
+            call(tables.redraw, frame, tables, tables.event_draws[entry], LIVE)
+    run_program(frame, tables, ASSIGNMENTS + event)
+    lanes = lanes & running(frame)
+    for entry in range(tables.copy_start[event], tables.copy_start[event + 1]):
+        row, value = tables.copy_target[entry], frame[tables.copy_source[entry]]
         valid = absolute(value) < INF
-        if row < m.state_row + m.state_count:
+        if row < tables.state_row + tables.state_count:
             nearest = rint(value) + 0.0
             residue = absolute(value - nearest) <= 1e-9 + 1e-14 * absolute(nearest)
-            if m.whole:
+            if tables.whole:
                 valid = residue
-            value = where(residue & ((value < 0.0) | (m.whole != 0)), nearest, value)
+            value = where(residue & ((value < 0.0) | (tables.whole != 0)), nearest, value)
             valid = valid & (value >= 0.0) & (value <= MAX_COUNT)
-        put(f, row, lanes, value)
-        fail(f, lanes & ~valid, BAD_VALUE, entry)
+        put(frame, row, lanes, value)
+        fail(frame, lanes & ~valid, BAD_VALUE, entry)
 
 
 @kernel
-def _sets_counts(m: Tables, event: int) -> bool:
+def _sets_counts(tables: Tables, event: int) -> bool:
     found = False
-    for entry in range(m.copy_start[event], m.copy_start[event + 1]):
-        found |= m.copy_target[entry] < m.state_row + m.state_count
+    for entry in range(tables.copy_start[event], tables.copy_start[event + 1]):
+        found |= tables.copy_target[entry] < tables.state_row + tables.state_count
     return found
 
 
 @inline
-def _count_cascade(f: Frame, m: Tables, event: int, lanes: Mask) -> None:
-    later = lanes & (f[TIME] - f[CASCADE_START] > m.instant * larger(absolute(f[TIME]), 1.0))
-    put(f, CASCADE_START, later, f[TIME])
-    put(f, CASCADE, lanes, where(later, 1.0, f[CASCADE] + 1.0))
-    fail(f, lanes & (f[CASCADE] > MAX_CASCADE + m.event_count), ENDLESS, event)
+def _count_cascade(frame: Frame, tables: Tables, event: int, lanes: Mask) -> None:
+    later = lanes & (
+        frame[TIME] - frame[CASCADE_START] > tables.instant * larger(absolute(frame[TIME]), 1.0)
+    )
+    put(frame, CASCADE_START, later, frame[TIME])
+    put(frame, CASCADE, lanes, where(later, 1.0, frame[CASCADE] + 1.0))
+    fail(frame, lanes & (frame[CASCADE] > MAX_CASCADE + tables.event_count), ENDLESS, event)
 
 
-def fire_events(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
+def fire_events(frame: Frame, tables: Tables) -> int:
     """Fire whatever is due or has turned true, until nothing more does.
 
     Lanes in which anything fired are left with NEXT_KNOT at minus infinity, to start afresh.
     """
-    f[AT] = f[TIME]
-    _update_conditions(f, m)
+    frame[AT] = frame[TIME]
+    _update_conditions(frame, tables)
     again = True
     while again:
         again = False
-        for event in range(m.event_count):
-            lanes = _triggered(f, m, event)
+        for event in range(tables.event_count):
+            lanes = _triggered(frame, tables, event)
             if any_of(lanes):
                 again = True
-                _assign(f, m, event, lanes)
-                _count_cascade(f, m, event, lanes)
-                put(f, NEXT_KNOT, lanes, -INF)
-                if m.event_stop[event]:
-                    put(f, STATUS, lanes & running(f), float(ENDED))
-                if m.reconcile and _sets_counts(m, event) and any_of(running(f)):
+                _assign(frame, tables, event, lanes)
+                _count_cascade(frame, tables, event, lanes)
+                put(frame, NEXT_KNOT, lanes, -INF)
+                if tables.event_stop[event]:
+                    put(frame, STATUS, lanes & running(frame), float(ENDED))
+                if tables.reconcile and _sets_counts(tables, event) and any_of(running(frame)):
                     # Those whom the next event adds must not inherit clocks from those removed.
-                    forget_waiting_time(f, lanes)
-                    call(m.reconcile, f, m, 0, 0, 0)
-                _update_conditions(f, m)
-    soonest = filled(f, INF)
-    for row in range(m.threshold_row, m.threshold_row + m.threshold_count):
-        soonest = smaller(where(f[row] > f[TIME] + rounding(f[TIME]), f[row], INF), soonest)
-    f[NEXT_THRESHOLD] = soonest
+                    forget_waiting_time(frame, lanes)
+                    call(tables.reconcile, frame, tables)
+                _update_conditions(frame, tables)
+    soonest = filled(frame, INF)
+    for row in range(tables.threshold_row, tables.threshold_row + tables.threshold_count):
+        soonest = smaller(
+            where(frame[row] > frame[TIME] + rounding(frame[TIME]), frame[row], INF), soonest
+        )
+    frame[NEXT_THRESHOLD] = soonest
     return 0

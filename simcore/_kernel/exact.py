@@ -1,12 +1,12 @@
 """Gillespie's direct method: a burst of events from whichever event loop suits the model.
 
-An event loop, `m.fire`, advances the LIVE lanes by at most a given number of events, up to STOP.
+An event loop, `tables.fire`, advances the LIVE lanes by at most a given number of events, up to STOP.
 It leaves a lane early when a condition changes or the lane's window needs renewing.
 """
 
 from simcore._kernel.elementary import INF
 from simcore._kernel.frame import fail, running, update_rates
-from simcore._kernel.lanes import Frame, any_of, kernel, smaller, where
+from simcore._kernel.lanes import Frame, any_of, kernel, smaller, where, whole
 from simcore._kernel.layout import BAD_RATE, DIRECT_LEFT, LIVE, STOP, TIME, WINDOW_END
 from simcore._kernel.memory import Tables, call
 from simcore._kernel.windows import renew_windows
@@ -19,35 +19,40 @@ _PATIENCE = 32
 
 
 @kernel
-def _fire(f: Frame, m: Tables, budget: int, patience: int) -> int:
-    if not m.fire_batches:
-        f[DIRECT_LEFT] = INF
-        return call(m.fire, f, m, budget, patience, 0)
-    live, work = f[LIVE] != 0.0, 0
-    batching = live & (f[DIRECT_LEFT] == 0.0)
+def _fire(frame: Frame, tables: Tables, budget: int, patience: int) -> int:
+    if not tables.fire_batches:
+        frame[DIRECT_LEFT] = INF
+        return call(tables.fire, frame, tables, budget, patience)
+    live, work = frame[LIVE] != 0.0, 0
+    batching = live & (frame[DIRECT_LEFT] == 0.0)
     if any_of(batching):
-        f[LIVE] = where(batching, 1.0, 0.0)
-        work += call(m.fire_batches, f, m, budget, 0, 0)
-    direct = live & (f[DIRECT_LEFT] > 0.0) & (f[TIME] < f[STOP])
+        frame[LIVE] = where(batching, 1.0, 0.0)
+        work += call(tables.fire_batches, frame, tables, budget)
+    direct = live & (frame[DIRECT_LEFT] > 0.0) & (frame[TIME] < frame[STOP])
     if any_of(direct):
-        f[LIVE] = where(direct, 1.0, 0.0)
-        work += call(m.fire, f, m, budget, patience, 0)
+        frame[LIVE] = where(direct, 1.0, 0.0)
+        work += call(tables.fire, frame, tables, budget, patience)
     return work
 
 
-def exact(f: Frame, m: Tables, budget: int, _b: int, _c: int) -> int:
+def exact_step(frame: Frame, tables: Tables) -> int:
+    """Take the LIVE lanes a burst of events toward STOP, and return the work done."""
+    return call(tables.exact, frame, tables, 0)
+
+
+def exact(frame: Frame, tables: Tables, budget: int) -> int:
     """With a `budget`, each lane fires just that many events unless it stops."""
     patience = budget or _PATIENCE
-    budget = budget or int(min(_BURST, m.max_events + 1))
-    if not m.varies_in_time:
-        return _fire(f, m, budget, patience)
-    live = f[LIVE] != 0.0
-    expired = live & (f[WINDOW_END] <= f[TIME])
+    budget = budget or (_BURST if tables.max_events >= _BURST else whole(tables.max_events) + 1)
+    if not tables.varies_in_time:
+        return _fire(frame, tables, budget, patience)
+    live = frame[LIVE] != 0.0
+    expired = live & (frame[WINDOW_END] <= frame[TIME])
     if any_of(expired):
-        renew_windows(f, m, expired)
-    f[LIVE] = where(live & running(f), 1.0, 0.0)
-    f[STOP] = smaller(f[WINDOW_END], f[STOP])
-    work = _fire(f, m, budget, patience)
+        renew_windows(frame, tables, expired)
+    frame[LIVE] = where(live & running(frame), 1.0, 0.0)
+    frame[STOP] = smaller(frame[WINDOW_END], frame[STOP])
+    work = _fire(frame, tables, budget, patience)
     # Candidates alone might never land where a rate has turned negative.
-    fail(f, live & ~update_rates(f, m, f[TIME], ROUNDED_ZERO), BAD_RATE, 0)
-    return work + m.step_cost
+    fail(frame, live & ~update_rates(frame, tables, frame[TIME], ROUNDED_ZERO), BAD_RATE, 0)
+    return work + tables.step_cost

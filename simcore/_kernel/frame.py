@@ -30,26 +30,26 @@ from simcore._kernel.streams import uniform_pair
 
 
 @inline
-def put(f: Frame, row: int, lanes: Mask, value: Lanes) -> None:
-    f[row] = where(lanes, value, f[row])
+def put(frame: Frame, row: int, lanes: Mask, value: Lanes) -> None:
+    frame[row] = where(lanes, value, frame[row])
 
 
 @inline
-def running(f: Frame) -> Mask:
-    return f[STATUS] == RUNNING
+def running(frame: Frame) -> Mask:
+    return frame[STATUS] == RUNNING
 
 
 @inline
-def nowhere(f: Frame) -> Mask:
-    return filled(f, 0.0) > 0.0
+def nowhere(frame: Frame) -> Mask:
+    return filled(frame, 0.0) > 0.0
 
 
 @inline
-def fail(f: Frame, lanes: Mask, status: int, detail: int) -> None:
+def fail(frame: Frame, lanes: Mask, status: int, detail: int) -> None:
     """End these lanes. Their rows stay as they are, for Python to describe."""
-    lanes = lanes & running(f)
-    put(f, DETAIL, lanes, detail)
-    put(f, STATUS, lanes, status)
+    lanes = lanes & running(frame)
+    put(frame, DETAIL, lanes, detail)
+    put(frame, STATUS, lanes, status)
 
 
 @inline
@@ -59,59 +59,66 @@ def rounding(time: Lanes) -> Lanes:
 
 
 @kernel
-def sparse_sum(f: Frame, m: Tables, index: int) -> Lanes:
-    total = filled(f, 0.0)
-    for entry in range(m.sum_start[index], m.sum_start[index + 1]):
-        total += m.sum_weight[entry] * f[m.sum_source[entry]]
+def sparse_sum(frame: Frame, tables: Tables, index: int) -> Lanes:
+    total = filled(frame, 0.0)
+    for entry in range(tables.sum_start[index], tables.sum_start[index + 1]):
+        total += tables.sum_weight[entry] * frame[tables.sum_source[entry]]
     return total
 
 
 @kernel
-def run_program(f: Frame, m: Tables, program: int) -> None:
-    for step in range(m.program_start[program], m.program_start[program + 1]):
-        if m.step_stage[step] >= 0:
-            call(m.stages, f, m, m.step_stage[step], m.step_first[step], m.step_last[step])
+def run_program(frame: Frame, tables: Tables, program: int) -> None:
+    for step in range(tables.program_start[program], tables.program_start[program + 1]):
+        if tables.step_stage[step] >= 0:
+            call(
+                tables.stages,
+                frame,
+                tables,
+                tables.step_stage[step],
+                tables.step_first[step],
+                tables.step_last[step],
+            )
         else:
-            for index in range(m.step_first[step], m.step_last[step]):
-                f[m.sum_row[index]] = sparse_sum(f, m, index)
+            for index in range(tables.step_first[step], tables.step_last[step]):
+                frame[tables.sum_row[index]] = sparse_sum(frame, tables, index)
 
 
 @kernel
-def all_valid(f: Frame, m: Tables, first: int, least: float) -> Mask:
+def all_valid(frame: Frame, tables: Tables, first: int, least: float) -> Mask:
     """Where the rows from `first`, one for each base, are all finite and at least `least`."""
-    valid = ~nowhere(f)
-    for row in range(first, first + m.base_count):
-        valid = valid & (f[row] >= least) & (f[row] < INF)
+    valid = ~nowhere(frame)
+    for row in range(first, first + tables.base_count):
+        valid = valid & (frame[row] >= least) & (frame[row] < INF)
     return valid
 
 
 @kernel
-def update_rates(f: Frame, m: Tables, time: Lanes, least: float) -> Mask:
+def update_rates(frame: Frame, tables: Tables, time: Lanes, least: float) -> Mask:
     """Compute the rates at this time, and say where they are valid."""
-    f[AT] = time
-    run_program(f, m, RATES)
-    return all_valid(f, m, m.rate_row, least)
+    frame[AT] = time
+    run_program(frame, tables, RATES)
+    return all_valid(frame, tables, tables.rate_row, least)
 
 
 @kernel
-def conditions_changed(f: Frame, m: Tables) -> Mask:
+def conditions_changed(frame: Frame, tables: Tables) -> Mask:
     """Where an event's condition is no longer as it was last seen."""
-    changed = nowhere(f)
-    if m.watch_count:
-        run_program(f, m, WATCH)
-        for row in range(m.watch_row, m.watch_row + m.watch_count):
-            changed = changed | (f[row] != 0.0)
+    changed = nowhere(frame)
+    if tables.watch_count:
+        run_program(frame, tables, WATCH)
+        for row in range(tables.watch_row, tables.watch_row + tables.watch_count):
+            changed = changed | (frame[row] != 0.0)
     return changed
 
 
 @inline
-def forget_waiting_time(f: Frame, lanes: Mask) -> None:
+def forget_waiting_time(frame: Frame, lanes: Mask) -> None:
     """Draw the next event afresh from now.
 
     An exact solver that stops short of its next event leaves the two uniforms for that event in
     the stream, so that stopping changes nothing. They are known to give a late event, though,
     so once anything else happens they must be thrown away. So must the rest of an open batch.
     """
-    uniform_pair(shifted(f, STREAM), lanes)
-    put(f, CLOCK, lanes, f[TIME])
-    put(f, BATCH_LEFT, lanes, 0.0)
+    uniform_pair(shifted(frame, STREAM), lanes)
+    put(frame, CLOCK, lanes, frame[TIME])
+    put(frame, BATCH_LEFT, lanes, 0.0)

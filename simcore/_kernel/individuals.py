@@ -48,34 +48,34 @@ from simcore._kernel.streams import uniform
 
 
 @kernel
-def _enter(f: Frame, m: Tables, pool: Pool, state: int, person: int, time: float) -> None:
+def _enter(frame: Frame, tables: Tables, pool: Pool, state: int, person: int, time: float) -> None:
     """Put a person, or a new one if `person` is -1, in a compartment, and start their clock."""
     if person < 0:
-        person = new_person(pool, m)
-    if person < 0 or not join_list(pool, m, state, person):
-        fail(f, True, NO_ROOM, 0)
+        person = new_person(pool, tables)
+    if person < 0 or not join_list(pool, tables, state, person):
+        fail(frame, True, NO_ROOM, 0)
         return
     if record_of(pool, person)[HEAP_POSITION] >= 0:
         return
     soonest = INF
-    f[LIVE] = 1.0
-    for clock in range(m.clock_start[state], m.clock_start[state + 1]):
-        draw = m.clock_draw[clock]
-        call(m.redraw, f, m, draw, LIVE, 0)
-        wait = f[m.draw_row[draw]]
-        fail(f, wait < 0.0, BAD_DRAW, draw)
+    frame[LIVE] = 1.0
+    for clock in range(tables.clock_start[state], tables.clock_start[state + 1]):
+        draw = tables.clock_draw[clock]
+        call(tables.redraw, frame, tables, draw, LIVE)
+        wait = frame[tables.draw_row[draw]]
+        fail(frame, wait < 0.0, BAD_DRAW, draw)
         if wait < soonest:
             soonest = wait
-            record_of(pool, person)[REASON] = m.clock_base[clock]
+            record_of(pool, person)[REASON] = tables.clock_base[clock]
     if soonest < INF:
         start_clock(pool, person, time + soonest)
 
 
 @kernel
-def _take_anyone(f: Frame, m: Tables, pool: Pool, state: int) -> int:
+def _take_anyone(frame: Frame, tables: Tables, pool: Pool, state: int) -> int:
     # Without clocks it cannot matter who goes, and a line list must not change the run.
-    clocked = m.clock_start[state] < m.clock_start[state + 1]
-    u = uniform(shifted(f, STREAM if clocked else SIDE_STREAM), True)
+    clocked = tables.clock_start[state] < tables.clock_start[state + 1]
+    u = uniform(shifted(frame, STREAM if clocked else SIDE_STREAM), True)
     return leave_list(pool, state, int(u * members_of(pool, state)[LIST_SIZE]))
 
 
@@ -86,55 +86,57 @@ def _discard(pool: Pool, person: int) -> None:
 
 
 @kernel
-def _carry_clock(m: Tables, pool: Pool, channel: int, person: int, state: int) -> None:
+def _carry_clock(tables: Tables, pool: Pool, channel: int, person: int, state: int) -> None:
     """Let a traveller's clock ring for the same dwell in the new stratum, if that has it."""
     record = record_of(pool, person)
-    if m.keeps_clock[channel] and record[HEAP_POSITION] >= 0:
-        for clock in range(m.clock_start[state], m.clock_start[state + 1]):
-            if (m.clock_base[clock] - record[REASON]) % m.transition_count == 0:
-                record[REASON] = m.clock_base[clock]
+    if tables.keeps_clock[channel] and record[HEAP_POSITION] >= 0:
+        for clock in range(tables.clock_start[state], tables.clock_start[state + 1]):
+            if (tables.clock_base[clock] - record[REASON]) % tables.transition_count == 0:
+                record[REASON] = tables.clock_base[clock]
                 return
     stop_clock(pool, person)
 
 
 @kernel
-def transfer(f: Frame, m: Tables, pool: Pool, channel: int, person: int, time: float) -> None:
+def transfer(
+    frame: Frame, tables: Tables, pool: Pool, channel: int, person: int, time: float
+) -> None:
     """Move the individuals of one firing. `person` is the one whose clock rang, or -1.
 
     The first individual taken becomes the first one given. Others are removed or created.
     """
     rang, identity = person >= 0, -1
-    for term in range(m.term_start[channel], m.term_start[channel + 1]):
-        state = m.term_row[term] - m.state_row
-        if m.tracked[state] and rang and m.term_need[term]:
+    for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
+        state = tables.term_row[term] - tables.state_row
+        if tables.tracked[state] and rang and tables.term_need[term]:
             leave_list(pool, state, record_of(pool, person)[LIST_POSITION])
             stop_clock(pool, person)
-        elif m.tracked[state]:
-            for _ in range(-m.term_change[term]):
-                taken = _take_anyone(f, m, pool, state)
+        elif tables.tracked[state]:
+            for _ in range(-tables.term_change[term]):
+                taken = _take_anyone(frame, tables, pool, state)
                 if person < 0:
                     person = taken
                 else:
                     _discard(pool, taken)
     if person >= 0:
         identity = record_of(pool, person)[IDENTITY]
-    for term in range(m.term_start[channel], m.term_start[channel + 1]):
-        state = m.term_row[term] - m.state_row
-        if m.tracked[state]:
-            for _ in range(m.term_change[term] + (m.term_need[term] if rang else 0)):
+    for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
+        state = tables.term_row[term] - tables.state_row
+        if tables.tracked[state]:
+            for _ in range(tables.term_change[term] + (tables.term_need[term] if rang else 0)):
                 if person >= 0:
-                    _carry_clock(m, pool, channel, person, state)
+                    _carry_clock(tables, pool, channel, person, state)
                 elif identity < 0:
                     identity = pool[0][NEXT_ID]
-                _enter(f, m, pool, state, person, time)
+                _enter(frame, tables, pool, state, person, time)
                 person = -1
     if person >= 0:
         _discard(pool, person)
-    if m.log_capacity:
+    if tables.log_capacity:
         entries = pool[0][LOG_SIZE]
-        fail(f, entries == m.log_capacity, NO_ROOM, 1)
-        if entries < m.log_capacity:
-            entry = shifted(m.log, 3 * (int(f[RUN]) * m.log_capacity + entries))
+        fail(frame, entries == tables.log_capacity, NO_ROOM, 1)
+        if entries < tables.log_capacity:
+            entry = shifted(tables.log, 3 * (int(frame[RUN]) * tables.log_capacity + entries))
             entry[0], entry[1], entry[2] = time, channel, identity
             pool[0][LOG_SIZE] += 1
 
@@ -148,79 +150,88 @@ def next_due(pool: Pool, stop: float) -> float:
 
 
 @kernel
-def ringing(f: Frame, m: Tables, pool: Pool) -> tuple[int, int]:
+def ringing(frame: Frame, tables: Tables, pool: Pool) -> tuple[int, int]:
     """Return the person whose clock rings next, and the channel of the branch they take."""
     person = pool[2][1]
     base = record_of(pool, person)[REASON]
-    channel = m.channel_start[base]
-    if m.channel_start[base + 1] - channel > 1:
-        u = uniform(shifted(f, STREAM), True)
-        for branch in range(m.channel_start[base], m.channel_start[base + 1]):
-            if u >= 0.0 and f[m.channel_probability[branch]] > 0.0:
+    channel = tables.channel_start[base]
+    if tables.channel_start[base + 1] - channel > 1:
+        u = uniform(shifted(frame, STREAM), True)
+        for branch in range(tables.channel_start[base], tables.channel_start[base + 1]):
+            if u >= 0.0 and frame[tables.channel_probability[branch]] > 0.0:
                 channel = branch
-            u -= f[m.channel_probability[branch]]
+            u -= frame[tables.channel_probability[branch]]
     return person, channel
 
 
-def reconcile(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
+def reconcile(frame: Frame, tables: Tables) -> int:
     """Match the individuals to counts that were set from outside. Newcomers start a new clock."""
-    pool = open_pool(f, m)
-    run_program(f, m, ARGUMENTS)
-    for entry in range(m.branch_count):
-        base, total = m.branching_bases[entry], 0.0
-        for channel in range(m.channel_start[base], m.channel_start[base + 1]):
-            total += f[m.channel_probability[channel]]
-            fail(f, not f[m.channel_probability[channel]] >= -1e-12, BAD_BRANCHES, base)
-        fail(f, not abs(total - 1.0) < 1e-9, BAD_BRANCHES, base)
-    for state in range(m.state_count):
-        if m.tracked[state]:
+    pool = open_pool(frame, tables)
+    run_program(frame, tables, ARGUMENTS)
+    for entry in range(tables.branch_count):
+        base, total = tables.branching_bases[entry], 0.0
+        for channel in range(tables.channel_start[base], tables.channel_start[base + 1]):
+            total += frame[tables.channel_probability[channel]]
+            fail(
+                frame, not frame[tables.channel_probability[channel]] >= -1e-12, BAD_BRANCHES, base
+            )
+        fail(frame, not abs(total - 1.0) < 1e-9, BAD_BRANCHES, base)
+    for state in range(tables.state_count):
+        if tables.tracked[state]:
             members = members_of(pool, state)
-            while members[LIST_SIZE] > f[m.state_row + state]:
-                _discard(pool, _take_anyone(f, m, pool, state))
-            while running(f) and members[LIST_SIZE] < f[m.state_row + state]:
-                _enter(f, m, pool, state, -1, f[TIME])
+            while members[LIST_SIZE] > frame[tables.state_row + state]:
+                _discard(pool, _take_anyone(frame, tables, pool, state))
+            while running(frame) and members[LIST_SIZE] < frame[tables.state_row + state]:
+                _enter(frame, tables, pool, state, -1, frame[TIME])
     return 0
 
 
-def move_individuals(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
+def move_individuals(frame: Frame, tables: Tables) -> int:
     """After a step: move those whom it fired, at times spread over it, then ring the clocks."""
-    pool, end = open_pool(f, m), f[TIME]
-    run_program(f, m, ARGUMENTS)
-    for channel in range(m.channel_count):
+    pool, end = open_pool(frame, tables), frame[TIME]
+    run_program(frame, tables, ARGUMENTS)
+    for channel in range(tables.channel_count):
         tracked = False
-        for term in range(m.term_start[channel], m.term_start[channel + 1]):
-            tracked |= m.tracked[m.term_row[term] - m.state_row] != 0
-        left = f[m.fired_row + channel] if tracked else 0.0
-        while left > 0.0 and running(f):
-            transfer(f, m, pool, channel, -1, end - f[DT] * uniform(shifted(f, STREAM), True))
+        for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
+            tracked |= tables.tracked[tables.term_row[term] - tables.state_row] != 0
+        left = frame[tables.fired_row + channel] if tracked else 0.0
+        while left > 0.0 and running(frame):
+            transfer(
+                frame,
+                tables,
+                pool,
+                channel,
+                -1,
+                end - frame[DT] * uniform(shifted(frame, STREAM), True),
+            )
             left -= 1.0
-    while running(f) and next_due(pool, end) < INF:
+    while running(frame) and next_due(pool, end) < INF:
         time = next_due(pool, end)
-        person, channel = ringing(f, m, pool)
-        fire_once(f, 1, m, channel)
-        transfer(f, m, pool, channel, person, time)
-        f[WORK] += 1.0
-        fail(f, f[WORK] > m.max_events, TOO_LONG, 0)
+        person, channel = ringing(frame, tables, pool)
+        fire_once(frame, 1, tables, channel)
+        transfer(frame, tables, pool, channel, person, time)
+        frame[WORK] += 1.0
+        fail(frame, frame[WORK] > tables.max_events, TOO_LONG, 0)
     return 0
 
 
-def limit_leap(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
+def limit_leap(frame: Frame, tables: Tables) -> int:
     """Halve the leap in DT until the clocks that ring in it change no compartment too much."""
-    pool, tally = open_pool(f, m), shifted(f, m.scratch_row)
+    pool, tally = open_pool(frame, tables), shifted(frame, tables.scratch_row)
     for _ in range(60):
-        for state in range(m.state_count):
+        for state in range(tables.state_count):
             tally[state] = 0.0
         too_long, position = False, 0
         # Walk the top of the heap depth first, without a stack.
         while not too_long:
-            if position < pool[0][HEAP_SIZE] and due_at(pool, position) <= f[TIME] + f[DT]:
+            if position < pool[0][HEAP_SIZE] and due_at(pool, position) <= frame[TIME] + frame[DT]:
                 base = record_of(pool, pool[2][2 * position + 1])[REASON]
-                first, last = m.channel_start[base], m.channel_start[base + 1]
-                for term in range(m.term_start[first], m.term_start[last]):
-                    state = m.term_row[term] - m.state_row
-                    tally[state] += abs(m.term_change[term])
-                    allowed = max(m.tolerance * f[m.term_row[term]], 1.0)
-                    too_long |= m.state_order[state] > 0.0 and tally[state] > allowed
+                first, last = tables.channel_start[base], tables.channel_start[base + 1]
+                for term in range(tables.term_start[first], tables.term_start[last]):
+                    state = tables.term_row[term] - tables.state_row
+                    tally[state] += abs(tables.term_change[term])
+                    allowed = max(tables.tolerance * frame[tables.term_row[term]], 1.0)
+                    too_long |= tables.state_order[state] > 0.0 and tally[state] > allowed
                 position = 2 * position + 1
                 continue
             while position > 0 and position & 1 == 0:
@@ -230,5 +241,5 @@ def limit_leap(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
             position += 1
         if not too_long:
             break
-        f[DT] *= 0.5
+        frame[DT] *= 0.5
     return 0

@@ -77,7 +77,7 @@ def _fields(kind: str, names: str) -> dict[str, str]:
 # The tables: one word for each field, holding a number or the address of an array.
 # An array x_start gives, for item i, the range from x_start[i] to x_start[i + 1] in others.
 FIELDS = {
-    # Compiled functions, each called as function(frame, tables, a, b, c).
+    # The addresses of compiled functions, which take the frame, the tables and any whole numbers.
     **_fields("int", "stages solver exact fire redraw follow_timetable fire_events"),
     **_fields("int", "fire_batches plan_batches candidate_times"),
     **_fields("int", "reconcile move_individuals limit_leap"),

@@ -65,83 +65,95 @@ _ROUNDED_ZERO = -1e-6
 
 
 @kernel
-def _slopes(f: Frame, m: Tables, stage: int, time: Lanes) -> Mask:
-    size = m.flow_end - m.state_row
-    offset = m.scratch_row + (2 + stage) * size - m.state_row
-    valid = update_rates(f, m, time, _ROUNDED_ZERO)
-    for row in range(m.state_row, m.flow_end):
-        f[row + offset] = 0.0
-    for channel in range(m.channel_count):
-        flow = f[m.rate_row + m.channel_base[channel]] * m.channel_weight[channel]
-        f[m.channel_counter[channel] + offset] += flow
-        add_changes(f, m, channel, flow, offset)
+def _slopes(frame: Frame, tables: Tables, stage: int, time: Lanes) -> Mask:
+    size = tables.flow_end - tables.state_row
+    offset = tables.scratch_row + (2 + stage) * size - tables.state_row
+    valid = update_rates(frame, tables, time, _ROUNDED_ZERO)
+    for row in range(tables.state_row, tables.flow_end):
+        frame[row + offset] = 0.0
+    for channel in range(tables.channel_count):
+        flow = (
+            frame[tables.rate_row + tables.channel_base[channel]] * tables.channel_weight[channel]
+        )
+        frame[tables.channel_counter[channel] + offset] += flow
+        add_changes(frame, tables, channel, flow, offset)
     return valid
 
 
 @kernel
-def _attempt(f: Frame, m: Tables, step: Lanes, live: Mask) -> tuple[Lanes, Mask, Mask]:
+def _attempt(frame: Frame, tables: Tables, step: Lanes, live: Mask) -> tuple[Lanes, Mask, Mask]:
     """Try a step. Return its error in tolerances, where rates were valid, and where short."""
-    size = m.flow_end - m.state_row
-    before, after, slopes = m.scratch_row, m.scratch_row + size, m.scratch_row + 2 * size
+    size = tables.flow_end - tables.state_row
+    before, after, slopes = (
+        tables.scratch_row,
+        tables.scratch_row + size,
+        tables.scratch_row + 2 * size,
+    )
     for item in range(size):
-        f[before + item] = f[m.state_row + item]
-    valid = _slopes(f, m, 0, f[TIME])
-    fail(f, live & ~valid, BAD_RATE, 0)
-    for item in range(m.state_count):
-        fail(f, live & (f[before + item] <= 0.0) & (f[slopes + item] < -1e-9), SHORT, 0)
+        frame[before + item] = frame[tables.state_row + item]
+    valid = _slopes(frame, tables, 0, frame[TIME])
+    fail(frame, live & ~valid, BAD_RATE, 0)
+    for item in range(tables.state_count):
+        fail(frame, live & (frame[before + item] <= 0.0) & (frame[slopes + item] < -1e-9), SHORT, 0)
     for stage in range(1, _STAGES):
         # Nothing depends on the counts, so only the last stage needs them.
-        count = size if stage == _STAGES - 1 else m.state_count
+        count = size if stage == _STAGES - 1 else tables.state_count
         for item in range(count):
-            f[after + item] = 0.0
+            frame[after + item] = 0.0
         for earlier in range(stage):
             weight = _WEIGHTS[stage * (stage - 1) // 2 + earlier] * step
             for item in range(count):
-                f[after + item] += weight * f[slopes + earlier * size + item]
+                frame[after + item] += weight * frame[slopes + earlier * size + item]
         for item in range(count):
-            f[after + item] += f[before + item]
-            f[m.state_row + item] = larger(0.0, f[after + item])
-        valid &= _slopes(f, m, stage, f[TIME] + _NODES[stage] * step)
-    worst, short = filled(f, 0.0), nowhere(f)
+            frame[after + item] += frame[before + item]
+            frame[tables.state_row + item] = larger(0.0, frame[after + item])
+        valid &= _slopes(frame, tables, stage, frame[TIME] + _NODES[stage] * step)
+    worst, short = filled(frame, 0.0), nowhere(frame)
     for item in range(size):
-        error = filled(f, 0.0)
+        error = filled(frame, 0.0)
         for stage in range(_STAGES):
-            error += _ERRORS[stage] * f[slopes + stage * size + item]
+            error += _ERRORS[stage] * frame[slopes + stage * size + item]
         # Counts start again from zero at each output, where no relative error is possible.
-        least = _SMALLEST_SCALE if item < m.state_count else 1e-2
-        scale = larger(larger(f[before + item], f[after + item]), least)
+        least = _SMALLEST_SCALE if item < tables.state_count else 1e-2
+        scale = larger(larger(frame[before + item], frame[after + item]), least)
         worst = larger(absolute(error) / scale, worst)
-        valid &= f[after + item] < INF
-        short |= f[after + item] < _ROUNDED_ZERO
-    return worst * step / m.tolerance, valid, short
+        valid &= frame[after + item] < INF
+        short |= frame[after + item] < _ROUNDED_ZERO
+    return worst * step / tables.tolerance, valid, short
 
 
-def ode_step(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
-    live, span = f[LIVE] != 0.0, f[STOP] - f[TIME]
-    step = smaller(f[STEP], span)
-    if m.varies_in_time:
+def ode_step(frame: Frame, tables: Tables) -> int:
+    """Try one step of the LIVE lanes toward STOP, and return the work done."""
+    live, span = frame[LIVE] != 0.0, frame[STOP] - frame[TIME]
+    step = smaller(frame[STEP], span)
+    if tables.varies_in_time:
         # The stages see a rate at six times only, and could step over a pulse.
-        step = limit_step(f, m, step, live, 0.5, m.tolerance)
-    error, valid, short = _attempt(f, m, step, live)
-    live = live & running(f)
-    shortest = step <= 100.0 * rounding(f[TIME])
+        step = limit_step(frame, tables, step, live, 0.5, tables.tolerance)
+    error, valid, short = _attempt(frame, tables, step, live)
+    live = live & running(frame)
+    shortest = step <= 100.0 * rounding(frame[TIME])
     # The moment at which a condition changes is found by halving the steps that cross it.
-    crossed = conditions_changed(f, m) & ~shortest
+    crossed = conditions_changed(frame, tables) & ~shortest
     # A jump in a rate has an error that no step removes, but that a very short one makes harmless.
-    accurate = (error <= 1.0) | (shortest & (f[NULLS_LEFT] > 0.0))
+    accurate = (error <= 1.0) | (shortest & (frame[NULLS_LEFT] > 0.0))
     accepted = live & valid & ~short & ~crossed & accurate
-    put(f, NULLS_LEFT, accepted, where(error <= 1.0, _FORCED_STEPS, f[NULLS_LEFT] - 1.0))
+    put(frame, NULLS_LEFT, accepted, where(error <= 1.0, _FORCED_STEPS, frame[NULLS_LEFT] - 1.0))
     stuck = live & shortest & ~accepted
-    fail(f, stuck & ~valid, BAD_RATE, 0)
-    fail(f, stuck, STALLED, 0)
-    kept = accepted | (live & ~running(f))
-    for item in range(m.flow_end - m.state_row):
-        put(f, m.state_row + item, ~kept, f[m.scratch_row + item])
+    fail(frame, stuck & ~valid, BAD_RATE, 0)
+    fail(frame, stuck, STALLED, 0)
+    kept = accepted | (live & ~running(frame))
+    for item in range(tables.flow_end - tables.state_row):
+        put(frame, tables.state_row + item, ~kept, frame[tables.scratch_row + item])
     factor = smaller(5.0, larger(0.2, 0.9 * exp(-0.2 * log(error))))
     factor = where(valid & ~short & ~crossed & (error == error), factor, 0.5)
     # A step cut short by a stop says little about the next.
-    put(f, STEP, live, where(accepted & (step == span), larger(f[STEP], step), step * factor))
-    put(f, STEP, accepted, larger(f[STEP], 100.0 * rounding(f[TIME])))
-    put(f, TIME, kept, where(step < span, f[TIME] + step, f[STOP]))
-    put(f, WORK, live, f[WORK] + EVENTS_PER_ODE_STEP)
-    return _STAGES * m.step_cost
+    put(
+        frame,
+        STEP,
+        live,
+        where(accepted & (step == span), larger(frame[STEP], step), step * factor),
+    )
+    put(frame, STEP, accepted, larger(frame[STEP], 100.0 * rounding(frame[TIME])))
+    put(frame, TIME, kept, where(step < span, frame[TIME] + step, frame[STOP]))
+    put(frame, WORK, live, frame[WORK] + EVENTS_PER_ODE_STEP)
+    return _STAGES * tables.step_cost

@@ -27,13 +27,13 @@ Pool = tuple[Pointer, Pointer, Pointer, Pointer]
 
 
 @kernel
-def open_pool(f: Frame, m: Tables) -> Pool:
-    run = int(f[RUN])
+def open_pool(frame: Frame, tables: Tables) -> Pool:
+    run = int(frame[RUN])
     return (
-        shifted(m.heads, run * (HEAD_WORDS + LIST_WORDS * m.state_count)),
-        shifted(m.people, run * m.capacity * PERSON_WORDS),
-        shifted(m.heap, run * m.capacity * 2),
-        shifted(m.lists, run * m.capacity * LIST_ROOM),
+        shifted(tables.heads, run * (HEAD_WORDS + LIST_WORDS * tables.state_count)),
+        shifted(tables.people, run * tables.capacity * PERSON_WORDS),
+        shifted(tables.heap, run * tables.capacity * 2),
+        shifted(tables.lists, run * tables.capacity * LIST_ROOM),
     )
 
 
@@ -48,13 +48,13 @@ def members_of(pool: Pool, state: int) -> Pointer:
 
 
 @kernel
-def new_person(pool: Pool, m: Tables) -> int:
+def new_person(pool: Pool, tables: Tables) -> int:
     """Return a person with a new identity, or -1 if the pool is full."""
     head = pool[0]
     if head[FIRST_FREE]:
         person = head[FIRST_FREE] - 1
         head[FIRST_FREE] = record_of(pool, person)[LIST_POSITION]
-    elif head[PEOPLE_USED] < m.capacity:
+    elif head[PEOPLE_USED] < tables.capacity:
         person = head[PEOPLE_USED]
         head[PEOPLE_USED] += 1
     else:
@@ -72,13 +72,13 @@ def release_person(pool: Pool, person: int) -> None:
 
 
 @kernel
-def join_list(pool: Pool, m: Tables, state: int, person: int) -> bool:
+def join_list(pool: Pool, tables: Tables, state: int, person: int) -> bool:
     """Add a person to a compartment's list, or say that there is no room."""
     head, lists, members = pool[0], pool[3], members_of(pool, state)
     size = members[LIST_SIZE]
     if size == members[LIST_CAPACITY]:
         capacity, start = max(2 * size, 4), head[LISTS_USED]
-        if start + capacity > m.capacity * LIST_ROOM:
+        if start + capacity > tables.capacity * LIST_ROOM:
             return False
         for position in range(size):
             lists[start + position] = lists[members[LIST_START] + position]

@@ -46,152 +46,161 @@ _TASK_WORK = 20
 
 
 @kernel
-def _enqueue_readers(m: Tables, row: int, tail: int) -> int:
+def _enqueue_readers(tables: Tables, row: int, tail: int) -> int:
     """Queue the tasks that read this row. A task is a stage, a cell, and the row it writes."""
-    for entry in range(m.reader_start[row], m.reader_start[row + 1]):
-        written = m.reader[3 * entry + 2]
-        if not m.queued[written]:
-            m.queued[written] = 1
-            m.worklist[tail & (m.worklist_size - 1)] = entry
+    for entry in range(tables.reader_start[row], tables.reader_start[row + 1]):
+        written = tables.reader[3 * entry + 2]
+        if not tables.queued[written]:
+            tables.queued[written] = 1
+            tables.worklist[tail & (tables.worklist_size - 1)] = entry
             tail += 1
     return tail
 
 
 @kernel
-def _adjust_sums(f: Frame, m: Tables, row: int, change: float, tail: int) -> int:
-    for entry in range(m.summer_start[row], m.summer_start[row + 1]):
-        index = m.summer[entry]
-        target = m.sum_row[index]
-        m.sum_wear[index] += abs(f[target]) + abs(m.summer_weight[entry] * change)
-        value = f[target] + m.summer_weight[entry] * change
-        if not _LEAST_SHARE_OF_WEAR * m.sum_wear[index] < abs(value) < INF:
-            value, m.sum_wear[index] = sparse_sum(f, m, index), 0.0
-        f[target] = value
-        tail = _enqueue_readers(m, target, tail)
+def _adjust_sums(frame: Frame, tables: Tables, row: int, change: float, tail: int) -> int:
+    for entry in range(tables.summer_start[row], tables.summer_start[row + 1]):
+        index = tables.summer[entry]
+        target = tables.sum_row[index]
+        tables.sum_wear[index] += abs(frame[target]) + abs(tables.summer_weight[entry] * change)
+        value = frame[target] + tables.summer_weight[entry] * change
+        if not _LEAST_SHARE_OF_WEAR * tables.sum_wear[index] < abs(value) < INF:
+            value, tables.sum_wear[index] = sparse_sum(frame, tables, index), 0.0
+        frame[target] = value
+        tail = _enqueue_readers(tables, target, tail)
     return tail
 
 
 @kernel
-def _set_leaf(f: Frame, m: Tables, base: int) -> None:
+def _set_leaf(frame: Frame, tables: Tables, base: int) -> None:
     # An invalid rate makes the total NaN, for as long as it stays invalid.
-    rate = f[m.upper_row + base]
-    f[m.tree_start[0] + base] = rate * m.base_weight[base] if rate >= 0.0 else INF - INF
+    rate = frame[tables.upper_row + base]
+    frame[tables.tree_start[0] + base] = (
+        rate * tables.base_weight[base] if rate >= 0.0 else INF - INF
+    )
 
 
 @kernel
-def _propagate(f: Frame, m: Tables, channel: int) -> tuple[int, bool]:
+def _propagate(frame: Frame, tables: Tables, channel: int) -> tuple[int, bool]:
     """Update what a firing affects. Return the tasks done, and whether a condition changed."""
     head = tail = 0
-    for term in range(m.term_start[channel], m.term_start[channel + 1]):
-        if m.term_change[term]:
-            tail = _enqueue_readers(m, m.term_row[term], tail)
+    for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
+        if tables.term_change[term]:
+            tail = _enqueue_readers(tables, tables.term_row[term], tail)
     changed, unsummed = False, -1
     while head < tail:
-        task = shifted(m.reader, 3 * m.worklist[head & (m.worklist_size - 1)])
+        task = shifted(tables.reader, 3 * tables.worklist[head & (tables.worklist_size - 1)])
         head += 1
         row = task[2]
-        m.queued[row] = 0
-        before = f[row]
-        call(m.stages, f, m, task[0], task[1], task[1] + 1)
-        base = row - m.upper_row
-        if 0 <= base < m.base_count:
-            _set_leaf(f, m, base)
+        tables.queued[row] = 0
+        before = frame[row]
+        call(tables.stages, frame, tables, task[0], task[1], task[1] + 1)
+        base = row - tables.upper_row
+        if 0 <= base < tables.base_count:
+            _set_leaf(frame, tables, base)
             # Neighbouring leaves share their ancestors, which are then summed once.
             if unsummed >= 0 and unsummed >> 3 != base >> 3:
-                refresh_above(f, m, unsummed)
+                refresh_above(frame, tables, unsummed)
             unsummed = base
-        elif 0 <= row - m.watch_row < m.watch_count:
-            changed |= f[row] != 0.0
-        elif f[row] != before:
-            tail = _adjust_sums(f, m, row, f[row] - before, tail)
+        elif 0 <= row - tables.watch_row < tables.watch_count:
+            changed |= frame[row] != 0.0
+        elif frame[row] != before:
+            tail = _adjust_sums(frame, tables, row, frame[row] - before, tail)
     if unsummed >= 0:
-        refresh_above(f, m, unsummed)
+        refresh_above(frame, tables, unsummed)
     return tail, changed
 
 
 @kernel
-def _rate_now(f: Frame, m: Tables, base: int) -> float:
-    if m.aggregates_vary:
-        run_program(f, m, RATES)
+def _rate_now(frame: Frame, tables: Tables, base: int) -> float:
+    if tables.aggregates_vary:
+        run_program(frame, tables, RATES)
     else:
-        cell = base // m.transition_count
-        call(m.stages, f, m, m.rate_stage[base - cell * m.transition_count], cell, cell + 1)
-    return f[m.rate_row + base]
+        cell = base // tables.transition_count
+        call(
+            tables.stages,
+            frame,
+            tables,
+            tables.rate_stage[base - cell * tables.transition_count],
+            cell,
+            cell + 1,
+        )
+    return frame[tables.rate_row + base]
 
 
 @kernel
-def _rebuild(f: Frame, m: Tables) -> None:
-    f[AT] = f[TIME]
-    run_program(f, m, UPPER_RATES)
-    conditions_changed(f, m)
-    for index in range(m.sum_count):
-        m.sum_wear[index] = 0.0
-    for base in range(m.base_count):
-        _set_leaf(f, m, base)
-    refresh_all(f, m)
-    if m.capacity:
-        run_program(f, m, ARGUMENTS)
+def _rebuild(frame: Frame, tables: Tables) -> None:
+    frame[AT] = frame[TIME]
+    run_program(frame, tables, UPPER_RATES)
+    conditions_changed(frame, tables)
+    for index in range(tables.sum_count):
+        tables.sum_wear[index] = 0.0
+    for base in range(tables.base_count):
+        _set_leaf(frame, tables, base)
+    refresh_all(frame, tables)
+    if tables.capacity:
+        run_program(frame, tables, ARGUMENTS)
 
 
 @kernel
-def _rings_now(f: Frame, m: Tables, pool: Pool, stop: float, work: int) -> bool:
+def _rings_now(frame: Frame, tables: Tables, pool: Pool, stop: float, work: int) -> bool:
     """Whether to stay for another clock. Waits of zero can make them endless."""
-    may_stay = work <= _WORK_LIMIT or (f[TIME] >= stop and f[WORK] <= m.max_events)
-    return may_stay and next_due(pool, f[TIME]) < INF
+    may_stay = work <= _WORK_LIMIT or (frame[TIME] >= stop and frame[WORK] <= tables.max_events)
+    return may_stay and next_due(pool, frame[TIME]) < INF
 
 
-def queue(f: Frame, m: Tables, budget: int, _b: int, _c: int) -> int:
-    if not running(f):
+def queue(frame: Frame, tables: Tables, budget: int, _patience: int) -> int:
+    if not running(frame):
         return 0
-    stop, stream, pool = f[STOP], shifted(f, STREAM), open_pool(f, m)
-    _rebuild(f, m)
-    work, turns = m.step_cost, max(budget, m.base_count)
-    while running(f):
+    stop, stream, pool = frame[STOP], shifted(frame, STREAM), open_pool(frame, tables)
+    _rebuild(frame, tables)
+    work, turns = tables.step_cost, max(budget, tables.base_count)
+    while running(frame):
         # Clocks that ring at one moment all do so before it is recorded or an event sees it.
-        if turns <= 0 and not (m.capacity and _rings_now(f, m, pool, stop, work)):
+        if turns <= 0 and not (tables.capacity and _rings_now(frame, tables, pool, stop, work)):
             break
         turns -= 1
-        total = total_rate(f, m)
-        if m.varies_in_time and not (total < INF and f[NULLS_LEFT] > 0.0):
-            f[WINDOW_END] = -INF
+        total = total_rate(frame, tables)
+        if tables.varies_in_time and not (total < INF and frame[NULLS_LEFT] > 0.0):
+            frame[WINDOW_END] = -INF
             break
         if not total < INF:
-            fail(f, True, BAD_RATE, 0)
+            fail(frame, True, BAD_RATE, 0)
             break
         u, s0, s1, s2, s3 = next_uniform(stream[0], stream[1], stream[2], stream[3])
         v, s0, s1, s2, s3 = next_uniform(s0, s1, s2, s3)
-        when = f[CLOCK] - log_positive(u) / abs(total)
-        due = next_due(pool, stop) if m.capacity else INF
+        when = frame[CLOCK] - log_positive(u) / abs(total)
+        due = next_due(pool, stop) if tables.capacity else INF
         if min(when, due) > stop:
-            f[TIME] = stop
+            frame[TIME] = stop
             break
-        f[AT] = f[TIME] = max(min(when, due), f[TIME])
-        f[WORK] += 1.0
+        frame[AT] = frame[TIME] = max(min(when, due), frame[TIME])
+        frame[WORK] += 1.0
         person = -1
         if due <= when:
-            forget_waiting_time(f, True)
-            person, channel = ringing(f, m, pool)
+            forget_waiting_time(frame, True)
+            person, channel = ringing(frame, tables, pool)
         else:
             keep(stream, True, s0, s1, s2, s3)
-            f[CLOCK] = when
-            base, offset = find_leaf(f, m, v * total)
-            rate = f[m.upper_row + base]
-            if m.varies_in_time:
-                rate = _rate_now(f, m, base)
+            frame[CLOCK] = when
+            base, offset = find_leaf(frame, tables, v * total)
+            rate = frame[tables.upper_row + base]
+            if tables.varies_in_time:
+                rate = _rate_now(frame, tables, base)
                 if not rate >= ROUNDED_ZERO:
-                    fail(f, True, BAD_RATE, 0)
+                    fail(frame, True, BAD_RATE, 0)
                     break
-                if not offset < rate * m.base_weight[base]:
-                    f[NULLS_LEFT] -= 1.0
+                if not offset < rate * tables.base_weight[base]:
+                    frame[NULLS_LEFT] -= 1.0
                     continue
-            channel = choose_channel(m, base, offset / rate)
-        if not fire_once(f, 1, m, channel):
-            fail(f, True, SHORT, 0)
+            channel = choose_channel(tables, base, offset / rate)
+        if not fire_once(frame, 1, tables, channel):
+            fail(frame, True, SHORT, 0)
             break
-        if m.capacity:
-            transfer(f, m, pool, channel, person, f[TIME])
-        tasks, changed = _propagate(f, m, channel)
-        work += _TASK_WORK * (tasks + 2) + (m.step_cost if m.aggregates_vary else 0)
+        if tables.capacity:
+            transfer(frame, tables, pool, channel, person, frame[TIME])
+        tasks, changed = _propagate(frame, tables, channel)
+        work += _TASK_WORK * (tasks + 2) + (tables.step_cost if tables.aggregates_vary else 0)
         if changed or work > _WORK_LIMIT:
             turns = 0
     return work

@@ -18,39 +18,39 @@ def _partial_sums(x: Pointer) -> tuple[float, float, float, float, float, float,
 
 
 @inline
-def refresh(f: Frame, m: Tables, level: int, parent: int) -> None:
+def refresh(frame: Frame, tables: Tables, level: int, parent: int) -> None:
     """Sum again one node of the level above `level`."""
-    children = shifted(f, m.tree_start[level] + parent * TREE_BRANCHING)
-    f[m.tree_start[level + 1] + parent] = _partial_sums(children)[7]
+    children = shifted(frame, tables.tree_start[level] + parent * TREE_BRANCHING)
+    frame[tables.tree_start[level + 1] + parent] = _partial_sums(children)[7]
 
 
 @kernel
-def refresh_above(f: Frame, m: Tables, leaf: int) -> None:
-    for level in range(m.tree_levels):
+def refresh_above(frame: Frame, tables: Tables, leaf: int) -> None:
+    for level in range(tables.tree_levels):
         leaf >>= 3
-        refresh(f, m, level, leaf)
+        refresh(frame, tables, level, leaf)
 
 
 @kernel
-def refresh_all(f: Frame, m: Tables) -> None:
-    count = m.base_count
-    for level in range(m.tree_levels):
+def refresh_all(frame: Frame, tables: Tables) -> None:
+    count = tables.base_count
+    for level in range(tables.tree_levels):
         count = (count + TREE_BRANCHING - 1) >> 3
         for parent in range(count):
-            refresh(f, m, level, parent)
+            refresh(frame, tables, level, parent)
 
 
 @inline
-def total_rate(f: Frame, m: Tables) -> float:
-    return f[m.tree_start[m.tree_levels]]
+def total_rate(frame: Frame, tables: Tables) -> float:
+    return frame[tables.tree_start[tables.tree_levels]]
 
 
 @kernel
-def find_leaf(f: Frame, m: Tables, pick: float) -> tuple[int, float]:
+def find_leaf(frame: Frame, tables: Tables, pick: float) -> tuple[int, float]:
     """Return the leaf at `pick` along the total, and how far into that leaf it lies."""
     node = 0
-    for level in range(m.tree_levels - 1, -1, -1):
-        children = shifted(f, m.tree_start[level] + node * TREE_BRANCHING)
+    for level in range(tables.tree_levels - 1, -1, -1):
+        children = shifted(frame, tables.tree_start[level] + node * TREE_BRANCHING)
         sums = _partial_sums(children)
         child = 0
         for index in range(TREE_BRANCHING - 1):

@@ -29,59 +29,59 @@ from simcore._kernel.streams import keep, next_uniform
 
 
 @kernel
-def _fire_chosen(f: Frame, m: Tables, bases: Lanes, offsets: Lanes, firing: Mask) -> None:
-    lanes = width(f)
-    f[LIVE], f[AT] = where(firing, bases, -1.0), offsets
+def _fire_chosen(frame: Frame, tables: Tables, bases: Lanes, offsets: Lanes, firing: Mask) -> None:
+    lanes = width(frame)
+    frame[LIVE], frame[AT] = where(firing, bases, -1.0), offsets
     for index in range(lanes):
-        lane = shifted(as_floats(f), index)
+        lane = shifted(as_floats(frame), index)
         base = int(lane[LIVE * lanes])
         if base < 0:
             continue
-        position = lane[AT * lanes] / lane[(m.rate_row + base) * lanes]
-        if m.varies_in_time and not position < m.base_weight[base]:
+        position = lane[AT * lanes] / lane[(tables.rate_row + base) * lanes]
+        if tables.varies_in_time and not position < tables.base_weight[base]:
             lane[NULLS_LEFT * lanes] -= 1.0
-        elif not fire_once(lane, lanes, m, choose_channel(m, base, position)):
+        elif not fire_once(lane, lanes, tables, choose_channel(tables, base, position)):
             lane[STATUS * lanes] = SHORT
 
 
-def sweep(f: Frame, m: Tables, budget: int, _b: int, _c: int) -> int:
-    live, stop, stream = f[LIVE] != 0.0, f[STOP], shifted(f, STREAM)
+def sweep(frame: Frame, tables: Tables, budget: int, _patience: int) -> int:
+    live, stop, stream = frame[LIVE] != 0.0, frame[STOP], shifted(frame, STREAM)
     work = 0
     for _ in range(budget):
-        work += m.step_cost
-        run_program(f, m, UPPER_RATES)
-        total, valid = filled(f, 0.0), live
-        for base in range(m.base_count):
-            valid = valid & (f[m.upper_row + base] >= 0.0)
-            total += f[m.upper_row + base] * m.base_weight[base]
-            f[m.tree_row + base] = total
+        work += tables.step_cost
+        run_program(frame, tables, UPPER_RATES)
+        total, valid = filled(frame, 0.0), live
+        for base in range(tables.base_count):
+            valid = valid & (frame[tables.upper_row + base] >= 0.0)
+            total += frame[tables.upper_row + base] * tables.base_weight[base]
+            frame[tables.tree_row + base] = total
         valid = valid & (total < INF)
-        if m.varies_in_time:
-            valid = valid & (f[NULLS_LEFT] > 0.0)
-            put(f, WINDOW_END, live & ~valid, -INF)
+        if tables.varies_in_time:
+            valid = valid & (frame[NULLS_LEFT] > 0.0)
+            put(frame, WINDOW_END, live & ~valid, -INF)
         else:
-            fail(f, live & ~valid, BAD_RATE, 0)
+            fail(frame, live & ~valid, BAD_RATE, 0)
         u, s0, s1, s2, s3 = next_uniform(stream[0], stream[1], stream[2], stream[3])
         v, s0, s1, s2, s3 = next_uniform(s0, s1, s2, s3)
-        when = f[CLOCK] - log_positive(u) / total
+        when = frame[CLOCK] - log_positive(u) / total
         live = valid & (when <= stop)
-        put(f, TIME, valid, where(live, larger(when, f[TIME]), stop))
+        put(frame, TIME, valid, where(live, larger(when, frame[TIME]), stop))
         if not any_of(live):
             break
         keep(stream, live, s0, s1, s2, s3)
-        put(f, CLOCK, live, when)
-        put(f, WORK, live, f[WORK] + 1.0)
+        put(frame, CLOCK, live, when)
+        put(frame, WORK, live, frame[WORK] + 1.0)
         pick = v * total
-        bases = before = filled(f, 0.0)
-        for base in range(m.base_count - 1):
-            passed = f[m.tree_row + base] <= pick
+        bases = before = filled(frame, 0.0)
+        for base in range(tables.base_count - 1):
+            passed = frame[tables.tree_row + base] <= pick
             bases = where(passed, float(base + 1), bases)
-            before = where(passed, f[m.tree_row + base], before)
-        if m.varies_in_time:
-            fail(f, live & ~update_rates(f, m, when, ROUNDED_ZERO), BAD_RATE, 0)
-            for row in range(m.rate_row, m.rate_row + m.base_count):
-                f[row] = larger(f[row], 0.0)
-        _fire_chosen(f, m, bases, pick - before, live & running(f))
-        f[AT] = f[TIME]
-        live = live & running(f) & ~conditions_changed(f, m)
+            before = where(passed, frame[tables.tree_row + base], before)
+        if tables.varies_in_time:
+            fail(frame, live & ~update_rates(frame, tables, when, ROUNDED_ZERO), BAD_RATE, 0)
+            for row in range(tables.rate_row, tables.rate_row + tables.base_count):
+                frame[row] = larger(frame[row], 0.0)
+        _fire_chosen(frame, tables, bases, pick - before, live & running(frame))
+        frame[AT] = frame[TIME]
+        live = live & running(frame) & ~conditions_changed(frame, tables)
     return work

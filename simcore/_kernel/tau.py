@@ -36,137 +36,157 @@ _TURNOVER = 5.0
 
 
 @inline
-def _rows(m: Tables) -> tuple[int, int, int, int]:
+def _rows(tables: Tables) -> tuple[int, int, int, int]:
     """Offsets from the state to three working copies of it, and the rows of starting rates."""
-    first = m.scratch_row - m.state_row
-    count = m.state_count
-    return first, first + count, first + 2 * count, m.scratch_row + 3 * count
+    first = tables.scratch_row - tables.state_row
+    count = tables.state_count
+    return first, first + count, first + 2 * count, tables.scratch_row + 3 * count
 
 
 @kernel
-def _plan(f: Frame, m: Tables) -> tuple[Lanes, Lanes, Lanes]:
+def _plan(frame: Frame, tables: Tables) -> tuple[Lanes, Lanes, Lanes]:
     """Return the longest leap, the total rate and the critical rate.
 
     Each channel's starting rate is stored, negated if it is critical.
     """
-    drift, spread, outflow, starting = _rows(m)
-    for row in range(m.scratch_row, starting):
-        f[row] = 0.0
-    total = critical_total = filled(f, 0.0)
-    for channel in range(m.channel_count):
-        rate = f[m.rate_row + m.channel_base[channel]] * m.channel_weight[channel]
-        critical = nowhere(f)
-        for term in range(m.term_start[channel], m.term_start[channel + 1]):
-            if m.term_change[term] < 0:
-                critical |= f[m.term_row[term]] < _CRITICAL_FIRINGS * m.term_need[term]
-        f[starting + channel] = where(critical, -rate, rate)
+    drift, spread, outflow, starting = _rows(tables)
+    for row in range(tables.scratch_row, starting):
+        frame[row] = 0.0
+    total = critical_total = filled(frame, 0.0)
+    for channel in range(tables.channel_count):
+        rate = (
+            frame[tables.rate_row + tables.channel_base[channel]] * tables.channel_weight[channel]
+        )
+        critical = nowhere(frame)
+        for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
+            if tables.term_change[term] < 0:
+                critical |= (
+                    frame[tables.term_row[term]] < _CRITICAL_FIRINGS * tables.term_need[term]
+                )
+        frame[starting + channel] = where(critical, -rate, rate)
         total += rate
         critical_total += where(critical, rate, 0.0)
         rate = where(critical, 0.0, rate)
-        for term in range(m.term_start[channel], m.term_start[channel + 1]):
-            row, change = m.term_row[term], float(m.term_change[term])
-            f[row + drift] += change * rate
-            f[row + spread] += change * change * rate
-            f[row + outflow] += max(-change, 0.0) * rate
-    pace = filled(f, 0.0)
-    for row in range(m.state_row, m.state_row + m.state_count):
-        if m.state_order[row - m.state_row] > 0.0:
-            share = m.tolerance / m.state_order[row - m.state_row]
-            per_allowed = 1.0 / larger(share * f[row], 1.0)
-            speed = larger(absolute(f[row + drift]), f[row + spread] * per_allowed) * per_allowed
-            turnover = f[row + outflow] / larger((_TURNOVER * m.tolerance) * f[row], 1.0)
+        for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
+            row, change = tables.term_row[term], float(tables.term_change[term])
+            frame[row + drift] += change * rate
+            frame[row + spread] += change * change * rate
+            frame[row + outflow] += max(-change, 0.0) * rate
+    pace = filled(frame, 0.0)
+    for row in range(tables.state_row, tables.state_row + tables.state_count):
+        if tables.state_order[row - tables.state_row] > 0.0:
+            share = tables.tolerance / tables.state_order[row - tables.state_row]
+            per_allowed = 1.0 / larger(share * frame[row], 1.0)
+            speed = (
+                larger(absolute(frame[row + drift]), frame[row + spread] * per_allowed)
+                * per_allowed
+            )
+            turnover = frame[row + outflow] / larger(
+                (_TURNOVER * tables.tolerance) * frame[row], 1.0
+            )
             pace = larger(larger(speed, turnover), pace)
     return 1.0 / pace, total, critical_total
 
 
 @kernel
-def _add_critical(f: Frame, m: Tables, critical_total: Lanes, lanes: Mask) -> None:
-    starting = _rows(m)[3]
-    pick, passed = uniform(shifted(f, STREAM), lanes) * critical_total, filled(f, 0.0)
-    for channel in range(m.channel_count):
-        passed += larger(-f[starting + channel], 0.0)
+def _add_critical(frame: Frame, tables: Tables, critical_total: Lanes, lanes: Mask) -> None:
+    starting = _rows(tables)[3]
+    pick, passed = uniform(shifted(frame, STREAM), lanes) * critical_total, filled(frame, 0.0)
+    for channel in range(tables.channel_count):
+        passed += larger(-frame[starting + channel], 0.0)
         chosen = lanes & (pick < passed)
-        f[m.fired_row + channel] += where(chosen, 1.0, 0.0)
+        frame[tables.fired_row + channel] += where(chosen, 1.0, 0.0)
         lanes = lanes & ~chosen
 
 
 @kernel
-def _try_state(f: Frame, m: Tables, time: Lanes) -> Mask:
+def _try_state(frame: Frame, tables: Tables, time: Lanes) -> Mask:
     """Compute the rates after the firings so far, and say where that state is possible."""
-    saved, _, taken, _ = _rows(m)
-    for row in range(m.state_row, m.state_row + m.state_count):
-        f[row + saved], f[row + taken] = f[row], 0.0
-    possible = ~nowhere(f)
-    for channel in range(m.channel_count):
-        count = f[m.fired_row + channel]
-        add_changes(f, m, channel, count, 0)
-        for term in range(m.term_start[channel], m.term_start[channel + 1]):
-            row = m.term_row[term]
-            if m.term_need[term]:
-                possible &= (count == 0.0) | (f[row + saved] >= m.term_need[term])
-                f[row + taken] += max(-m.term_change[term], 0) * count
-                possible &= f[row + taken] <= f[row + saved]
-    possible &= update_rates(f, m, time, 0.0)
-    for row in range(m.state_row, m.state_row + m.state_count):
-        f[row] = f[row + saved]
+    saved, _, taken, _ = _rows(tables)
+    for row in range(tables.state_row, tables.state_row + tables.state_count):
+        frame[row + saved], frame[row + taken] = frame[row], 0.0
+    possible = ~nowhere(frame)
+    for channel in range(tables.channel_count):
+        count = frame[tables.fired_row + channel]
+        add_changes(frame, tables, channel, count, 0)
+        for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
+            row = tables.term_row[term]
+            if tables.term_need[term]:
+                possible &= (count == 0.0) | (frame[row + saved] >= tables.term_need[term])
+                frame[row + taken] += max(-tables.term_change[term], 0) * count
+                possible &= frame[row + taken] <= frame[row + saved]
+    possible &= update_rates(frame, tables, time, 0.0)
+    for row in range(tables.state_row, tables.state_row + tables.state_count):
+        frame[row] = frame[row + saved]
     return possible
 
 
 @kernel
-def _leap(f: Frame, m: Tables, step: Lanes, critical_total: Lanes, lanes: Mask) -> None:
-    stream, starting = shifted(f, STREAM), _rows(m)[3]
-    wait = filled(f, INF)
+def _leap(frame: Frame, tables: Tables, step: Lanes, critical_total: Lanes, lanes: Mask) -> None:
+    stream, starting = shifted(frame, STREAM), _rows(tables)[3]
+    wait = filled(frame, INF)
     if any_of(lanes & (critical_total > 0.0)):
         wait = exponential(stream, lanes & (critical_total > 0.0)) / critical_total
     critical = lanes & (wait < step)
     step = where(critical, wait, step)
-    end = where(step < f[STOP] - f[TIME], f[TIME] + step, f[STOP])
+    end = where(step < frame[STOP] - frame[TIME], frame[TIME] + step, frame[STOP])
     accepted = lanes
     for half in range(2):
-        for channel in range(m.channel_count):
-            rate, fired = f[starting + channel], filled(f, 0.0)
+        for channel in range(tables.channel_count):
+            rate, fired = frame[starting + channel], filled(frame, 0.0)
             if half:
-                midway = f[m.rate_row + m.channel_base[channel]] * m.channel_weight[channel]
+                midway = (
+                    frame[tables.rate_row + tables.channel_base[channel]]
+                    * tables.channel_weight[channel]
+                )
                 rate = where(rate < 0.0, 0.0, 2.0 * midway - rate)
-                fired = f[m.fired_row + channel]
-            f[m.fired_row + channel] = fired + poisson(stream, rate * (0.5 * step), accepted)
+                fired = frame[tables.fired_row + channel]
+            frame[tables.fired_row + channel] = fired + poisson(
+                stream, rate * (0.5 * step), accepted
+            )
         if half and any_of(critical):
-            _add_critical(f, m, critical_total, critical & accepted)
-        accepted &= _try_state(f, m, end if half else f[TIME] + 0.5 * step)
-        if m.move_individuals and not half:
+            _add_critical(frame, tables, critical_total, critical & accepted)
+        accepted &= _try_state(frame, tables, end if half else frame[TIME] + 0.5 * step)
+        if tables.move_individuals and not half:
             # The midway rates must allow for the clocks that ring in the first half.
-            finish_step(f, m, accepted, f[TIME] + 0.5 * step)
-            accepted &= running(f) & update_rates(f, m, f[TIME], 0.0)
-            for channel in range(m.channel_count):
-                f[m.fired_row + channel] = 0.0
-    put(f, STEP, lanes, where(accepted, INF, 0.5 * step))
-    finish_step(f, m, accepted, end)
+            finish_step(frame, tables, accepted, frame[TIME] + 0.5 * step)
+            accepted &= running(frame) & update_rates(frame, tables, frame[TIME], 0.0)
+            for channel in range(tables.channel_count):
+                frame[tables.fired_row + channel] = 0.0
+    put(frame, STEP, lanes, where(accepted, INF, 0.5 * step))
+    finish_step(frame, tables, accepted, end)
 
 
-def tau_step(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
-    live, stop = f[LIVE] != 0.0, f[STOP]
-    fail(f, live & ~update_rates(f, m, f[TIME], -1e-12 * m.varies_in_time), BAD_RATE, 0)
-    live = live & running(f)
-    step, total, critical_total = _plan(f, m)
-    step = smaller(smaller(step, f[STEP]), stop - f[TIME])
+def tau_step(frame: Frame, tables: Tables) -> int:
+    """Take the LIVE lanes one leap, or a burst of exact events, toward STOP. Return the work."""
+    live, stop = frame[LIVE] != 0.0, frame[STOP]
+    fail(
+        frame,
+        live & ~update_rates(frame, tables, frame[TIME], -1e-12 * tables.varies_in_time),
+        BAD_RATE,
+        0,
+    )
+    live = live & running(frame)
+    step, total, critical_total = _plan(frame, tables)
+    step = smaller(smaller(step, frame[STEP]), stop - frame[TIME])
     # A leap costs about as much as this many exact events.
-    worthwhile = 10.0 + m.leap_cost * m.channel_count
-    if m.varies_in_time:
-        step = limit_step(f, m, step, live, 2.0 * m.tolerance, m.tolerance)
-    if m.limit_leap and any_of(live & (total * step > worthwhile)):
-        f[DT] = step
-        call(m.limit_leap, f, m, 0, 0, 0)
-        step = f[DT]
+    worthwhile = 10.0 + tables.leap_cost * tables.channel_count
+    if tables.varies_in_time:
+        step = limit_step(frame, tables, step, live, 2.0 * tables.tolerance, tables.tolerance)
+    if tables.limit_leap and any_of(live & (total * step > worthwhile)):
+        frame[DT] = step
+        call(tables.limit_leap, frame, tables)
+        step = frame[DT]
     leaping = live & (total * step > worthwhile) & (total > worthwhile * critical_total)
-    work = m.step_cost
+    work = tables.step_cost
     if any_of(leaping):
-        _leap(f, m, step, critical_total, leaping)
+        _leap(frame, tables, step, critical_total, leaping)
     stepping = live & ~leaping
     if any_of(stepping):
-        f[LIVE], f[STOP] = where(stepping, 1.0, 0.0), stop
-        put(f, CLOCK, stepping, f[TIME])
-        put(f, STEP, stepping, INF)
-        f[WINDOW_END] = -INF
-        work += call(m.exact, f, m, 100 + 4 * int(worthwhile), 0, 0)
-        forget_waiting_time(f, stepping)
+        frame[LIVE], frame[STOP] = where(stepping, 1.0, 0.0), stop
+        put(frame, CLOCK, stepping, frame[TIME])
+        put(frame, STEP, stepping, INF)
+        frame[WINDOW_END] = -INF
+        work += call(tables.exact, frame, tables, 100 + 4 * int(worthwhile))
+        forget_waiting_time(frame, stepping)
     return work

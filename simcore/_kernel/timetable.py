@@ -23,30 +23,30 @@ def count_up_to(values: Pointer, count: int, limit: float) -> int:
 
 
 @kernel
-def _next_occasion(m: Tables, event: int, table: Pointer, after: float) -> float:
-    times = shifted(table, m.event_offset[event])
-    if m.event_repeats[event]:
+def _next_occasion(tables: Tables, event: int, table: Pointer, after: float) -> float:
+    times = shifted(table, tables.event_offset[event])
+    if tables.event_repeats[event]:
         first, every, last = times[0], times[1], times[2]
         time = first + every * max(0, math.floor((after - first) / every) + 1)
         time += every if time <= after else 0.0
         return time if time <= last + rounding(last) else INF
-    passed = count_up_to(times, m.event_times[event], after)
-    return times[passed] if passed < m.event_times[event] else INF
+    passed = count_up_to(times, tables.event_times[event], after)
+    return times[passed] if passed < tables.event_times[event] else INF
 
 
 @kernel
 def _follow_schedule(
-    lane: Pointer, lanes: int, m: Tables, schedule: int, table: Pointer, now: float
+    lane: Pointer, lanes: int, tables: Tables, schedule: int, table: Pointer, now: float
 ) -> float:
     """Put the current piece of a schedule in its rows, and return when the piece ends."""
-    knots, cells = m.schedule_knots[schedule], m.schedule_cells[schedule]
-    times = shifted(table, m.schedule_offset[schedule])
+    knots, cells = tables.schedule_knots[schedule], tables.schedule_cells[schedule]
+    times = shifted(table, tables.schedule_offset[schedule])
     values = shifted(times, knots)
     passed = count_up_to(times, knots, now)
     left, right = max(passed - 1, 0), min(passed, knots - 1)
-    line = m.schedule_line[schedule]
+    line = tables.schedule_line[schedule]
     for cell in range(cells):
-        lane[(m.schedule_row[schedule] + cell) * lanes] = values[left * cells + cell]
+        lane[(tables.schedule_row[schedule] + cell) * lanes] = values[left * cells + cell]
     if line >= 0:
         lane[line * lanes] = times[left]
         lane[(line + 1) * lanes] = times[right] - times[left] if right > left else INF
@@ -55,27 +55,29 @@ def _follow_schedule(
     return times[passed] if passed < knots else INF
 
 
-def follow_timetable(f: Frame, m: Tables, _a: int, _b: int, _c: int) -> int:
+def follow_timetable(frame: Frame, tables: Tables) -> int:
     """In the live lanes, update schedules, mark the events that are due, and find the next."""
-    lanes = width(f)
+    lanes = width(frame)
     for index in range(lanes):
-        lane = shifted(as_floats(f), index)
+        lane = shifted(as_floats(frame), index)
         if lane[LIVE * lanes] == 0.0:
             continue
-        table = shifted(m.timetable, (int(lane[RUN * lanes]) + index) * m.timetable_stride)
+        table = shifted(
+            tables.timetable, (int(lane[RUN * lanes]) + index) * tables.timetable_stride
+        )
         now = lane[TIME * lanes] + rounding(lane[TIME * lanes])
         next_stop = next_knot = INF
-        for schedule in range(m.schedule_count):
-            ends = _follow_schedule(lane, lanes, m, schedule, table, now)
+        for schedule in range(tables.schedule_count):
+            ends = _follow_schedule(lane, lanes, tables, schedule, table, now)
             next_knot = min(next_knot, ends)
             # A line has no jump to stop for, so fixed steps keep their length across its knots.
-            if m.stops_at_knots or m.schedule_line[schedule] < 0:
+            if tables.stops_at_knots or tables.schedule_line[schedule] < 0:
                 next_stop = min(next_stop, ends)
-        for event in range(m.event_count):
-            if m.event_times[event]:
-                due = _next_occasion(m, event, table, lane[HANDLED * lanes]) <= now
-                lane[m.event_due[event] * lanes] = 1.0 if due else 0.0
-                next_stop = min(next_stop, _next_occasion(m, event, table, now))
+        for event in range(tables.event_count):
+            if tables.event_times[event]:
+                due = _next_occasion(tables, event, table, lane[HANDLED * lanes]) <= now
+                lane[tables.event_due[event] * lanes] = 1.0 if due else 0.0
+                next_stop = min(next_stop, _next_occasion(tables, event, table, now))
         lane[HANDLED * lanes] = now
         lane[NEXT_STOP * lanes] = next_stop
         lane[NEXT_KNOT * lanes] = min(next_knot, next_stop)

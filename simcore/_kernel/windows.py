@@ -30,45 +30,49 @@ _WASTED_SHARE = 0.005
 
 
 @kernel
-def renew_windows(f: Frame, m: Tables, lanes: Mask) -> None:
+def renew_windows(frame: Frame, tables: Tables, lanes: Mask) -> None:
     """Open the widest window, up to twice the last, whose bounds are tight enough.
 
     Windows end at multiples of their width, a power of two, so lanes tend to end them together.
     """
-    time = f[TIME]
-    forget_waiting_time(f, lanes)
-    put(f, WINDOW_START, lanes, time)
-    put(f, NULLS_LEFT, lanes, 16.0 * m.slack)
-    put(f, WINDOW_WIDTH, lanes, smaller(4.0 * f[WINDOW_WIDTH], 2.0**60))
+    time = frame[TIME]
+    forget_waiting_time(frame, lanes)
+    put(frame, WINDOW_START, lanes, time)
+    put(frame, NULLS_LEFT, lanes, 16.0 * tables.slack)
+    put(frame, WINDOW_WIDTH, lanes, smaller(4.0 * frame[WINDOW_WIDTH], 2.0**60))
     while any_of(lanes):
-        size = 0.5 * f[WINDOW_WIDTH]
+        size = 0.5 * frame[WINDOW_WIDTH]
         end = (floor(time / size) + 1.0) * size
-        put(f, WINDOW_WIDTH, lanes, size)
-        put(f, WINDOW_END, lanes, end)
-        run_program(f, m, BOUNDS)
-        upper = lower = filled(f, 0.0)
-        for base in range(m.base_count):
-            upper += f[m.upper_row + base] * m.base_weight[base]
-            lower += f[m.lower_row + base] * m.base_weight[base]
-        bounded = all_valid(f, m, m.upper_row, 0.0) & (upper < INF)
-        tight = ((1.0 - _WASTED_SHARE) * upper - lower) * (end - time) <= m.slack
+        put(frame, WINDOW_WIDTH, lanes, size)
+        put(frame, WINDOW_END, lanes, end)
+        run_program(frame, tables, BOUNDS)
+        upper = lower = filled(frame, 0.0)
+        for base in range(tables.base_count):
+            upper += frame[tables.upper_row + base] * tables.base_weight[base]
+            lower += frame[tables.lower_row + base] * tables.base_weight[base]
+        bounded = all_valid(frame, tables, tables.upper_row, 0.0) & (upper < INF)
+        tight = ((1.0 - _WASTED_SHARE) * upper - lower) * (end - time) <= tables.slack
         narrowest = size <= rounding(time)
-        fail(f, lanes & narrowest & ~bounded, UNBOUNDED, 0)
+        fail(frame, lanes & narrowest & ~bounded, UNBOUNDED, 0)
         lanes = lanes & ~(narrowest | (bounded & tight))
 
 
 @kernel
-def limit_step(f: Frame, m: Tables, step: Lanes, lanes: Mask, share: float, events: float) -> Lanes:
+def limit_step(
+    frame: Frame, tables: Tables, step: Lanes, lanes: Mask, share: float, events: float
+) -> Lanes:
     """Halve a step until time moves no rate by both this share of it and this many events."""
-    f[WINDOW_START] = f[TIME]
+    frame[WINDOW_START] = frame[TIME]
     while any_of(lanes):
-        f[WINDOW_END] = f[TIME] + step
-        run_program(f, m, BOUNDS)
-        loose = nowhere(f)
-        for base in range(m.base_count):
-            upper = f[m.upper_row + base]
-            gap = upper - f[m.lower_row + base]
-            loose = loose | ~((gap < share * upper) | (gap * m.base_weight[base] * step <= events))
-        lanes = lanes & loose & (step > 1000.0 * rounding(f[TIME]))
+        frame[WINDOW_END] = frame[TIME] + step
+        run_program(frame, tables, BOUNDS)
+        loose = nowhere(frame)
+        for base in range(tables.base_count):
+            upper = frame[tables.upper_row + base]
+            gap = upper - frame[tables.lower_row + base]
+            loose = loose | ~(
+                (gap < share * upper) | (gap * tables.base_weight[base] * step <= events)
+            )
+        lanes = lanes & loose & (step > 1000.0 * rounding(frame[TIME]))
         step = where(lanes, 0.5 * step, step)
     return step

@@ -134,13 +134,13 @@ def _own_part(family: int, y: Lanes, a: Lanes, b: Lanes) -> Lanes:
     return where(y > a + _RESIDUE, -INF, value + where(rest > 0.0, rest * log1p(-p), 0.0))
 
 
-def log_density(f: Frame, family: int, count: int, table: Pointer) -> int:
+def log_density(frame: Frame, family: int, count: int, table: Pointer) -> int:
     """From the rows y, first and second, fill a fourth. A missing y gives 0. Says if any is NaN."""
-    last_y = last_b = shared = filled(f, NAN)
+    last_y = last_b = shared = filled(frame, NAN)
     faulty = 0
-    for at in range(0, count, width(f)):
-        given = load_lanes(f, table, at)
-        a, b = load_lanes(f, table, count + at), load_lanes(f, table, 2 * count + at)
+    for at in range(0, count, width(frame)):
+        given = load_lanes(frame, table, at)
+        a, b = load_lanes(frame, table, count + at), load_lanes(frame, table, 2 * count + at)
         y = where(given == given, given, 0.0)
         if family == _NORMAL:
             z = (y - a) / b
@@ -158,25 +158,27 @@ def log_density(f: Frame, family: int, count: int, table: Pointer) -> int:
     return faulty
 
 
-def sample(f: Frame, family: int, runs: int, draws: int, streams: Pointer, table: Pointer) -> int:
+def sample(
+    frame: Frame, family: int, runs: int, draws: int, streams: Pointer, table: Pointer
+) -> int:
     """Replace the first of two (draws, runs) arguments by samples, from each run's own stream."""
-    for run in range(0, runs, width(f)):
+    for run in range(0, runs, width(frame)):
         for word in range(4):
-            f[word] = load_lanes(f, streams, word * runs + run)
+            frame[word] = load_lanes(frame, streams, word * runs + run)
         for at in range(run, draws * runs, runs):
-            a, b = load_lanes(f, table, at), load_lanes(f, table, draws * runs + at)
+            a, b = load_lanes(frame, table, at), load_lanes(frame, table, draws * runs + at)
             valid = _valid(family, a, b)
             if family >= _NORMAL:
-                value = a + b * normal(f, valid)
+                value = a + b * normal(frame, valid)
                 if family == _ROUNDED_NORMAL:
                     value = larger(rint(value), 0.0)
             elif family == _BINOMIAL:
-                value = binomial(f, rint(larger(a, 0.0)), smaller(b, 1.0), valid)
+                value = binomial(frame, rint(larger(a, 0.0)), smaller(b, 1.0), valid)
             else:
                 if family == _NEGBIN:
                     size = smaller(b, 1e20)
-                    a = a * (gamma(f, size, valid & (a > 0.0)) / size)
-                value = poisson(f, a, valid)
+                    a = a * (gamma(frame, size, valid & (a > 0.0)) / size)
+                value = poisson(frame, a, valid)
             valid = valid & ((family == _NORMAL) | (value <= MAX_COUNT))
             store_lanes(table, at, where(valid, value, NAN))
     return 0
