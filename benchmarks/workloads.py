@@ -110,3 +110,16 @@ def regions_by_ages(regions: int, ages: int) -> Model:
         parameters={"q": 0.6 / ages, "C": Parameter(1, over=["age", "age"])},
         simulation={"until": 100},
     )
+
+
+def chain(size: int, edit: int = 0) -> Model:
+    """Transitions in a row, each with a hazard of its own. Each `edit` is a new model."""
+    hazard = "1.1 * (1 + X{} / ({} + X{}))"
+    return Model(
+        {f"X{i}": 100 for i in range(size + 1)},
+        {
+            f"step{i}": Transition(f"X{i}", f"X{i + 1}", hazard=hazard.format(7 * i % size, 100 + edit, i + 1))
+            for i in range(size)
+        },
+        simulation={"until": 1},
+    )

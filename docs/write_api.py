@@ -10,12 +10,13 @@ from typing import Any
 PACKAGES = ("simcore", "simcore.runners", "simcore.analysis")
 # Returned, never constructed by users. Their attributes and methods are public.
 RESULTS = (
-    "_filtering.result.FilterResult",
-    "_fitting.result.Fit",
-    "_fitting.result.RegionalFits",
-    "_forecasting.backtest.Backtest",
-    "_survival.result.SurvivalFit",
-    "_latent.result.LatentFit",
+    "_engine.runs.Runs",
+    "analysis._filtering.result.FilterResult",
+    "analysis._fitting.result.Fit",
+    "analysis._fitting.result.RegionalFits",
+    "analysis._forecasting.backtest.Backtest",
+    "analysis._survival.result.SurvivalFit",
+    "analysis._latent.result.LatentFit",
 )
 PAGE = Path(__file__).with_name("api.md")
 INTRODUCTION = """# API reference
@@ -52,7 +53,7 @@ def methods(item: Any) -> Iterator[tuple[str, Any]]:
 def result_types() -> Iterator[Any]:
     for path in RESULTS:
         module, _, name = path.rpartition(".")
-        yield getattr(import_module(f"simcore.analysis.{module}"), name)
+        yield getattr(import_module(f"simcore.{module}"), name)
 
 
 def described(name: str, item: Any, opening: str = "") -> Iterator[str]:

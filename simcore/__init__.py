@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from simcore._declaration.events import Event
     from simcore._declaration.parameters import Parameter, Schedule
     from simcore._declaration.transitions import Transition
-    from simcore._engine.simulate import line_list, simulate
+    from simcore._engine.simulate import line_list, simulate, start
     from simcore._errors import InputError, SimcoreError, SimcoreWarning, SimulationError
     from simcore._loading.sources import load_model
     from simcore._model import Model
@@ -28,6 +28,7 @@ __all__ = [
     "line_list",
     "load_model",
     "simulate",
+    "start",
 ]
 
 __getattr__, __dir__ = lazy_exports(__name__)

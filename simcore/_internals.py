@@ -21,7 +21,7 @@ if TYPE_CHECKING:
         resolve_settings,
     )
     from simcore._declaration.strata import spread
-    from simcore._declaration.system import System, timetable_parameters
+    from simcore._declaration.system import System, initial_only, timetable_parameters
     from simcore._declaration.transitions import Branch, Flow, noise_symbol
     from simcore._description.display import aligned, model_html
     from simcore._description.doubts import doubts

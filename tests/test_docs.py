@@ -6,9 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from simcore import load_model, simulate
+from simcore.analysis import particle_filter
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -33,6 +36,22 @@ def test_the_examples_run(page, command, tmp_path):
                     assert finished.returncode == 0, (line, finished.stderr)
                     ran += 1
     assert ran >= 4
+
+
+def test_the_hand_written_filter_agrees_with_ours_and_the_policy_works():
+    blocks = FENCED.findall((ROOT / "docs/driving.md").read_text(encoding="utf-8"))
+    filtering, policy = (code for _, code in blocks)
+    exec(filtering, page := {})
+    data = pd.Series(page["cases"], name="cases")
+    ours = [
+        particle_filter(page["model"], data, particles=2000, seed=seed).log_likelihood
+        for seed in range(12)
+    ]
+    # The resampling there is multinomial, which at most doubles the variance of ours.
+    assert abs(page["log_likelihood"] - np.mean(ours)) < 4 * np.std(ours, ddof=1) * np.sqrt(2.1)
+    exec(policy, page)
+    free = simulate(page["model"], runs=500, times=[280], seed=1).R.median()
+    assert np.median(page["weeks_closed"]) > 0 and np.median(page["runs"]["R"]) < 0.9 * free
 
 
 def test_the_language_pages_whole_models_run(tmp_path):

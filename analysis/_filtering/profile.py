@@ -13,7 +13,7 @@ import numpy as np
 
 from simcore import InputError, Model, Parameter, Schedule, SimcoreWarning
 from simcore._inputs import Time, check_choice, listing, shown, to_dates, unknown
-from simcore._internals import ModelSource, Settings, Simulator, prepare, side_seed
+from simcore._internals import Block, ModelSource, Settings, Simulator, prepare, side_seed
 from simcore.analysis._filtering.kalman import kalman_options, run_kalman
 from simcore.analysis._filtering.particle import run_particles
 from simcore.analysis._filtering.regions import Region, align_regions, in_region, region_key
@@ -134,7 +134,8 @@ def _score(
             model.with_parameters(region.parameters), replace(settings, t0=region.t0)
         )
         over = [len(model.strata[s]) for s in getattr(model.parameters[parameter], "over", ())]
-        block = simulator.start(
+        block = Block(
+            simulator,
             np.tile(np.arange(particles), len(grid)),
             settings.seed
             if region.label is None

@@ -134,7 +134,9 @@ class FilterResult:
         filtered, families = self._with_stops(stops_for(self._model._system, outputs, times))
         ancestors = (2 * numbers + 1) * self._particles // (2 * settings.runs)
         path = side_seed(settings.seed, "after the data")
-        block = filtered.branch(Simulator(model, settings), ancestors, numbers, path, changed)
+        block = filtered.branch(
+            Simulator(model, settings, varying=()), ancestors, numbers, path, changed
+        )
         arrays = record_from(filtered, block, changed, outputs, times)
         results = self._dataset(outputs, arrays, times, families[ancestors], "forecast")
         results.attrs.update(seed=settings.seed, origin=origin)
@@ -148,7 +150,7 @@ class FilterResult:
         edges = block.history.edges if block.history else stops
         if np.isin(stops.round(8), edges.round(8)).all():
             return block, self._families
-        fresh = block.simulator.start(block.size, block.seed)
+        fresh = Block(block.simulator, block.size, block.seed)
         if (families := self._again(fresh, stops)) is None:
             raise InputError("the filter follows the data only by luck. Use more particles.")
         return fresh, families

@@ -34,7 +34,7 @@ _KEPT_BYTES = 2**28
 
 def start_particles(model: Model, settings: Settings, particles: int, *, least: int) -> Block:
     simulator = Simulator(model, settings)
-    return simulator.start(check_particles(simulator, particles, least=least), settings.seed)
+    return Block(simulator, check_particles(simulator, particles, least=least), settings.seed)
 
 
 def check_particles(simulator: Simulator, particles: int, *, least: int, groups: int = 1) -> int:

@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 
 from simcore import InputError
-from simcore._internals import Block
+from simcore._internals import Block, initial_only
 from simcore.analysis._filtering.particle import run_particles
 from simcore.analysis._filtering.states import changing_parameters
 from simcore.analysis._fitting.problem import Path, Problem, random_from
 from simcore.analysis._fitting.proposal import axes_within
-from simcore.analysis._fitting.space import initial_only
 from simcore.analysis._fitting.work import Arrays
 
 PASSES = 60

@@ -105,7 +105,7 @@ class Problem:
 
     def start(self, natural: np.ndarray, particles: int, seed: Path) -> Block:
         values = self.space.by_name(np.repeat(natural, particles, axis=0))
-        block = self.simulator.start(len(natural) * particles, seed, values)
+        block = Block(self.simulator, len(natural) * particles, seed, values)
         block.tolerate = True
         return block
 

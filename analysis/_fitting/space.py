@@ -12,9 +12,6 @@ from simcore import Model
 from simcore._internals import (
     Node,
     Prior,
-    System,
-    symbols,
-    timetable_parameters,
     walk,
     whole_parameters,
 )
@@ -106,21 +103,3 @@ def with_whole_counts(model: Model) -> Model:
 def _unrounded_parameters(count: Node) -> list[Node]:
     nodes = walk([count], stop=lambda node: node.op in ("rint", "floor", "ceil"))
     return [node for node in nodes if node.op == "symbol" and "parameter" in node.uses]
-
-
-def initial_only(system: System) -> set[str]:
-    """The parameters that matter only through the initial counts."""
-    flows, observations = system.flows.values(), system.observations.values()
-    pairs: list[Any] = [
-        *system.draws.values(),
-        *(flow.dwell for flow in flows if flow.dwell),
-        *observations,
-    ]
-    later = [node for pair in pairs for node in (pair.first, pair.second)]
-    later += [flow.rate for flow in flows]
-    later += [branch.probability for flow in flows for branch in flow.branches]
-    for trigger in system.triggers.values():
-        later += [trigger.condition, *trigger.assignments.values()]
-    initial = [count for count in system.initial.values() if isinstance(count, Node)]
-    names = [{n.value[1] for n in symbols(filter(None, r), "parameter")} for r in (initial, later)]
-    return names[0] - names[1] - timetable_parameters(system)

@@ -51,7 +51,9 @@ class Continuation:
         variants, notes = [], []
         for scenario in scenarios:
             with located(place := f"scenario {scenario.name!r}"):
-                simulator = Simulator(scenario.apply(fit.model), fit.settings)
+                simulator = Simulator(
+                    scenario.apply(fit.model), fit.settings, varying=problem.space.columns
+                )
                 notes += [f"{place}: {note}" for note in fitted._check(scenario, simulator)]
             variants.append((scenario, simulator))
         return replace(fitted, variants=variants, notes=notes)

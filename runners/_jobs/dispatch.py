@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from simcore import SimcoreError
+from simcore._internals import Block
 from simcore.runners._jobs.resources import affordable_jobs
 from simcore.runners._jobs.sampling import Sampler
 from simcore.runners._jobs.tasks import LONGEST_SECONDS, Done, Runner, Task
@@ -120,7 +121,7 @@ def _probe(request: Request, runner: Runner, sampler: Sampler, span: Span) -> fl
     task = Task(Span(span.scenario, runs), sampler.draw(span.scenario, runs))
     given, began = runner.parameters(task), time.thread_time()
     with contextlib.suppress(SimcoreError):  # the real run will say what is wrong
-        block = simulator.start(np.array(runs), request.settings.seed, given)
+        block = Block(simulator, np.array(runs), request.settings.seed, given)
         for share in np.geomspace(1e-3, 1, _PROBE_STEPS):
             block.advance(min(t0 + share * (request.times[-1] - t0), request.times[-1]))
             if (spent := time.thread_time() - began) > _PROBE_SECONDS:

@@ -61,7 +61,8 @@ class Runner:
         key = scenario if chosen.plain_values(request.model) is None else None
         if (found := self._ready.get(key)) is None:
             model = request.model if key is None else chosen.apply(request.model)
-            found = Simulator(model, request.settings), choose_outputs(model, request.settings)
+            simulator = Simulator(model, request.settings, varying=request.sampled)
+            found = simulator, choose_outputs(model, request.settings)
             # A new dict, since the threads of a Dask worker share this object.
             self._ready = dict([*self._ready.items(), (key, found)][-_SCENARIOS_KEPT:])
         return found

@@ -98,7 +98,7 @@ def _holds(low: Node, high: Node, value: float) -> Node:
     return apply("less_equal", low, value) * apply("less_equal", value, high)
 
 
-def _sign(root: Node) -> int:
+def sign(root: Node) -> int:
     """1 if a bound is surely above zero, 0 if it is surely not below, and otherwise -1."""
     for node in walk([root], stop=_signs.__contains__):
         if node not in _signs:
@@ -125,15 +125,15 @@ def _own_sign(node: Node, args: list[int]) -> int:
 
 def _product(a: Interval, b: Interval) -> Interval:
     for (low, high), (least, most) in ((a, b), (b, a)):
-        if _sign(least) >= 0:
-            if _sign(low) >= 0:
+        if sign(least) >= 0:
+            if sign(low) >= 0:
                 return low * least, high * most
             return _hull(low * least, low * most)[0], _highest(high * least, high * most)
     return _hull(*(x * y for x in a for y in b))
 
 
 def _quotient(a: Interval, b: Interval) -> Interval:
-    if _sign(a[0]) >= 0 and _sign(b[0]) > 0:
+    if sign(a[0]) >= 0 and sign(b[0]) > 0:
         return a[0] / b[1], a[1] / b[0]
     least, most = _hull(*(x / y for x in a for y in b))
     if b[0] is b[1]:

@@ -4,6 +4,8 @@ Nothing here depends on a parameter's value, an initial count or a setting, so c
 never changes the generated source.
 """
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from simcore._codegen.bounds import WINDOW_END, WINDOW_START, bounds
@@ -35,11 +37,12 @@ _MOST_SWEPT_RATES = 256
 
 @dataclass(frozen=True)
 class EventRows:
-    """Rows that an event keeps (was, spent, fired) and works in."""
+    """Rows that an event keeps (fired, was, spent, idle) and works in."""
 
     fired: Slot
     was: Slot
     spent: Slot
+    idle: Slot
     due: Slot
     go: Slot
     condition: Slot
@@ -61,10 +64,15 @@ def sole_source(flow: Flow) -> str | None:
 
 
 class Plan:
-    """`loop` names the exact event loop that suits the model: lockstep, sweep or queue."""
+    """`loop` names the exact event loop that suits the model: lockstep, sweep or queue.
 
-    def __init__(self, system: System, *, line_list: bool = False) -> None:
-        self.system = system
+    `flat` names linear schedules that are known to keep one value, and so need no line.
+    """
+
+    def __init__(
+        self, system: System, *, line_list: bool = False, flat: Collection[str] = ()
+    ) -> None:
+        self.system, self._flat = system, flat
         self.rows = Rows(system.evaluator.sizes)
         self.slots: dict[Node, Slot] = {
             TIME: Slot(layout.AT),
@@ -115,10 +123,11 @@ class Plan:
         for name, trigger in system.triggers.items():
             for kind in ("was", "spent"):
                 self._take(symbol(kind, name, trigger.condition.dims))
+            self._take(symbol("idle", name))
         for node in (*(names[name] for name in (*system.values, *system.schedules)), *system.draws):
             self._take(node)
         for name, knots in system.schedules.items():
-            if knots.linear:
+            if knots.linear and name not in self._flat:
                 left, right = names[name], symbol("next", name, knots.dims)
                 origin, span = symbol("origin", name), symbol("span", name)
                 for node in (origin, span, right):
@@ -205,14 +214,20 @@ class Plan:
         for index, (name, trigger) in enumerate(self.system.triggers.items()):
             condition, dims = self.lowered(trigger.condition), trigger.condition.dims
             fired, was, spent, go = (symbol(k, name, dims) for k in ("fired", "was", "spent", "go"))
-            kept = self.slots[fired], self.slots[was], self.slots[spent]
+            idle = symbol("idle", name)
+            kept = self.slots[fired], self.slots[was], self.slots[spent], self.slots[idle]
             rows = EventRows(*kept, self.rows.take(), self._take(go), self.rows.take(dims))
             self.events[name] = rows
             if not trigger.timed:
                 condition, found, complete = find_thresholds(condition)
-                thresholds += found
                 self.needs_continuous_time += [] if complete else [name]
-                self.watches.append(apply("where", spent, 0, apply("not_equal", condition, was)))
+                watch = apply("where", spent, 0, apply("not_equal", condition, was))
+                if complete and len(found) == 1 and "compartment" not in condition.uses:
+                    # It changes only once, so if it does nothing it can be seen at the next stop.
+                    watch = apply("where", idle, 0, watch)
+                    found = [apply("where", idle, math.inf, found[0])]
+                thresholds += found
+                self.watches.append(watch)
             conditions.append((condition, rows.condition))
             self.programs[layout.ASSIGNMENTS + index] = self._assignments(name, trigger, go)
         self.threshold_row = self.rows.end

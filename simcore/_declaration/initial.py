@@ -6,26 +6,33 @@ import numpy as np
 
 from simcore._declaration.system import System
 from simcore._errors import InputError, located
+from simcore._expressions.evaluate import Lookup
 from simcore._expressions.tree import Node
 
 MAX_COUNT = 2.0**53
+
+
+def parameter_lookup(system: System, values: Mapping[str, np.ndarray], time: float) -> Lookup:
+    """The values of parameters and schedules at a time, given those of the plain ones."""
+    evaluator = system.evaluator
+
+    def lookup(node: Node) -> np.ndarray | float:
+        kind, name = node.value
+        if kind == "time":
+            return time
+        if name in system.schedules:
+            knots = system.schedules[name]
+            return knots.value_at(*knots.evaluate(evaluator, lookup), time)
+        return values[name]
+
+    return lookup
 
 
 def initial_counts(
     system: System, values: Mapping[str, np.ndarray], t0: float, *, whole: bool
 ) -> dict[str, np.ndarray]:
     """Work out each compartment's count from the plain parameters in `values`."""
-    evaluator = system.evaluator
-
-    def lookup(node: Node) -> np.ndarray | float:
-        kind, name = node.value
-        if kind == "time":
-            return t0
-        if name in system.schedules:
-            knots = system.schedules[name]
-            return knots.value_at(*knots.evaluate(evaluator, lookup), t0)
-        return values[name]
-
+    evaluator, lookup = system.evaluator, parameter_lookup(system, values, t0)
     counts = {}
     for name, initial in system.initial.items():
         with located(f"compartments.{name}"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -51,3 +52,21 @@ def timetable_parameters(system: System) -> set[str]:
     for trigger in system.triggers.values():
         roots += [node for node in (*trigger.at, trigger.every, trigger.until) if node]
     return {node.value[1] for node in symbols(roots, "parameter")}
+
+
+def initial_only(system: System) -> set[str]:
+    """The parameters that matter only through the initial counts."""
+    flows, observations = system.flows.values(), system.observations.values()
+    pairs: list[Any] = [
+        *system.draws.values(),
+        *(flow.dwell for flow in flows if flow.dwell),
+        *observations,
+    ]
+    later = [node for pair in pairs for node in (pair.first, pair.second)]
+    later += [flow.rate for flow in flows]
+    later += [branch.probability for flow in flows for branch in flow.branches]
+    for trigger in system.triggers.values():
+        later += [trigger.condition, *trigger.assignments.values()]
+    initial = [count for count in system.initial.values() if isinstance(count, Node)]
+    names = [{n.value[1] for n in symbols(filter(None, r), "parameter")} for r in (initial, later)]
+    return names[0] - names[1] - timetable_parameters(system)

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from simcore._codegen.plan import Plan
 from simcore._engine.ragged import joined
+from simcore._engine.simulator import Simulator
 from simcore._engine.tables import Tables
 from simcore._expressions.tree import Node
-
-if TYPE_CHECKING:
-    from simcore._engine.simulator import Simulator
 
 
 def block_tables(simulator: Simulator, rows: np.ndarray, runs: int) -> Tables:

@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from simcore._dates import to_dates
 from simcore._engine.draws import draw_numbers
+from simcore._engine.state import State
 from simcore._errors import listing
 from simcore._expressions.tree import Node
 from simcore._kernel import layout
 
-if TYPE_CHECKING:
-    from simcore._engine.block import Block
 
-
-def describe_failure(block: Block, index: int) -> str:
+def describe_failure(block: State, index: int) -> str:
     return _Failure(block, index).message()
 
 
 class _Failure:
-    def __init__(self, block: Block, index: int) -> None:
+    def __init__(self, block: State, index: int) -> None:
         self.block, self.index = block, index
         self.system, self.plan = block.simulator.system, block.simulator.plan
         self.rows = block.rows[:, index]

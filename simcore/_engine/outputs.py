@@ -5,27 +5,24 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from simcore._dates import to_dates
 from simcore._declaration.observations import Observation
 from simcore._declaration.settings import Settings
+from simcore._engine.block import Block
 from simcore._engine.observing.recording import Recording
 from simcore._engine.observing.windows import Windows
 from simcore._engine.seeds import Seed
+from simcore._engine.simulator import Simulator
 from simcore._errors import InputError, located
 from simcore._expressions.parser import parse
-from simcore._expressions.tree import TIME, Node, symbol, symbols, walk
+from simcore._expressions.tree import TIME, Node, is_count, symbol, symbols, walk
 from simcore._model import Model
 
-if TYPE_CHECKING:
-    from simcore._engine.block import Block
-    from simcore._engine.simulator import Simulator
-
 _WORKING_BYTES = 32 * 2**20
-_COUNTED = {"compartment", "count", "fired"}
 _REPORT = symbol("report")
 _UNKEPT = {"dt", "report"}
 
@@ -66,8 +63,7 @@ def choose_outputs(model: Model, settings: Settings) -> dict[str, Output]:
                 or node.uses & _UNKEPT
             ):
                 raise InputError(f"{text!r} cannot be recorded.")
-        summed = all(n.op in ("symbol", "add", "total", "pick") for n in walk([node]))
-        counted = summed and node.uses <= _COUNTED and len(node.uses) == 1
+        counted = is_count(node)
         kinds = {"compartment": "compartment", "count": "transition", "fired": "event"}
         dims = tuple(stratum for stratum in model.strata if stratum in node.dims)
         outputs[name] = Output(
@@ -138,7 +134,7 @@ def record_runs(
     for first in range(0, len(numbers), size):
         part = slice(first, first + size)
         given = {name: values[part] for name, values in (parameters or {}).items()}
-        block = simulator.start(numbers[part], seed, given)
+        block = Block(simulator, numbers[part], seed, given)
         record_block(block, outputs, times, {name: array[part] for name, array in arrays.items()})
     return arrays
 

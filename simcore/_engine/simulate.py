@@ -12,10 +12,14 @@ import numpy as np
 
 from simcore._dates import Time, to_dates
 from simcore._declaration.settings import Settings, resolve_settings
+from simcore._engine.block import Block
 from simcore._engine.memory import check_fits_memory
 from simcore._engine.outputs import Output, choose_outputs, coordinates, output_bytes, record_runs
+from simcore._engine.run_values import has_axis_of_runs
+from simcore._engine.runs import Runs
 from simcore._engine.seeds import new_seed
 from simcore._engine.simulator import Simulator
+from simcore._errors import InputError, listing
 from simcore._kernel.layout import LOG_SIZE
 from simcore._loading.sources import load_model
 from simcore._model import Model
@@ -53,7 +57,7 @@ def _made_ready(
         "Record less, or stream them to a file with run_ensemble.",
     )
     labels = xr.Coordinates({"run": np.arange(settings.runs), **coordinates(model, times)})
-    return Simulator(model, settings), outputs, labels
+    return Simulator(model, settings, varying=()), outputs, labels
 
 
 def simulate(
@@ -130,6 +134,37 @@ def simulate(
     return results
 
 
+def start(
+    model: ModelSource,
+    *,
+    runs: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    dt: float | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    t0: Time | None = None,
+    tolerance: float | None = None,
+    max_events: int | None = None,
+) -> Runs:
+    """Begin runs that a program advances, reads and changes as it goes.
+
+    The arguments are those of `simulate`, and advancing through its output times gives its very
+    runs. A plain parameter may also have a value for each run: an array of shape (runs, *over).
+    """
+    model = load_model(model)
+    each = {n: v for n, v in (parameters or {}).items() if has_axis_of_runs(model, n, v)}
+    shared = {name: value for name, value in (parameters or {}).items() if name not in each}
+    given = {"runs": runs, "seed": seed, "t0": t0, "tolerance": tolerance, "max_events": max_events}
+    model, settings = prepare(model, shared, method=method, dt=dt, **given)
+    simulator = Simulator(model, settings)
+    check_fits_memory(16 * simulator.plan.kept_end * settings.runs, "the runs", "Use fewer.")
+    begun = Runs(simulator, settings.runs, settings.seed, each)
+    if not all(np.isfinite(begun[name]).all() for name in each):
+        raise InputError(f"every value of {listing(each)} must be finite.")
+    begun.advance(settings.t0)
+    return begun
+
+
 def line_list(
     model: ModelSource,
     *,
@@ -155,7 +190,7 @@ def line_list(
     model, settings = prepare(model, parameters, method="exact", **given)
     simulator, logs = Simulator(model, settings, line_list=True), []
     for number in range(settings.runs):
-        block = simulator.start([number], settings.seed)
+        block = Block(simulator, [number], settings.seed)
         block.advance(settings.output_times()[-1])
         assert block.population
         logs.append(block.population.log[0, : block.population.heads[0, LOG_SIZE]].copy())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,13 @@ from simcore._codegen.batches import batches_source
 from simcore._codegen.lockstep import lockstep_source
 from simcore._codegen.plan import Plan
 from simcore._declaration.settings import Settings
-from simcore._engine.block import Block
 from simcore._engine.draws import clock_tables, draw_tables
 from simcore._engine.native import generated_function, library_function
 from simcore._engine.network import network_tables
 from simcore._engine.programs import program_tables
-from simcore._engine.seeds import Seed
 from simcore._engine.support import check_supported
 from simcore._engine.tables import Tables
-from simcore._engine.timetable import timetable_tables
+from simcore._engine.timetable import flat_schedules, timetable_tables
 from simcore._errors import InputError
 from simcore._expressions.tree import AGGREGATES, Node, fold, symbols
 from simcore._kernel.layout import FIRST_KEPT, FIRST_KEPT_FOR_EVENTS, TREE_BRANCHING
@@ -47,15 +45,25 @@ _Kernel = ctypes.PYFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 2)
 class Simulator:
     """Checks that the method suits the model, then compiles its kernel or loads it from the cache.
 
-    It never changes, can start any number of blocks, and is pickled as its model and settings.
+    It never changes, serves any number of blocks, and is pickled as its model and settings.
+    If `varying` is given, runs may differ from the model in only those parameters of schedules.
     """
 
-    def __init__(self, model: Model, settings: Settings, *, line_list: bool = False) -> None:
+    def __init__(
+        self,
+        model: Model,
+        settings: Settings,
+        line_list: bool = False,
+        varying: Collection[str] | None = None,
+    ) -> None:
+        self._varying = varying
         self.model, self.settings, self.line_list = model, settings, line_list
         self.system, method = model._system, settings.method
         if line_list and method != "exact":
             raise InputError(f"the method {method!r} has no single events for a line list.")
-        self.plan = plan = Plan(self.system, line_list=line_list)
+        self.plan = plan = Plan(
+            self.system, line_list=line_list, flat=flat_schedules(self.system, varying)
+        )
         check_supported(plan, method)
         fires_events = method in ("exact", "tau")
         singly = plan.individuals or (fires_events and plan.loop == "queue")
@@ -72,21 +80,8 @@ class Simulator:
         tables.update(self._functions())
         self.kernel = _Kernel(library_function("simcore._kernel.driver", "advance", self.width))
 
-    def start(
-        self,
-        runs: int | Sequence[int] | np.ndarray,
-        seed: Seed,
-        parameters: Mapping[str, Any] | None = None,
-    ) -> Block:
-        """Begin these runs (a count, or their numbers) at t0.
-
-        `parameters` gives plain parameters a value for each run: arrays of shape (runs, *over).
-        """
-        numbers = np.arange(runs) if isinstance(runs, int) else np.asarray(runs)
-        return Block(self, numbers, seed, parameters or {}).begin()
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self.model, self.settings, self.line_list)
+        return Simulator, (self.model, self.settings, self.line_list, self._varying)
 
     def _constants(self) -> dict[str, Any]:
         plan, settings, tables = self.plan, self.settings, self.tables
@@ -180,10 +175,6 @@ class Simulator:
             for name in ["reconcile", *needed.get(method, [])]:
                 found[name] = library("individuals", name)
         return found
-
-
-def _rebuild(model: Model, settings: Settings, line_list: bool) -> Simulator:
-    return Simulator(model, settings, line_list=line_list)
 
 
 def _state_orders(plan: Plan) -> np.ndarray:

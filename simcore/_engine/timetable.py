@@ -1,6 +1,6 @@
 """Schedules and events as the kernel reads them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from simcore._declaration.events import Trigger
 from simcore._declaration.system import System
 from simcore._engine.ragged import joined, starts
 from simcore._errors import InputError, located
-from simcore._expressions.tree import Node, symbol
+from simcore._expressions.tree import Node, number, symbol, symbols
 
 
 def _time_count(trigger: Trigger) -> int:
@@ -40,11 +40,12 @@ def timetable_tables(plan: Plan) -> dict[str, Any]:
         "event_repeats": [trigger.every is not None for trigger in triggers],
         "event_cells": [rows.cells(trigger.condition.dims) for trigger in triggers],
         "event_once": [trigger.once for trigger in triggers],
+        "event_sure": [t.condition is number(1) and not t.once for t in triggers],
         "event_stop": [trigger.stop for trigger in triggers],
         "event_counter": [event.fired.first for event in plan.events.values()],
         **{
             f"event_{key}": [getattr(event, key).first for event in plan.events.values()]
-            for key in ("due", "condition", "was", "spent", "go")
+            for key in ("due", "condition", "was", "spent", "idle", "go")
         },
         "copy_start": starts(sum(rows.cells(slot.dims) for slot, _ in each) for each in copies),
         "copy_source": joined(rows.of(slot) for each in copies for slot, _ in each),
@@ -67,7 +68,7 @@ class Timetable:
             with located(f"parameters.{name}"):
                 at, knot_values = knots.evaluate(evaluator, lookup)
             self._knot_times[name] = at
-            parts += [at, knot_values.reshape(len(at), -1)]
+            parts += _changing_knots(at, knot_values.reshape(*at.shape, -1), knots.linear)
         for name, trigger in system.triggers.items():
             if trigger.timed:
                 with located(f"events.{name}"):
@@ -79,6 +80,34 @@ class Timetable:
         for name, at in self._knot_times.items():
             with located(f"parameters.{name}"):
                 self._system.schedules[name].check_covers(at, first, last)
+
+
+def _changing_knots(at: np.ndarray, values: np.ndarray, linear: bool) -> list[np.ndarray]:
+    """Put off for ever the knots at which nothing changes, so that no run stops for them."""
+    steps = (values[:, 1:] != values[:, :-1]).any(axis=2)
+    changes = np.zeros(at.shape, bool)
+    changes[:, 1:] = steps
+    if linear:
+        changes[:, :-1] |= steps
+    else:
+        changes[:, 0], at = True, np.where(np.arange(at.shape[1]), at, -np.inf)
+    if not changes.all():
+        order = np.argsort(~changes, axis=1, kind="stable")
+        at = np.take_along_axis(np.where(changes, at, np.inf), order, 1)
+        values = np.take_along_axis(values, order[:, :, None], 1)
+    return [at, values.reshape(len(at), -1)]
+
+
+def flat_schedules(system: System, varying: Collection[str] | None) -> set[str]:
+    """Linear schedules that keep one value, whatever the `varying` parameters (or any) are."""
+    flat = set()
+    for name, knots in system.schedules.items():
+        used = {node.value[1] for node in symbols(knots.value_expressions.values(), "parameter")}
+        if knots.linear and not (used if varying is None else used.intersection(varying)):
+            _, values = knots.evaluate(system.evaluator, lambda node: system.values[node.value[1]])
+            if (values == values[:, :1]).all():
+                flat.add(name)
+    return flat
 
 
 def first_times(system: System, t0: float) -> dict[str, np.ndarray]:

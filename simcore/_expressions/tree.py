@@ -116,3 +116,9 @@ def substitute(root: Node, replacements: dict[Node, Node]) -> Node:
 def symbols(roots: Iterable[Node], kind: str | None = None) -> list[Node]:
     """List the symbols that the expressions use, or those of one kind."""
     return [n for n in walk(roots) if n.op == "symbol" and kind in (None, n.value[0])]
+
+
+def is_count(root: Node) -> bool:
+    """Whether an expression only adds up compartments, or transitions, or events."""
+    summed = all(node.op in ("symbol", "add", "total", "pick") for node in walk([root]))
+    return summed and root.uses in ({"compartment"}, {"count"}, {"fired"})

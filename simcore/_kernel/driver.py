@@ -11,6 +11,7 @@ from simcore._kernel.layout import (
     ENDED,
     LIVE,
     MOMENT,
+    NEXT_EVENT,
     NEXT_KNOT,
     NEXT_STOP,
     NEXT_THRESHOLD,
@@ -46,9 +47,10 @@ def _settle(frame: Frame, tables: Tables) -> None:
         frame[TIME]
     )
     for first_pass in (True, False):
-        due = running(frame) & (frame[NEXT_KNOT] <= frame[TIME] + rounding(frame[TIME]))
+        changed = changed | (frame[NEXT_KNOT] == -INF)
+        soonest = smaller(frame[NEXT_KNOT], frame[NEXT_EVENT])
+        due = running(frame) & (soonest <= frame[TIME] + rounding(frame[TIME]))
         if any_of(due):
-            changed = changed | due
             put(frame, NEXT_KNOT, due, INF)
             if tables.follow_timetable:
                 frame[LIVE] = where(due, 1.0, 0.0)

@@ -134,7 +134,7 @@ def fire_events(frame: Frame, tables: Tables) -> int:
     while again:
         again = False
         for event in range(tables.event_count):
-            lanes = _triggered(frame, tables, event)
+            lanes = _triggered(frame, tables, event) & (frame[tables.event_idle[event]] == 0.0)
             if any_of(lanes):
                 again = True
                 _assign(frame, tables, event, lanes)

@@ -1,6 +1,6 @@
 """Gillespie's direct method: a burst of events from whichever event loop suits the model.
 
-An event loop, `tables.fire`, advances the LIVE lanes by at most a given number of events, up to STOP.
+An event loop, `tables.fire`, advances the LIVE lanes up to STOP by at most so many events.
 It leaves a lane early when a condition changes or the lane's window needs renewing.
 """
 

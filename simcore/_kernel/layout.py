@@ -34,14 +34,15 @@ WORK = 21  # events or steps so far
 STEP = 22  # binomial and ode: the step in use; tau: a cap on it after a rejection
 HANDLED = 23  # timed events up to here have happened
 NEXT_STOP = 24  # no step may pass this time
-NEXT_KNOT = 25  # the timetable must be consulted again at this time
-NEXT_THRESHOLD = 26  # a condition on t may change at this time
-NULLS_LEFT = 27  # rejected candidates that this window may still have; ode: forced steps
-CASCADE = 28  # events fired since CASCADE_START with no time passing
-CASCADE_START = 29
-STREAM = 30  # four words of generator state
-SIDE_STREAM = 34  # four more, for choices that must not disturb the run
-FIRST_MODEL_ROW = 38
+NEXT_KNOT = 25  # a schedule changes at this time; minus infinity after any other change
+NEXT_EVENT = 26  # a timed event is due at this time
+NEXT_THRESHOLD = 27  # a condition on t may change at this time
+NULLS_LEFT = 28  # rejected candidates that this window may still have; ode: forced steps
+CASCADE = 29  # events fired since CASCADE_START with no time passing
+CASCADE_START = 30
+STREAM = 31  # four words of generator state
+SIDE_STREAM = 35  # four more, for choices that must not disturb the run
+FIRST_MODEL_ROW = 39
 
 # Statuses. Those above ENDED are failures.
 RUNNING, ENDED, BAD_RATE, SHORT, UNBOUNDED, BAD_DRAW, BAD_VALUE = range(7)
@@ -122,7 +123,7 @@ FIELDS = {
     **_fields("ints", "schedule_offset schedule_knots schedule_cells schedule_row schedule_line"),
     **_fields("ints", "event_offset event_times event_repeats event_cells event_once event_stop"),
     **_fields("ints", "event_due event_condition event_was event_spent event_go event_counter"),
-    **_fields("ints", "copy_start copy_source copy_target"),
+    **_fields("ints", "event_idle event_sure copy_start copy_source copy_target"),
     # Individuals.
     **_fields("int", "capacity log_capacity branch_count"),
     **_fields("longs", "heads people heap lists"),

@@ -5,7 +5,17 @@ import math
 from simcore._kernel.elementary import INF
 from simcore._kernel.frame import rounding
 from simcore._kernel.lanes import Frame, kernel
-from simcore._kernel.layout import HANDLED, LIVE, NEXT_KNOT, NEXT_STOP, RUN, TIME
+from simcore._kernel.layout import (
+    HANDLED,
+    LIVE,
+    NEXT_EVENT,
+    NEXT_KNOT,
+    NEXT_STOP,
+    RUN,
+    RUNNING,
+    STATUS,
+    TIME,
+)
 from simcore._kernel.memory import Pointer, Tables, as_floats, shifted, width
 
 
@@ -43,16 +53,29 @@ def _follow_schedule(
     times = shifted(table, tables.schedule_offset[schedule])
     values = shifted(times, knots)
     passed = count_up_to(times, knots, now)
-    left, right = max(passed - 1, 0), min(passed, knots - 1)
+    left = max(passed - 1, 0)
+    ends = times[passed] if passed < knots else INF
+    right = passed if ends < INF else left
     line = tables.schedule_line[schedule]
     for cell in range(cells):
         lane[(tables.schedule_row[schedule] + cell) * lanes] = values[left * cells + cell]
     if line >= 0:
-        lane[line * lanes] = times[left]
+        lane[line * lanes] = times[left] if right > left else 0.0
         lane[(line + 1) * lanes] = times[right] - times[left] if right > left else INF
         for cell in range(cells):
             lane[(line + 2 + cell) * lanes] = values[right * cells + cell]
-    return times[passed] if passed < knots else INF
+    return ends
+
+
+@kernel
+def _count_passed(
+    lane: Pointer, lanes: int, tables: Tables, event: int, table: Pointer, now: float
+) -> None:
+    """Count the occasions of an event that no step stopped for, since it changes nothing."""
+    time = _next_occasion(tables, event, table, lane[HANDLED * lanes])
+    while time <= now and lane[STATUS * lanes] == RUNNING:
+        lane[tables.event_counter[event] * lanes] += 1.0
+        time = _next_occasion(tables, event, table, time + rounding(time))
 
 
 def follow_timetable(frame: Frame, tables: Tables) -> int:
@@ -66,7 +89,7 @@ def follow_timetable(frame: Frame, tables: Tables) -> int:
             tables.timetable, (int(lane[RUN * lanes]) + index) * tables.timetable_stride
         )
         now = lane[TIME * lanes] + rounding(lane[TIME * lanes])
-        next_stop = next_knot = INF
+        next_stop = next_knot = next_event = INF
         for schedule in range(tables.schedule_count):
             ends = _follow_schedule(lane, lanes, tables, schedule, table, now)
             next_knot = min(next_knot, ends)
@@ -75,10 +98,16 @@ def follow_timetable(frame: Frame, tables: Tables) -> int:
                 next_stop = min(next_stop, ends)
         for event in range(tables.event_count):
             if tables.event_times[event]:
+                coming = _next_occasion(tables, event, table, now)
+                next_event = min(next_event, coming)
+                if tables.event_sure[event] and lane[tables.event_idle[event] * lanes] != 0.0:
+                    _count_passed(lane, lanes, tables, event, table, now)
+                    continue
                 due = _next_occasion(tables, event, table, lane[HANDLED * lanes]) <= now
                 lane[tables.event_due[event] * lanes] = 1.0 if due else 0.0
-                next_stop = min(next_stop, _next_occasion(tables, event, table, now))
+                next_stop = min(next_stop, coming)
         lane[HANDLED * lanes] = now
         lane[NEXT_STOP * lanes] = next_stop
-        lane[NEXT_KNOT * lanes] = min(next_knot, next_stop)
+        lane[NEXT_KNOT * lanes] = next_knot
+        lane[NEXT_EVENT * lanes] = next_event
     return 0

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simcore._declaration.observations import DAY_SHARES, Observation
+from simcore._engine.block import Block
 from simcore._engine.observing.families import Density, describe_invalid, draw
 from simcore._engine.observing.windows import History, Windows
 from simcore._errors import InputError, SimulationError
 from simcore._expressions.tree import TIME, Node, symbols
-
-if TYPE_CHECKING:
-    from simcore._engine.block import Block
 
 COUNTED_OVER_TIME = ("count", "fired")
 _NOT_RECORDED = ("time", "index", "weekday")

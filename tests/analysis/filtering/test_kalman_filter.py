@@ -6,6 +6,7 @@ from sampling import STANDARD_ERRORS, assert_mean, assert_variance
 from scipy import stats
 
 from simcore import InputError, Model, Parameter, SimcoreWarning, Transition, load_model, simulate
+from simcore._engine.block import Block
 from simcore._engine.simulate import prepare
 from simcore._engine.simulator import Simulator
 from simcore.analysis import kalman_filter
@@ -35,7 +36,7 @@ def test_one_update_is_kalmans(arrivals, table, update, variance):
 @pytest.mark.parametrize("rounding", ["random", "nearest"])
 def test_small_counts_stay_whole_and_non_negative(arrivals, table, rounding):
     model, settings = prepare(arrivals("normal(X, 1)", k=1))
-    block = Simulator(model, settings).start(5000, 1)
+    block = Block(Simulator(model, settings), 5000, 1)
     run_kalman(block, align(model, table([1], [0]), 0), rounding=rounding)
     members = block.read(model._system.scope.names["X"])
     assert members.min() == 0 and (members == members.round()).all() and members.mean() < 0.9

@@ -9,6 +9,7 @@ from sampling import assert_distribution, assert_mean
 from scipy import special, stats
 
 from simcore import InputError, Model, SimcoreWarning, SimulationError, Transition, simulate
+from simcore._engine.block import Block
 from simcore._engine.simulate import prepare
 from simcore._engine.simulator import Simulator
 from simcore.analysis import particle_filter, read_series
@@ -19,7 +20,7 @@ from simcore.analysis._filtering.reports import align
 def replicates(model, data, *, filters, particles, **settings):
     """The log-likelihoods of separate filters, run as the groups of one block."""
     model, settings = prepare(model, seed=1, **settings)
-    block = Simulator(model, settings).start(filters * particles, 1)
+    block = Block(Simulator(model, settings), filters * particles, 1)
     done = run_particles(block, align(model, data, settings.t0), groups=filters)
     return done.log_likelihoods.sum(axis=1)
 
@@ -103,8 +104,8 @@ def test_stepping_and_scoring_at_once_agree(arrivals, table, gaps, timing):
     data = table(np.cumsum(gaps), gaps, z=gaps)
     reports = align(model, data, -9)
     simulator = Simulator(*prepare(model, t0=-9, method="ode"))
-    stepped = run_particles(simulator.start(1, 1), reports).log_likelihoods
-    np.testing.assert_allclose(stepped, reports.log_likelihoods(simulator.start(1, 1)), rtol=1e-9)
+    stepped = run_particles(Block(simulator, 1, 1), reports).log_likelihoods
+    np.testing.assert_allclose(stepped, reports.log_likelihoods(Block(simulator, 1, 1)), rtol=1e-9)
 
 
 def test_filtered_states_are_the_posterior(arrivals, table):
@@ -135,7 +136,7 @@ def test_a_dead_or_failed_group_does_not_stop_the_others(arrivals, table):
     given = {"k": np.repeat([0, 0, -1, 0], 4), "b": np.repeat([0.5, 0, 0.5, 2], 4)}
     reports, blocks = align(model, table([1, 2], [2, 3]), 0), []
     for _ in range(2):
-        blocks.append(Simulator(model, settings).start(16, 1, given))
+        blocks.append(Block(Simulator(model, settings), 16, 1, given))
         blocks[-1].tolerate = True
     expected = [2 * np.log(10 / 32), -np.inf, -np.inf, -np.inf]
     done = run_particles(blocks[0], reports, groups=4)

@@ -1,13 +1,17 @@
 """The cache, and the processor, must never stop a run or change an answer."""
 
+import math
 import os
 import subprocess
 import sys
+import time
+import uuid
 
 import pytest
 from compiled import compiled
 
 from simcore import SimcoreError
+from simcore._compiler import waiting
 
 SCRIPT = """
 import hashlib, sys
@@ -84,3 +88,18 @@ def test_an_upgrade_under_a_running_process_cannot_poison_the_cache(tmp_path, mo
 def test_a_processor_without_vector_extensions_gives_the_same_arrays():
     host, generic = start(EVERY_SOLVER), start(EVERY_SOLVER, NUMBA_CPU_NAME="generic")
     assert finish(host)[0] == finish(generic)[0]
+
+
+def test_a_long_wait_is_announced_once(monkeypatch, capsys):
+    monkeypatch.setattr(waiting, "PATIENCE_SECONDS", 0.01)
+    monkeypatch.setattr(waiting, "_ended", -math.inf)
+    monkeypatch.setattr(waiting, "_PAUSE_SECONDS", 1e6)
+    for _ in range(3):
+        with waiting.compiling():
+            time.sleep(0.2)
+    assert capsys.readouterr().err == f"{waiting.NOTICE}\n"
+
+
+def test_a_new_model_needs_no_numba(expected):
+    new = "add(model.replace(transitions={{'x': {{'from': 'S', 'hazard': {!r}}}}}))"
+    assert finish(start(new.format(f"log(S) / {uuid.uuid4().int % 10**9 + 99}")))[1] is False

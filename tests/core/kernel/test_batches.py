@@ -7,6 +7,7 @@ from sampling import assert_distribution, assert_mean
 from scipy import stats
 
 from simcore import Event, Model, SimulationError, Transition
+from simcore._engine.block import Block
 from simcore._engine.simulate import prepare
 from simcore._engine.simulator import Simulator
 from simcore._kernel.layout import BATCH_BOUND
@@ -14,7 +15,7 @@ from simcore._kernel.layout import BATCH_BOUND
 
 def batched(model, **settings):
     """Simulate, having checked that the model really goes by batches."""
-    block = Simulator(*prepare(model)).start(1, 1)
+    block = Block(Simulator(*prepare(model)), 1, 1)
     block.advance(1e-3)
     assert block.rows[BATCH_BOUND, 0] > 0
     return run(model, **settings)
