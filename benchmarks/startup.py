@@ -43,7 +43,9 @@ def main() -> None:
 
         def call(*command: object) -> bytes:
             arguments = list(map(str, command))
-            return subprocess.run(arguments, cwd=HERE, env=variables, check=True, capture_output=True).stdout
+            return subprocess.run(
+                arguments, cwd=HERE, env=variables, check=True, capture_output=True
+            ).stdout
 
         def run(model: object) -> None:
             call(SIMCORE, "run", model, "--runs", 100, "--out", f"{folder}/out.h5", "--overwrite")

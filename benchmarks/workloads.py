@@ -118,7 +118,9 @@ def chain(size: int, edit: int = 0) -> Model:
     return Model(
         {f"X{i}": 100 for i in range(size + 1)},
         {
-            f"step{i}": Transition(f"X{i}", f"X{i + 1}", hazard=hazard.format(7 * i % size, 100 + edit, i + 1))
+            f"step{i}": Transition(
+                f"X{i}", f"X{i + 1}", hazard=hazard.format(7 * i % size, 100 + edit, i + 1)
+            )
             for i in range(size)
         },
         simulation={"until": 1},

@@ -56,7 +56,17 @@ def _made_ready(
         "the results",
         "Record less, or stream them to a file with run_ensemble.",
     )
-    labels = xr.Coordinates({"run": np.arange(settings.runs), **coordinates(model, times)})
+    # Built in full, since xarray's own checks would import Dask wherever it is installed.
+    variables: dict[Any, Any] = {}
+    indexes = {}
+    for name, values in {"run": np.arange(settings.runs), **coordinates(model, times)}.items():
+        if name == "date":
+            variables[name] = xr.Variable(*values, fastpath=True)
+        else:
+            array = np.asarray(values)
+            indexes[name] = xr.indexes.PandasIndex(array, name, array.dtype)
+            variables |= indexes[name].create_variables()
+    labels = xr.Coordinates(variables, indexes)
     return Simulator(model, settings, varying=()), outputs, labels
 
 
@@ -123,7 +133,9 @@ def simulate(
     used = {key: getattr(settings, key) for key in ("method", "seed", "dt", "tolerance")}
     results = xr.Dataset(
         {
-            name: xr.Variable(("run", "time", *o.dims), arrays[name], {"kind": o.kind})
+            name: xr.Variable(
+                ("run", "time", *o.dims), arrays[name], {"kind": o.kind}, fastpath=True
+            )
             for name, o in outputs.items()
         },
         coords=labels,
