@@ -61,7 +61,7 @@ def _made_ready(
     indexes = {}
     for name, values in {"run": np.arange(settings.runs), **coordinates(model, times)}.items():
         if name == "date":
-            variables[name] = xr.Variable(*values, fastpath=True)
+            variables[name] = xr.Variable("time", values[1], fastpath=True)
         else:
             array = np.asarray(values)
             indexes[name] = xr.indexes.PandasIndex(array, name, array.dtype)
