@@ -1,108 +1,200 @@
-"""Which compartments are infected, and the population as it would be without the infection."""
+"""The population as it would be without the infection."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterator, Mapping
+from itertools import islice, product
 
 import numpy as np
 
-from simcore import InputError
-from simcore._internals import Branch, Flow, System
-from simcore.analysis._reproduction.linear_rates import drivers, linear_form, vanishes
+from simcore import SimcoreWarning
+from simcore._inputs import listing
+from simcore._internals import walk
+from simcore.analysis._reproduction.linear_rates import vanishes
+from simcore.analysis._reproduction.populations import hold_populations
+from simcore.analysis._reproduction.roles import Change, Links, Roles, reached
 
-Links = set[tuple[str, str]]
+Counts = Mapping[str, np.ndarray]
+Origins = dict[str, list[str]]
+
+_MOST_READINGS = 256
 
 
-@dataclass(frozen=True)
-class Roles:
-    """What the compartments and transitions have to do with the infection.
+class DiseaseFree:
+    """Whoever has been infected is susceptible again, and what counts them is back at zero.
 
     Attributes:
-        origins: For each compartment that follows infection, the susceptibles that it comes from.
-        background: Transitions that the susceptibles drive too, as they drive births.
+        origins: For each compartment that is emptied, the susceptibles that take its members.
+            A counter or a reservoir has none.
+        counts: The state that results.
     """
 
-    infected: tuple[str, ...]
-    origins: dict[str, list[str]]
-    background: set[str]
+    def __init__(self, roles: Roles, initial: Counts, values: Counts) -> None:
+        self._roles, self._initial, self._values = roles, initial, values
+        self._changes = [change for change in roles.changes if change.hosts and change.given]
+        self._left = {name for change in roles.changes for name in change.taken}
+        # A stock such as free beds is taken along with someone.
+        self._stocks = {
+            n for change in roles.changes if len(change.taken) > 1 for n in change.taken
+        }
+        self._stocks -= {*roles.infected}
+        self._arrived_in = {n for c in self._changes if len(c.given) == 1 for n in c.given}
+        self._people = self._surely_people()
+        self._fed = self._fed_by_infection_alone()
+        self.origins = self._likeliest_reading()
+        self.counts = self._returned(self.origins)
 
-    def disease_free(self, counts: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Return everyone who has been infected to the susceptibles, in proportion to those."""
+    def _surely_people(self) -> set[str]:
+        """Those whom the model adds up with the susceptibles, or who can become one."""
+        roles = self._roles
+        in_rates = list(roles.populations)
+        for named in roles.system.scope.names.values():
+            hold_populations(named, roles.susceptibles_of)
+        people = set()
+        for name in roles.susceptible:
+            groups = [group for group in roles.populations if name in group]
+            people |= max(groups, key=lambda g: (g in in_rates, len(g), sorted(g)), default=set())
+        back = {
+            (b, a) for c in self._changes if len(c.taken) == 1 for a in c.taken for b in c.given
+        }
+        return people | reached(roles.susceptible, back)
+
+    def _fed_by_infection_alone(self) -> set[str]:
+        roles = self._roles
+        beside = {n for c in roles.changes if c.given.keys() & {*roles.infected} for n in c.given}
+        found = (roles.downstream | beside) - self._stocks - roles.susceptible
+
+        def follows_infection(change: Change) -> bool:
+            if change.flow.infection or change.given.keys() & {*roles.infected}:
+                return True
+            cause = found | {*roles.infected}
+            return bool(change.hosts & cause or (change.rate and vanishes(change.rate, cause)))
+
+        while others := found & {
+            name
+            for change in roles.changes
+            if not follows_infection(change)
+            for name in change.given
+        }:
+            found = found - others
+        return found | {*roles.infected}
+
+    def _likeliest_reading(self) -> Origins:
+        """In `to = "R + C"` one is a person and one a counter, whichever is written first."""
+        choices = sorted({self._heirs(change) for change in self._changes})
+        choices = [names for names in choices if len(names) > 1 and not self._people & {*names}]
+        readings = [
+            self._origins(dict(zip(choices, chosen, strict=True)))
+            for chosen in islice(product(*choices), _MOST_READINGS)
+        ]
+        if not choices:
+            return readings[0]
+        best, confirmed = max(((r, self._adding_up(r)) for r in readings), key=lambda p: len(p[1]))
+        for names in choices:
+            rivals = [name for name in names if self._rank(name) == self._rank(names[0])]
+            differ = any(np.any(self._initial[name] != self._initial[names[0]]) for name in rivals)
+            if differ and {*best.get(names[0], ())} - confirmed:
+                warnings.warn(
+                    f"nothing says which of {listing(sorted(rivals))} holds individuals and which "
+                    f"only counts them. For R0, those in {names[0]} are returned to the "
+                    "susceptibles. To settle it, add up the population under [derived], as in "
+                    'everyone = "S + I + R".',
+                    SimcoreWarning,
+                    stacklevel=5,
+                )
+        return best
+
+    def _heirs(self, change: Change) -> tuple[str, ...]:
+        """What a change's host may become, with the likeliest first."""
+        given = {*change.given}
+        names = given & self._people or given - self._stocks or given
+        return tuple(sorted(names, key=lambda n: (self._rank(n), -self._initial[n].sum(), n)))
+
+    def _rank(self, name: str) -> list[bool]:
+        return [name not in signs for signs in (self._roles.infected, self._arrived_in, self._left)]
+
+    def _origins(self, chosen: Mapping[tuple[str, ...], str]) -> Origins:
+        roles = self._roles
+        moves, infections = set(), set()
+        for change in self._changes:
+            heirs = self._heirs(change)
+            found = set(product(change.hosts, [chosen[heirs]] if heirs in chosen else heirs))
+            moves |= found
+            if change.transmits or (change.causes and {*change.given} & {*roles.infected}):
+                infections |= found
+        onward = {(a, b) for a, b in moves if b not in roles.susceptible}
+        onward -= _sideways(moves, infections, roles.susceptible)
+        entries = {name: {b for a, b in infections if a == name} for name in roles.susceptible}
+        heirs_of = {name: reached(first, onward) for name, first in entries.items()}
+        # People may also be made outright, as the children of the immune are.
+        made = self._people & self._fed - set().union(*heirs_of.values())
+        for name, first in entries.items():
+            heirs_of[name] |= made & reached(first, roles.links(roles.changes))
+        origins = {
+            name: sorted(origin for origin, heirs in heirs_of.items() if name in heirs)
+            for name in roles.system.initial
+        }
+        return {name: found for name, found in origins.items() if found or name in self._fed}
+
+    def _adding_up(self, origins: Origins) -> set[str]:
+        """The susceptibles whose population this reading makes equal to a constant of a rate."""
+        roles, counts = self._roles, self._returned(origins)
+        people = self._people | self._arrived_in | roles.susceptible
+        cells = np.ones(roles.system.evaluator.shape(roles.system.dims))
+        axes = tuple(range(-cells.ndim, 0))
+        constants = list(self._constants())
+
+        def matches(names: set[str]) -> bool:
+            size = sum(counts[name] for name in names & people) * cells
+            sizes = size, size.sum(axis=axes, keepdims=True)
+            return any(np.allclose(a, b, rtol=1e-12) for a in sizes for b in constants)
+
+        return {name for name in roles.susceptible if matches(roles.kin(name))}
+
+    def _constants(self) -> Iterator[np.ndarray]:
+        for node in walk(c.rate for c in self._roles.changes if c.transmits):
+            if node.op == "number":
+                yield node.value
+            elif node.op == "symbol" and node.value[1] in self._values:
+                yield self._values[node.value[1]]
+
+    def _returned(self, origins: Origins) -> dict[str, np.ndarray]:
+        """Share each emptied compartment among its susceptibles, in proportion to those."""
+        counts = self._initial
         free = dict(counts)
-        for name, origins in self.origins.items():
-            total = sum(counts[origin] for origin in origins)
-            for origin in origins:
+        for name, sources in origins.items():
+            total = sum(counts[source] for source in sources)
+            for source in sources:
                 with np.errstate(invalid="ignore"):
-                    share = np.where(total > 0, counts[origin] / total, origin == origins[0])
-                free[origin] = free[origin] + share * counts[name]
+                    share = np.where(
+                        total > 0, counts[source] / total, self._share(source, sources)
+                    )
+                free[source] = free[source] + share * counts[name]
             free[name] = np.zeros_like(counts[name])
         return free
 
-
-def exchange(flow: Flow, branch: Branch) -> tuple[dict[str, int], dict[str, int]]:
-    """What one firing takes and gives, catalysts aside."""
-    if flow.move or flow.dwell:
-        return flow.reactants, branch.products
-    taken, given = (
-        {name: count - other.get(name, 0) for name, count in own.items()}
-        for own, other in ((flow.reactants, branch.products), (branch.products, flow.reactants))
-    )
-    return {c: n for c, n in taken.items() if n > 0}, {c: n for c, n in given.items() if n > 0}
+    def _share(self, source: str, sources: list[str]) -> float:
+        """Where no susceptible is left: those that no other leads to, as S does to V, share all."""
+        links = {(a, b) for c in self._changes for a in c.hosts for b in c.given if a != b}
+        feeders = {name: sum((other, name) in links for other in sources) for name in sources}
+        ranks = {n: (feeders[n], n in reached(self._roles.infected, links)) for n in sources}
+        first = [name for name in sources if ranks[name] == min(ranks.values())]
+        return (source in first) / len(first)
 
 
-def find_roles(system: System) -> Roles:
-    """The infected lie on a way from a new infection to a compartment that drives infection."""
-    if not any(flow.infection for flow in system.flows.values()):
-        raise InputError(
-            "no transition is marked as an infection. Add infection = true to those that are."
-        )
-    exposed: set[str] = set()
-    new: set[str] = set()
-    infectious: set[str] = set()
-    others: list[tuple[str, set[str], set[str], set[str]]] = []
-    walks: Links = set()
-    for name, flow in system.flows.items():
-        if flow.infection and flow.rate is None:
-            raise InputError(f"transitions.{name}: an infection needs a hazard or a rate.")
-        for branch in flow.branches:
-            taken, given = exchange(flow, branch)
-            driving = drivers(flow.rate and linear_form(flow.rate, set(system.initial) - {*taken}))
-            # The first individual taken becomes the first one given.
-            walks |= set(zip(list(taken)[:1], given, strict=False))
-            if flow.infection:
-                exposed, new, infectious = exposed | {*taken}, new | {*given}, infectious | driving
-            else:
-                others.append((name, set(taken), driving, set(given)))
-    for name, sources, _, _ in others:
-        # A vector that only the infected can infect is susceptible, even if that is not marked.
-        if (rate := system.flows[name].rate) and vanishes(rate, (new | infectious) - sources):
-            exposed |= sources
-    susceptible = exposed - new - infectious
-    background = {name for name, _, driving, _ in others if driving & susceptible}
-    links = {
-        (cause, effect)
-        for name, taken, driving, given in others
-        for cause in taken | (set() if name in background else driving)
-        for effect in given - susceptible
-    }
-    infected = _reached(new, links) & _reached(infectious, {(b, a) for a, b in links})
-    if not infected:
-        raise InputError(
-            "the rate of no infection depends on those who have been infected, so there is no "
-            "chain of transmission."
-        )
-    walks = {(a, b) for a, b in walks if b not in susceptible}
-    descendants = {name: _reached([name], walks) for name in system.initial if name in susceptible}
-    after = _reached(new, walks)
-    origins = {name: [s for s in descendants if name in descendants[s]] for name in system.initial}
-    return Roles(
-        tuple(name for name in system.initial if name in infected),
-        {name: found for name, found in origins.items() if name in infected | after},
-        background,
-    )
-
-
-def _reached(starts: Iterable[str], links: Links) -> set[str]:
-    reached = set(starts)
-    while more := {end for start, end in links if start in reached} - reached:
-        reached |= more
-    return reached
+def _sideways(moves: Links, infections: Links, susceptible: set[str]) -> Links:
+    """Moves that the susceptibles make too, such as ageing between classes that are written out."""
+    found: Links = set()
+    pairs = {(a, b) for a, b in moves if a != b and {a, b} <= susceptible}
+    steps = infections
+    while pairs:
+        after = {name: {b for a, b in steps if a == name} for pair in pairs for name in pair}
+        pairs = {
+            (a, b)
+            for one, other in pairs
+            for a in after[one] - {other}
+            for b in after[other]
+            if a not in after[other] and (a, b) in moves and b not in susceptible
+        } - found
+        found |= pairs
+        steps = moves - found
+    return found

@@ -35,7 +35,9 @@ class Matrices:
             self._checked(term, self._evaluate(term, np.ones((1, 1, model.size))))
         self._parts = [(term, part) for term in model.transfers for part in self._entries(term)]
         self.races = {
-            source: Race([self._dwell_law(name, terms[0]) for name, terms in dwells.items()])
+            source: Race(
+                [self._dwell_law(name, terms[0]) for name, terms in dwells.items()], model.step
+            )
             for source, dwells in model.dwells.items()
         }
 
@@ -50,12 +52,16 @@ class Matrices:
 
     def transfers(self, growth: np.ndarray) -> tuple[list[Entries], np.ndarray]:
         """Return -(V + growth), and the points at which the dwells cannot decline so fast."""
-        states = np.arange(self.model.size)
+        states, step = np.arange(self.model.size), self.model.step
+        factor = np.exp(growth * (step or 0))  # by which the infected grow in one step
+        growth = np.expm1(growth * step) / step if step else growth
         parts = [part for _, part in self._parts]
         parts.append(Entries(states, states, -growth[:, None] * np.ones(len(states))))
         diverges = np.zeros(self.points, bool)
         for source, race in self.races.items():
             loss, travelling = self._loss(source, growth)
+            scale = factor[:, None, None] if travelling else factor[:, None]
+            loss = np.nan_to_num(loss / scale)
             if travelling:
                 too_fast = race.diverges(np.linalg.eigvals(loss).real.min(axis=1, keepdims=True))
                 hazards = race.hazard_matrices(np.where(too_fast[:, None, None], 0, loss))
@@ -66,7 +72,7 @@ class Matrices:
             for hazard, terms in zip(hazards, self.model.dwells[source].values(), strict=True):
                 for term in terms:
                     chance = self._checked(term, self._cells(term.form))
-                    rates = hazard * (chance[..., None] if travelling else chance)
+                    rates = scale * hazard * (chance[..., None] if travelling else chance)
                     parts.append(self._spread(term, source, rates))
         return parts, diverges
 
@@ -127,33 +133,36 @@ class Matrices:
         return Entries(np.repeat(effect.row, cells), columns, values)
 
     def _evaluate(self, term: Term, occupants: np.ndarray) -> np.ndarray:
-        """A term's rate, (points or 1, vectors, cells), averaged over its draw if it has one."""
+        """A term's rate, (points or 1, vectors, cells), averaged over any draws."""
         system, cells = self.model.system, self.model.cells
 
-        def rate(drawn: np.ndarray | None = None) -> np.ndarray:
-            def lookup(node: Node) -> np.ndarray | None:
+        def rate(drawn: Mapping[Node, np.ndarray]) -> np.ndarray:
+            def lookup(node: Node) -> np.ndarray:
                 if node.value[0] == "members":
                     part = occupants[..., self.model.first[node.value[1]] :][..., :cells]
                     return part.reshape(*occupants.shape[:2], *self._shape)
-                return drawn if node.value[0] == "draw" else self._values[node][:, None]
+                return drawn[node] if node.value[0] == "draw" else self._values[node][:, None]
 
             found = system.evaluator(term.form, lookup)
             found = np.broadcast_to(found, (*found.shape[:2], *self._shape))
             return found.reshape(*found.shape[:2], cells)
 
-        if not (draws := symbols([term.form], "draw")):
-            return rate()
-        law = self._law(system.draws[draws[0]], np.ones((1, 1), bool))
-        values, weights = np.broadcast_arrays(*law.nodes([]))
-        values = np.broadcast_to(values, (len(values), cells, values.shape[-1]))
-        shares = [
-            rate(values[..., node].reshape(-1, 1, *self._shape)) * weights[:, None, :, node]
-            for node in range(values.shape[-1])
-        ]
-        mean = np.sum(shares, axis=0)
-        # A mean that the outermost nodes still add to does not exist.
-        settled = law.atoms is not None or np.abs(shares[0] + shares[-1]) <= 1e-6 * np.abs(mean)
-        return np.where(settled, mean, np.inf)
+        def averaged(draws: list[Node], drawn: dict[Node, np.ndarray]) -> np.ndarray:
+            if not draws:
+                return rate(drawn)
+            law = self._law(self.model.draws[draws[0]], np.ones((1, 1), bool))
+            values, weights = np.broadcast_arrays(*law.nodes([]))
+            values = np.broadcast_to(values, (len(values), cells, values.shape[-1]))
+            shares = [
+                averaged(draws[1:], drawn | {draws[0]: value.reshape(-1, 1, *self._shape)})
+                * weights[:, None, :, node]
+                for node, value in enumerate(np.moveaxis(values, -1, 0))
+            ]
+            mean, ends = np.sum(shares, axis=0), np.abs(shares[0] + shares[-1])
+            # A mean that the outermost nodes still add to does not exist.
+            return np.where(law.atoms is not None or ends <= 1e-6 * np.abs(mean), mean, np.inf)
+
+        return averaged(symbols([term.form], "draw"), {})
 
     def _cells(self, node: Node) -> np.ndarray:
         """An expression as (points or 1, cells or 1)."""

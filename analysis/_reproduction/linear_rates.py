@@ -6,7 +6,7 @@ for each member, with denominators and conditions as they stand, so `beta * S * 
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from simcore._internals import (
     AGGREGATES,
+    Evaluator,
     Node,
     apply,
     fold,
@@ -22,6 +23,7 @@ from simcore._internals import (
     substitute,
     symbol,
     symbols,
+    walk,
     with_args,
 )
 
@@ -61,6 +63,34 @@ def members(compartment: Node) -> Node:
     return symbol("members", compartment.value[1], compartment.dims)
 
 
+def held(node: Node) -> Node:
+    """Mark a part of a rate that keeps its value, and is due to no compartment."""
+    free = "compartment" in node.uses and node.op != "held"
+    return make("held", (node,), None, node.dims) if free else node
+
+
+def free_compartments(rate: Node) -> set[str]:
+    """The compartments that a rate uses outside its conditions and what is held."""
+    nodes = walk([rate], stop=lambda node: node.op in ("held", *_COMPARISONS))
+    return {n.value[1] for n in nodes if n.op == "symbol" and n.value[0] == "compartment"}
+
+
+def zeroed(rate: Node, evaluator: Evaluator, fixed: Mapping[str, np.ndarray]) -> Node:
+    """Return a rate without the terms that these parameters make 0 in every stratum."""
+    known: set[Node] = set()
+
+    def visit(node: Node, args: list[Node]) -> Node:
+        given = node.uses <= {"parameter"} and (node.op != "symbol" or node.value[1] in fixed)
+        if given and known.issuperset(node.args):
+            known.add(node)
+            return node if evaluator(node, lambda leaf: fixed[leaf.value[1]]).any() else _ZERO
+        if node.op in ("multiply", "divide", "add", "where"):
+            return _simplified(node.op, *args)
+        return _ZERO if node.op in AGGREGATES and args[0] is _ZERO else with_args(node, args)
+
+    return fold(rate, visit)
+
+
 def drivers(form: Node | None) -> set[str]:
     """The compartments in a linear form."""
     return {node.value[1] for node in symbols([form], "members")} if form else set()
@@ -87,6 +117,8 @@ def _split(rate: Node, compartments: Collection[str]) -> _Split:
     def visit(node: Node, args: list[_Split]) -> _Split:
         if node.op == "symbol" and node.value[0] == "compartment" and node.value[1] in compartments:
             return _Split(node, _ZERO, members(node))
+        if node.op == "held":
+            return _Split(args[0].value, args[0].value)
         if node.op in _COMPARISONS:
             test = with_args(node, map(with_a_trace, args))
             return _Split(test, test)
@@ -120,12 +152,15 @@ def _straight(value: Node, args: list[_Split]) -> _Split:
         top, bottom = args[0], args[1].value
         return _Split(value, _simplified(op, top.base, bottom), top.form and top.form / bottom)
     if op == "multiply":
-        left, right = args
         shares = [a.form * b.value for a, b in (args, args[::-1]) if a.form and a.base is _ZERO]
         if shares:
             return _Split(value, _ZERO, reduce(Node.__add__, shares) / len(shares))
-        parts = [left.form and left.form * right.value, right.form and right.form * left.base]
-        return _Split(value, _simplified(op, *bases), reduce(Node.__add__, filter(None, parts)))
+        parts = [
+            a.form * ((b.value + b.base) / 2 if b.form else b.value)
+            for a, b in (args, args[::-1])
+            if a.form
+        ]
+        return _Split(value, _simplified(op, *bases), reduce(Node.__add__, parts))
     # A staircase such as floor() has no slope, which shows as a rate that is not finite.
     return _Split(value, value, reduce(Node.__add__, forms) * math.inf)
 

@@ -17,9 +17,18 @@ from threadpoolctl import ThreadpoolController
 
 from simcore import InputError, Model
 from simcore._inputs import Time, listing, located, to_time
-from simcore._internals import ModelSource, Node, initial_counts, prepare, spread
+from simcore._internals import (
+    ModelSource,
+    check_settings,
+    initial_counts,
+    prepare,
+    resolve_settings,
+    spread,
+)
+from simcore.analysis._reproduction.disease_free import DiseaseFree
 from simcore.analysis._reproduction.generation_matrix import Matrices
 from simcore.analysis._reproduction.spectrum import MOST_DENSE_STATES, leading_rate, spectral_radius
+from simcore.analysis._reproduction.steps import step_taken
 from simcore.analysis._reproduction.transmission import Transmission
 
 if TYPE_CHECKING:
@@ -38,6 +47,8 @@ def reproduction_number(
     *,
     parameters: Mapping[str, Any] | None = None,
     time: Time | None = None,
+    method: str | None = None,
+    dt: float | None = None,
 ) -> Any:
     """Return a model's R0, or the effective reproduction number along simulated runs.
 
@@ -50,12 +61,15 @@ def reproduction_number(
         parameters: New values for a model's parameters. A value with one more axis in front than
             the parameter has is a set of samples, as in `{"beta": [0.2, 0.3, 0.4]}`.
         time: The time or date at which to take a model's rates; its `t0` by default.
+        method: "binomial" gives the number for the steps that the model or the results take,
+            which lengthen every stay. Otherwise it belongs to continuous time.
+        dt: Gives the number for binomial steps of this length.
 
     Returns:
         A float, or an array with one value for each sample. For results, a `DataArray` over any
         scenarios, run and time.
     """
-    return _measure("reproduction_number", spectral_radius, source, parameters, time)
+    return _measure("reproduction_number", spectral_radius, source, parameters, time, method, dt)
 
 
 def growth_rate(
@@ -64,34 +78,58 @@ def growth_rate(
     *,
     parameters: Mapping[str, Any] | None = None,
     time: Time | None = None,
+    method: str | None = None,
+    dt: float | None = None,
 ) -> Any:
     """Return the rate r at which infections grow as exp(r t). It is above 0 where R is above 1.
 
     The arguments and the result are those of `reproduction_number`. The doubling time is
     log(2) / r.
     """
-    return _measure("growth_rate", leading_rate, source, parameters, time)
+    return _measure("growth_rate", leading_rate, source, parameters, time, method, dt)
 
 
-def _measure(name: str, measure: Measure, source: Any, parameters: Any, time: Time | None) -> Any:
+def _measure(
+    name: str,
+    measure: Measure,
+    source: Any,
+    parameters: Any,
+    time: Time | None,
+    method: str | None,
+    dt: float | None,
+) -> Any:
     is_file = isinstance(source, str | os.PathLike) and Path(source).suffix in _RESULT_ENDINGS
     if is_file or hasattr(source, "data_vars"):
         if parameters is not None or time is not None:
             raise InputError("results hold their own parameters and times. Leave those out.")
-        return _along_runs(measure, source).rename(name)
+        return _along_runs(measure, source, method, dt).rename(name)
     model, settings = prepare(source, method="ode")
     given = {} if parameters is None else dict(parameters)
     samples = _samples(model, given)
     model, _ = prepare(model, {k: v for k, v in given.items() if k not in samples}, method="ode")
-    system, transmission = model._system, Transmission(model._system)
+    system, step = model._system, _step(model.simulation, model, method, dt)
     values = {**system.values, **samples}
+    fixed = {name: value for name, value in system.values.items() if name not in samples}
+    transmission = Transmission(system, fixed, step)
     counts = initial_counts(system, values, settings.t0, whole=False)
     with located("time"):
         moment = settings.t0 if time is None else to_time(time, model.start)
-    state = transmission.roles.disease_free(counts)
+    state = DiseaseFree(transmission.roles, counts, values).counts
     runs = max(map(len, samples.values()), default=1)
     found = _over_points(measure, transmission, values | state, runs, np.array([moment]))
     return found[:, 0] if samples else found.item()
+
+
+def _step(
+    declared: Mapping[str, Any], model: Model, method: str | None, dt: float | None
+) -> float | None:
+    """The length of the steps that were asked about, or None for continuous time."""
+    check_settings({"method": method, "dt": dt}, None)
+    if dt is not None and method not in (None, "binomial"):
+        raise InputError(f"dt applies to the method 'binomial', not to {method!r}.")
+    if dt is not None or method != "binomial":
+        return dt
+    return step_taken(resolve_settings(declared, model.start, method=method))
 
 
 def _samples(model: Model, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
@@ -115,7 +153,9 @@ def _samples(model: Model, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
     return samples
 
 
-def _along_runs(measure: Measure, results: Any) -> xr.DataArray:
+def _along_runs(
+    measure: Measure, results: Any, method: str | None, dt: float | None
+) -> xr.DataArray:
     import xarray as xr
 
     from simcore.analysis._ensembles.ensemble import reading
@@ -124,7 +164,7 @@ def _along_runs(measure: Measure, results: Any) -> xr.DataArray:
     if isinstance(results, xr.Dataset):
         for axis in ("scenario", "run", "time"):
             if axis in results.coords and axis not in results.dims:
-                return _along_runs(measure, _with_axis(results, axis)).squeeze(axis)
+                return _along_runs(measure, _with_axis(results, axis), method, dt).squeeze(axis)
     with reading(results) as ensemble:
         request, runs, times = ensemble.request, ensemble.dataset, ensemble.times
         if request is None or ensemble.is_forecast:
@@ -133,18 +173,24 @@ def _along_runs(measure: Measure, results: Any) -> xr.DataArray:
                 "Use those of simulate or run_ensemble."
             )
         scenarios = {scenario.name: scenario for scenario in request.scenarios}
+        step = _step(vars(request.settings), request.model, method, dt)
         found = np.empty((len(ensemble.scenarios), ensemble.runs, len(times)))
         for position, name in enumerate(ensemble.scenarios):
             model = scenarios[name].apply(request.model)
-            transmission = Transmission(model._system)
+            system, drawn = model._system, request.priors(scenarios[name])
+            varying = {
+                *drawn,
+                *(n.value[1] for t in system.triggers.values() for n in t.assignments),
+            }
+            fixed = {key: value for key, value in system.values.items() if key not in varying}
+            transmission = Transmission(system, fixed, step)
             recorded = _recorded(transmission, ensemble.names)
             size = max(1, _BATCH_VALUES // (len(times) * transmission.cells))
             for first in range(0, ensemble.runs, size):
                 place = {"scenario": position, "run": slice(first, first + size)}
                 part = runs.isel(place, missing_dims="ignore")
-                values = model._system.values | {
-                    key: _laid_out(part[DRAWN + key], model, key, "run")
-                    for key in request.priors(scenarios[name])
+                values = system.values | {
+                    key: _laid_out(part[DRAWN + key], model, key, "run") for key in drawn
                 }
                 state = {key: _laid_out(part[key], model, key, "run", "time") for key in recorded}
                 found[position, first : first + size] = _over_points(
@@ -195,7 +241,7 @@ def _over_points(
 ) -> np.ndarray:
     """Measure at each (run, time). Before its strata, a value has no axis, runs, or both."""
     system, rank = transmission.system, len(transmission.system.dims)
-    arrays: dict[Node, np.ndarray] = {}
+    arrays = {node: weights[None, None] for node, weights in transmission.constants.items()}
     for node in transmission.symbols:
         kind, name = node.value
         if kind == "time":

@@ -34,7 +34,8 @@ def leading_rate(matrices: Matrices) -> np.ndarray:
     if size <= MOST_DENSE_STATES and not matrices.races:
         infections = matrices.infections(np.eye(size)[None]).swapaxes(1, 2)
         jacobian = infections + dense(matrices.transfers(still)[0], matrices.points, size)
-        return np.linalg.eigvals(jacobian).real.max(axis=1)
+        rate, step = np.linalg.eigvals(jacobian).real.max(axis=1), matrices.model.step
+        return np.log1p(np.maximum(rate * step, -1)) / step if step else rate
     from scipy.optimize.elementwise import bracket_root, find_root
 
     def excess(rates: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -99,10 +99,14 @@ class Law:
 
 
 class Race:
-    """The dwells of one compartment. The earliest wins, and on a tie the first declared."""
+    """The dwells of one compartment. The earliest wins, and on a tie the first declared.
 
-    def __init__(self, laws: list[Law]) -> None:
-        self.laws = laws
+    With `step`, a wait counts by the starts of steps that it covers, from an arrival anywhere in
+    a step. A `loss` is then the share that each step takes, over the step's length.
+    """
+
+    def __init__(self, laws: list[Law], step: float | None = None) -> None:
+        self.laws, self.step = laws, step
         self.tail = sum(law.tail for law in laws)
 
     @cached_property
@@ -114,26 +118,46 @@ class Race:
             times, chances = law.nodes([cut for rival in rivals.values() for cut in rival.corners])
             for index, rival in rivals.items():
                 chances = chances * rival.waiting(times, wins_ties=index < own)
-            found.append((times, chances * law.present[..., None]))
+            chances = chances * law.present[..., None]
+            if self.step:
+                whole, part, chances = np.broadcast_arrays(
+                    *np.divmod(times / self.step, 1), chances
+                )
+                times = np.concatenate([whole, whole + 1], axis=-1) * self.step
+                chances = np.concatenate([chances * (1 - part), chances * part], axis=-1)
+            found.append((times, chances))
         return found
+
+    def _continuous(self, loss: np.ndarray) -> np.ndarray:
+        """The steady rate that takes as many over a step."""
+        if not self.step:
+            return loss
+        return -np.log1p(-np.minimum(loss * self.step, 1 - 1e-16)) / self.step
 
     def diverges(self, loss: np.ndarray) -> np.ndarray:
         """Where a decline is faster than the longest waits allow."""
         timed = sum(law.present for law in self.laws) > 0
-        return np.asarray((timed & (loss < 0) & (loss <= -self.tail)).any(axis=-1))
+        return np.asarray(
+            (timed & (loss < 0) & (self._continuous(loss) <= -self.tail)).any(axis=-1)
+        )
 
     def hazards(self, loss: np.ndarray) -> list[np.ndarray]:
         """Each dwell's firings for each occupant."""
-        if len(self.laws) == 1 and (law := self.laws[0]).declared.family == "gamma":
+        if (
+            len(self.laws) == 1
+            and (law := self.laws[0]).declared.family == "gamma"
+            and not self.step
+        ):
             exponent = law.first * np.log1p(loss * law.second)
             return [
                 law.present * np.where(loss, loss / np.expm1(exponent), 1 / law.first / law.second)
             ]
-        exits, stay = [], np.zeros(())
+        exits, stay, steady = [], np.zeros(()), self._continuous(loss)
         for times, chances in self._wins:
-            exponent = np.where(chances == 0, 0, -loss[..., None] * times)
+            exponent = np.where(chances == 0, 0, -steady[..., None] * times)
             exits.append((chances * np.exp(exponent)).sum(axis=-1))
             stay = stay + (chances * times * special.exprel(exponent)).sum(axis=-1)
+        stay = stay * np.where(loss, steady / loss, 1)
         return [each / np.maximum(stay, _SHORTEST) for each in exits]
 
     def hazard_matrices(self, loss: np.ndarray) -> list[np.ndarray]:
@@ -146,11 +170,23 @@ class Race:
         for times, chances in self._wins:
             exits.append(np.zeros_like(loss))
             for node in range(times.shape[-1]):
-                scaled = joint.copy()
-                scaled[:, :cells] *= times[..., node, None]
-                both = linalg.expm(scaled)[:, :cells] * chances[..., node, None]
+                both = self._carried(joint, times[..., node, None]) * chances[..., node, None]
                 exits[-1] += both[..., :cells]
                 stay += both[..., cells:]
         # Where no dwell applies nothing fires, so any stay will do.
         stay += np.eye(cells) * (stay.sum(axis=-1, keepdims=True) == 0)
         return [each @ np.linalg.inv(stay) for each in exits]
+
+    def _carried(self, joint: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The upper rows of exp(joint t), or of as many steps, with a time t for each row."""
+        cells = joint.shape[-1] // 2
+        if not self.step:
+            scaled = joint.copy()
+            scaled[:, :cells] *= times
+            return linalg.expm(scaled)[:, :cells]
+        power, rows = np.eye(2 * cells) + joint * self.step, np.eye(2 * cells)[None, :cells]
+        left = np.rint(times / self.step)
+        while left.any():
+            left, odd = np.divmod(left, 2)
+            rows, power = np.where(odd, rows @ power, rows), power @ power
+        return rows

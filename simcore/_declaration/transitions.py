@@ -1,6 +1,7 @@
 """Transitions, as declared and as checked."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
@@ -67,6 +68,13 @@ class Flow:
     noise: Distribution | None
     move: str | None
     infection: bool
+
+    def exchange(self, branch: Branch) -> tuple[dict[str, int], dict[str, int]]:
+        """What one firing takes and gives, catalysts aside."""
+        if self.move or self.dwell:
+            return self.reactants, branch.products
+        taken, given = Counter(self.reactants), Counter(branch.products)
+        return dict(taken - given), dict(given - taken)
 
 
 def noise_symbol(transition: str, scope: Scope) -> Node:

@@ -1,0 +1,88 @@
+"""Factors that scale a rate of infection, and are no source of it.
+
+In `I * exp(-k * H)` it is plain that H infects nobody, since without I nothing happens. With
+imported cases, as in `(I + 2) * exp(-k * H)`, the rate has a slope in H as well.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from simcore._internals import (
+    AGGREGATES,
+    Node,
+    System,
+    fold,
+    substitute,
+    symbol,
+    symbols,
+    walk,
+    with_args,
+)
+from simcore.analysis._reproduction.linear_rates import free_compartments, held, vanishes
+
+# The arguments with which each operation rises.
+_RISING = {
+    **dict.fromkeys(("add", "multiply", "minimum", "maximum"), (0, 1)),
+    **dict.fromkeys(("subtract", "divide", *AGGREGATES), (0,)),
+    "where": (1, 2),
+}
+_MANY, _FEW = 1000.0, 1e-3
+
+
+def hold_modifiers(
+    rate: Node, system: System, causes: Collection[str], tallies: Collection[str]
+) -> Node:
+    """Hold the factors that only read `tallies`, and those that only fall as `causes` rise."""
+
+    def visit(node: Node, args: list[Node]) -> Node:
+        if node.op == "multiply" and all("compartment" in arg.uses for arg in args):
+            read = [free_compartments(arg) & {*causes} for arg in args]
+            idle = [bool(names) and names <= {*tallies} for names in read]
+            if all(read) and sum(idle) == 1:
+                args = [held(arg) if hold else arg for arg, hold in zip(args, idle, strict=True)]
+        return with_args(node, args)
+
+    rate = fold(rate, visit)
+    order, outer = walk([rate]), {rate}
+    for node in reversed(order):
+        if node in outer:
+            outer.update(node.args[position] for position in _RISING.get(node.op, ()))
+    done: dict[Node, Node] = {}
+    for node in (node for node in order if node in outer):
+        rising = _RISING.get(node.op, ())
+        new = with_args(node, (done[a] if at in rising else a for at, a in enumerate(node.args)))
+        done[node] = held(new) if _only_falls(new, node, system, causes) else new
+    return done[rate]
+
+
+def _only_falls(node: Node, original: Node, system: System, causes: Collection[str]) -> bool:
+    if node.op in ("symbol", "multiply", "divide", "where", *AGGREGATES):
+        return False
+    names = free_compartments(node) & {*causes}
+    if not names or vanishes(node, names):
+        return False
+
+    def value(root: Node, present: str | None = None) -> np.ndarray:
+        def lookup(leaf: Node) -> np.ndarray | float:
+            kind, name = leaf.value
+            if kind == "compartment" and name in causes:
+                return _FEW * (name == present)
+            if kind in ("compartment", "crowd"):
+                return _MANY
+            # Only signs matter, and what is 0 now may be sampled or set later.
+            given = system.values.get(name, 0.0) if kind == "parameter" else 0.0
+            return np.where(given == 0, 0.5, given)
+
+        return system.evaluator(fold(root, _held_as_crowds), lookup)
+
+    changes = np.array([value(node, name) for name in names]) - value(node)
+    return bool((value(original) > 0).any() and (changes < 0).any() and not (changes > 0).any())
+
+
+def _held_as_crowds(node: Node, args: list[Node]) -> Node:
+    """Let the compartments in what is held be told from those that are free."""
+    if node.op != "held":
+        return with_args(node, args)
+    crowds = {n: symbol("crowd", n.value[1], n.dims) for n in symbols(args, "compartment")}
+    return substitute(args[0], crowds)

@@ -1,0 +1,44 @@
+"""The binomial method's steps, as the rates that move as many individuals in each unit of time.
+
+Of those in a compartment whose exits have the total hazard h, a share 1 - exp(-h dt) leaves in a
+step. So each exit's rate is in effect multiplied by (1 - exp(-h dt)) / (h dt). With those rates,
+the mean of the infected follows x + dt (F - V) x from one step to the next.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from simcore._internals import Distribution, Node, Settings, apply, number
+
+# As in the kernel: a span this share of a step too long gets no extra step.
+_ROUNDING = 1e-3
+
+
+def step_taken(settings: Settings) -> float:
+    """The way between outputs is cut into equal steps, so they may be shorter than dt."""
+    assert settings.dt
+    span = settings.every or 1.0
+    if settings.times is not None or settings.until is not None:
+        spans = np.diff(np.unique([settings.t0, *settings.output_times()]))
+        span = np.sort(spans)[len(spans) // 2] if len(spans) > 2 else max(spans, default=span)
+    return float(span / max(math.ceil(span / settings.dt - _ROUNDING), 1))
+
+
+def slowing(hazard: Node, step: float) -> Node:
+    """The factor on each exit of a compartment whose exits have this total hazard."""
+    exponent = hazard * step
+    return apply("where", apply("less", 0, exponent), -apply("expm1", -exponent) / exponent, 1)
+
+
+def with_noise_as_gamma(
+    draws: Mapping[Node, Distribution], step: float
+) -> dict[Node, Distribution]:
+    """Over one step, white noise is a gamma factor of mean 1 and variance sigma^2 / dt."""
+    found = dict(draws)
+    for name, draw in draws.items():
+        if draw.family == "noise":
+            variance = apply("maximum", draw.first * draw.first / step, 1e-10)
+            found[name] = Distribution("gamma", number(1) / variance, variance)
+    return found
