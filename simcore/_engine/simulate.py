@@ -48,6 +48,7 @@ def prepare(
 def _made_ready(
     model: Model, settings: Settings
 ) -> tuple[Simulator, dict[str, Output], xr.Coordinates]:
+    import pandas as pd
     import xarray as xr
 
     times, outputs = settings.output_times(), choose_outputs(model, settings)
@@ -64,7 +65,7 @@ def _made_ready(
             variables[name] = xr.Variable("time", values[1], fastpath=True)
         else:
             array = np.asarray(values)
-            indexes[name] = xr.indexes.PandasIndex(array, name, array.dtype)
+            indexes[name] = xr.indexes.PandasIndex(pd.Index(array), name, array.dtype)
             variables |= indexes[name].create_variables()
     labels = xr.Coordinates(variables, indexes)
     return Simulator(model, settings, varying=()), outputs, labels
