@@ -17,7 +17,6 @@ PREAMBLE = """\
 from simcore._kernel.elementary import (
     INF, cos, exp, expm1, lgamma, log, log1p, log_positive, maximum, minimum, mod, power, sin, tanh,
 )
-from simcore._kernel.exact import ROUNDED_ZERO
 from simcore._kernel.lanes import absolute, any_of, floor, larger, mask_bits, rint, sqrt, where
 from simcore._kernel.layout import *
 from simcore._kernel.memory import call

@@ -12,10 +12,11 @@ import numpy as np
 from simcore._dates import to_time
 from simcore._declaration.values import check_choice, check_positive, check_whole, freeze
 from simcore._errors import InputError, SimcoreWarning, located, shown, unknown
+from simcore._kernel.solvers import METHODS
 
-METHODS = ("exact", "tau", "binomial", "ode")
 MAX_OUTPUT_TIMES = 10_000_000
-_TOLERANCES = {"tau": 0.03, "ode": 1e-8}
+_TOLERANCES = {name: method.tolerance for name, method in METHODS.items() if method.tolerance}
+_STEPPED = [name for name, method in METHODS.items() if method.fixed_step]
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Settings:
     runs: int = 1
     seed: int = 0
     record: tuple[str, ...] | None = None
+
+    @property
+    def whole(self) -> bool:
+        """Whether counts are whole numbers."""
+        return METHODS[self.method].whole
 
     def output_times(self) -> np.ndarray:
         """The times at which runs are recorded. The last is always `until`."""
@@ -77,7 +83,7 @@ def check_settings(given: Mapping[str, Any], start: datetime.date | None) -> dic
 def _check_setting(key: str, value: Any, start: datetime.date | None) -> Any:
     match key:
         case "method":
-            return check_choice(key, value, METHODS)
+            return check_choice(key, value, tuple(METHODS))
         case "dt" | "every":
             return check_positive(key, value)
         case "tolerance":
@@ -115,7 +121,7 @@ def resolve_settings(
         merged["tolerance"] = None  # it has another meaning under each method
     merged.update(given)
     method = merged.setdefault("method", Settings.method)
-    for key, methods in (("dt", ["binomial"]), ("tolerance", _TOLERANCES)):
+    for key, methods in (("dt", _STEPPED), ("tolerance", _TOLERANCES)):
         if method not in methods:
             if key in given:
                 message = (
@@ -124,7 +130,7 @@ def resolve_settings(
                 )
                 warnings.warn(message, SimcoreWarning, stacklevel=4)
             merged[key] = None
-    if method == "binomial" and merged.get("dt") is None:
-        raise InputError("the method 'binomial' needs a step: give dt (--dt), such as 0.25.")
+    if method in _STEPPED and merged.get("dt") is None:
+        raise InputError(f"the method {method!r} needs a step: give dt (--dt), such as 0.25.")
     merged["tolerance"] = merged.get("tolerance") or _TOLERANCES.get(method)
     return Settings(**merged)

@@ -71,7 +71,7 @@ def choose_outputs(model: Model, settings: Settings) -> dict[str, Output]:
             kinds[next(iter(node.uses))] if counted else "value",
             dims,
             tuple(len(model.strata[stratum]) for stratum in dims),
-            np.int64 if counted and settings.method != "ode" else np.float64,
+            np.int64 if counted and settings.whole else np.float64,
             text=text,
         )
     return outputs

@@ -39,7 +39,7 @@ def method_refusals(model: Model) -> dict[str, str | None]:
     for method in METHODS:
         try:
             check_supported(plan, method)
-            initial_counts(system, system.values, t0, whole=method != "ode")
+            initial_counts(system, system.values, t0, whole=METHODS[method].whole)
         except InputError as error:
             refusals[method] = str(error)
     return refusals

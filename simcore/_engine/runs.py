@@ -29,7 +29,6 @@ from simcore._errors import InputError, SimulationError, located, shown, unknown
 from simcore._expressions.tree import Node, is_count, symbol
 from simcore._kernel import layout
 
-_FIRST_STEP = {"exact": 0.0, "tau": np.inf, "binomial": 0.0, "ode": 1e-3}
 _LEAST_CAPACITY = 256
 _INHERITED_ROWS = [layout.TIME, layout.STATUS, layout.DETAIL, layout.WORK]
 _GATHER = ("simcore._engine.gather_kernel", "gather", "floats int longs int longs int")
@@ -62,13 +61,13 @@ class Runs(State):
         super().__init__(simulator, np.arange(runs) if isinstance(runs, int) else np.asarray(runs))
         system = self._system
         self.time, self.seed, self.tolerate = simulator.settings.t0, seed, False
-        self._whole = simulator.settings.method != "ode"
+        self._whole = simulator.settings.whole
         self._allocate()
         self._inherited: np.ndarray | None = None
         self.history: History | None = None
         self.population: Population | None = None
         for row, value in (
-            (layout.STEP, _FIRST_STEP[simulator.settings.method]),
+            (layout.STEP, simulator.method.first_step),
             (layout.NEXT_STOP, np.inf),
             (layout.NEXT_EVENT, np.inf),
             (layout.NEXT_THRESHOLD, np.inf),

@@ -6,17 +6,18 @@ from simcore._codegen.plan import Plan, sole_source
 from simcore._declaration.transitions import Flow
 from simcore._errors import InputError
 from simcore._expressions.tree import symbols
+from simcore._kernel.solvers import METHODS
 
 
 def check_supported(plan: Plan, method: str) -> None:
-    system = plan.system
+    system, can = plan.system, METHODS[method]
 
     def refuse(place: str, feature: str, advice: str) -> InputError:
         return InputError(f"{place}: the method {method!r} does not support {feature}. {advice}")
 
     for (name, flow), rate in zip(system.flows.items(), plan.rates, strict=True):
         place = f"transitions.{name}"
-        if method != "binomial" and rate.uses & {"draw", "dt"}:
+        if not can.fixed_step and rate.uses & {"draw", "dt"}:
             if flow.noise:
                 feature = "noise"
             elif "draw" in rate.uses:
@@ -25,7 +26,7 @@ def check_supported(plan: Plan, method: str) -> None:
                 feature = "dt in a rate"
             raise refuse(place, feature, "It is defined by a fixed step: use 'binomial'.")
         if flow.dwell:
-            if method == "ode":
+            if can.clocks is None:
                 raise refuse(place, "dwell", "Write the wait as stages with hazards.")
             steady = [flow.dwell.first, flow.dwell.second, *(b.probability for b in flow.branches)]
             if any("time" in plan.lowered(node).uses for node in steady if node):
@@ -37,18 +38,18 @@ def check_supported(plan: Plan, method: str) -> None:
                 )
         products = {} if flow.move else flow.branches[0].products
         takes = any(count > products.get(c, 0) for c, count in flow.reactants.items())
-        if method == "binomial" and takes and sole_source(flow) is None:
+        if can.fixed_step and takes and sole_source(flow) is None:
             feature = "a transition that takes several individuals at once"
             raise refuse(place, feature, "Use 'tau' or 'exact'.")
     for name, trigger in system.triggers.items():
         place, values = f"events.{name}", list(trigger.assignments.values())
         draws = symbols(values, "draw")
-        if method == "ode" and draws:
+        if not can.whole and draws:
             raise refuse(place, f"the draw {draws[0].value[1]!r}", "Use a stochastic method.")
         arguments = [n for d in draws for n in (system.draws[d].first, system.draws[d].second)]
         if symbols([trigger.condition, *values, *arguments], "dt"):
             raise InputError(f"{place}: dt has a meaning only in rates.")
-        if method in ("exact", "tau") and name in plan.needs_continuous_time:
+        if can.fires_events and name in plan.needs_continuous_time:
             raise refuse(
                 place,
                 "this use of t, or of a linear schedule, in a condition",

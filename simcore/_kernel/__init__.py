@@ -1,7 +1,4 @@
-"""Numba source that is the same for every model. It is imported only to be compiled.
-
-`layout` is the exception: it holds the constants that Python shares with the compiled code.
-"""
+"""The source of the compiled code that is the same for every model. Importing it needs no Numba."""
 
 import hashlib
 from pathlib import Path
@@ -10,7 +7,7 @@ from pathlib import Path
 def fingerprint() -> str:
     """A hash of this package's source and the compiler's, as they are on disk now."""
     kernel = Path(__file__).parent
-    files = sorted([*kernel.glob("*.py"), *kernel.with_name("_compiler").glob("*.py")])
+    files = sorted([*kernel.rglob("*.py"), *kernel.with_name("_compiler").glob("*.py")])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 

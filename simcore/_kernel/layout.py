@@ -61,6 +61,8 @@ MAX_CASCADE = 1000
 EVENTS_PER_ODE_STEP = 100
 # Times this close, relative to their size, are one moment.
 TIME_ROUNDING = 1e-12
+# A rate that falls to zero with time may miss it by rounding.
+ROUNDED_ZERO = -1e-12
 TREE_BRANCHING = 8
 BATCH = 64  # candidates in a uniformised batch: one word has a bit for each
 

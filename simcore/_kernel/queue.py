@@ -6,7 +6,6 @@ whichever comes first: the next by rate, or an individual's clock.
 """
 
 from simcore._kernel.elementary import INF, log_positive
-from simcore._kernel.exact import ROUNDED_ZERO
 from simcore._kernel.firing import choose_channel, fire_once
 from simcore._kernel.frame import (
     conditions_changed,
@@ -25,6 +24,7 @@ from simcore._kernel.layout import (
     CLOCK,
     NULLS_LEFT,
     RATES,
+    ROUNDED_ZERO,
     SHORT,
     STOP,
     STREAM,

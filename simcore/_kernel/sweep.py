@@ -5,7 +5,6 @@ at each event, for all lanes at once. It is the direct method with nothing left 
 """
 
 from simcore._kernel.elementary import INF, log_positive
-from simcore._kernel.exact import ROUNDED_ZERO
 from simcore._kernel.firing import choose_channel, fire_once
 from simcore._kernel.frame import conditions_changed, fail, put, run_program, running, update_rates
 from simcore._kernel.lanes import Frame, Lanes, Mask, any_of, filled, kernel, larger, where
@@ -15,6 +14,7 @@ from simcore._kernel.layout import (
     CLOCK,
     LIVE,
     NULLS_LEFT,
+    ROUNDED_ZERO,
     SHORT,
     STATUS,
     STOP,

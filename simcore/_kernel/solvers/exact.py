@@ -7,12 +7,11 @@ It leaves a lane early when a condition changes or the lane's window needs renew
 from simcore._kernel.elementary import INF
 from simcore._kernel.frame import fail, running, update_rates
 from simcore._kernel.lanes import Frame, any_of, kernel, smaller, where, whole
-from simcore._kernel.layout import BAD_RATE, DIRECT_LEFT, LIVE, STOP, TIME, WINDOW_END
+from simcore._kernel.layout import BAD_RATE, DIRECT_LEFT, LIVE, ROUNDED_ZERO, STOP, TIME, WINDOW_END
 from simcore._kernel.memory import Tables, call
+from simcore._kernel.method import Method
 from simcore._kernel.windows import renew_windows
 
-# A rate that falls to zero with time may miss it by rounding.
-ROUNDED_ZERO = -1e-12
 _BURST = 65_536
 # Turns for which lanes that have stopped wait for the rest. Leaving the loop costs a few.
 _PATIENCE = 32
@@ -56,3 +55,6 @@ def exact(frame: Frame, tables: Tables, budget: int) -> int:
     # Candidates alone might never land where a rate has turned negative.
     fail(frame, live & ~update_rates(frame, tables, frame[TIME], ROUNDED_ZERO), BAD_RATE, 0)
     return work + tables.step_cost
+
+
+METHOD = Method(exact_step, fires_events=True, clocks=())

@@ -34,6 +34,7 @@ from simcore._kernel.layout import (
     TIME,
 )
 from simcore._kernel.memory import Tables, call, shifted
+from simcore._kernel.method import Method
 
 # Report times are often rounded. A span this share of a step too long gets no extra step.
 _STEP_ROUNDING = 1e-3
@@ -132,3 +133,12 @@ def binomial_step(frame: Frame, tables: Tables) -> int:
         if tables.watch_count or tables.schedule_count or work > _WORK_LIMIT:
             break
     return work
+
+
+METHOD = Method(
+    binomial_step,
+    lambda tables: 2 * tables["source_count"],
+    lanes=16,
+    fixed_step=True,
+    clocks=("move_individuals",),
+)

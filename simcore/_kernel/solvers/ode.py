@@ -41,6 +41,7 @@ from simcore._kernel.layout import (
     WORK,
 )
 from simcore._kernel.memory import Tables
+from simcore._kernel.method import Method
 from simcore._kernel.windows import limit_step
 
 _NODES = np.array([0.0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0])
@@ -157,3 +158,12 @@ def ode_step(frame: Frame, tables: Tables) -> int:
     put(frame, TIME, kept, where(step < span, frame[TIME] + step, frame[STOP]))
     put(frame, WORK, live, frame[WORK] + EVENTS_PER_ODE_STEP)
     return _STAGES * tables.step_cost
+
+
+METHOD = Method(
+    ode_step,
+    lambda tables: (2 + _STAGES) * (tables["flow_end"] - tables["state_row"]),
+    first_step=1e-3,
+    tolerance=1e-8,
+    whole=False,
+)

@@ -26,6 +26,7 @@ from simcore._kernel.lanes import (
 )
 from simcore._kernel.layout import BAD_RATE, CLOCK, DT, LIVE, STEP, STOP, STREAM, TIME, WINDOW_END
 from simcore._kernel.memory import Tables, call, shifted
+from simcore._kernel.method import Method
 from simcore._kernel.streams import uniform
 from simcore._kernel.windows import limit_step
 
@@ -190,3 +191,13 @@ def tau_step(frame: Frame, tables: Tables) -> int:
         work += call(tables.exact, frame, tables, 100 + 4 * int(worthwhile))
         forget_waiting_time(frame, stepping)
     return work
+
+
+METHOD = Method(
+    tau_step,
+    lambda tables: 3 * tables["state_count"] + tables["channel_count"],
+    first_step=INF,
+    tolerance=0.03,
+    fires_events=True,
+    clocks=("move_individuals", "limit_leap"),
+)

@@ -1,0 +1,165 @@
+"""A plan's tables, and the compiled functions that they point to."""
+
+from __future__ import annotations
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from simcore._codegen.batches import batches_source
+from simcore._codegen.lockstep import lockstep_source
+from simcore._codegen.plan import Plan
+from simcore._declaration.settings import Settings
+from simcore._engine.draws import clock_tables, draw_tables
+from simcore._engine.native import generated_function, library_function
+from simcore._engine.network import network_tables
+from simcore._engine.programs import program_tables
+from simcore._engine.tables import Tables
+from simcore._engine.timetable import timetable_tables
+from simcore._expressions.tree import AGGREGATES, Node, fold, symbols
+from simcore._kernel.layout import FIRST_KEPT, FIRST_KEPT_FOR_EVENTS, TREE_BRANCHING
+from simcore._kernel.solvers import METHODS
+
+_PYTHON_CALLS = {
+    "release_gil": "PyEval_SaveThread",
+    "acquire_gil": "PyEval_RestoreThread",
+    "check_signals": "PyErr_CheckSignals",
+}
+_HIGHEST_ORDER = 8.0
+
+
+class Machine:
+    """Making one compiles what the plan needs under the method, or loads it from the cache."""
+
+    def __init__(self, plan: Plan, settings: Settings, *, line_list: bool = False) -> None:
+        self.plan, self.system, self.settings = plan, plan.system, settings
+        self.method = method = METHODS[settings.method]
+        singly = plan.individuals or (method.fires_events and plan.loop == "queue")
+        self.width = 1 if singly else method.lanes
+        self.tables = tables = Tables()
+        for part in (network_tables, program_tables, draw_tables, timetable_tables):
+            tables.update(part(plan))
+        if plan.individuals:
+            tables.update(clock_tables(plan, tables["channel_start"], track_all=line_list))
+        if method.fires_events and method.tolerance:
+            tables.update({"state_order": _state_orders(plan)})
+        tables.update(self._constants())
+        tables.update(self._working_rows())
+        tables.update(self._functions())
+
+    @property
+    def _only_events(self) -> bool:
+        return self.method.fires_events and not self.method.tolerance
+
+    def _constants(self) -> dict[str, Any]:
+        plan, settings, tables, method = self.plan, self.settings, self.tables, self.method
+        size = tables["channel_count"] + len(tables["sum_source"]) // 8
+        return {
+            **{key: getattr(plan, key) for key in ("kept_end", "state_row", "state_count")},
+            **{key: getattr(plan, key) for key in ("flow_end", "counts_end", "varies_in_time")},
+            **{key: getattr(plan, key) for key in ("rate_row", "lower_row", "upper_row")},
+            "first_kept": FIRST_KEPT_FOR_EVENTS if method.fires_events else FIRST_KEPT,
+            "watch_row": plan.watch_row,
+            "watch_count": plan.watch_end - plan.watch_row,
+            "threshold_row": plan.threshold_row,
+            "threshold_count": plan.watch_row - plan.threshold_row,
+            "dt": settings.dt or 0,
+            "tolerance": settings.tolerance or 0,
+            "max_events": settings.max_events,
+            "whole": method.whole,
+            "stops_at_knots": not method.fixed_step,
+            # Events at a threshold that the ODE slides along are a hair apart, not simultaneous.
+            "instant": 0 if method.whole else 1e-6,
+            # A new window costs a pass over every rate, so large models may waste more in each.
+            "slack": 4 + tables["base_count"] // 4,
+            "leap_cost": {"lockstep": 8, "sweep": 1, "queue": 1}[plan.loop],
+            "aggregates_vary": any("time" in node.uses for node in plan.aggregates),
+            "step_cost": 50 + 20 * size + plan.rows.end,
+        }
+
+    def _working_rows(self) -> dict[str, Any]:
+        """Place the solver's own rows after the model's, and set the size of the frame."""
+        plan, channels = self.plan, self.tables["channel_count"]
+        scratch, fired_row = self.method.scratch_rows(self.tables.values), plan.rows.end
+        scratch_row = fired_row + (0 if self._only_events else channels)
+
+        def whole_nodes(count: int) -> int:
+            return -(-count // TREE_BRANCHING)
+
+        levels = [whole_nodes(scratch_row + scratch) * TREE_BRANCHING]
+        nodes = max(self.tables["base_count"], 1)
+        while nodes > 1 or len(levels) == 1:
+            nodes = whole_nodes(nodes)
+            levels.append(levels[-1] + nodes * TREE_BRANCHING)
+        self.frame_rows = levels[-1] + 1
+        return {
+            "fired_row": fired_row,
+            "scratch_row": scratch_row,
+            "tree_row": levels[0],
+            "tree_start": levels,
+            "tree_levels": len(levels) - 1,
+        }
+
+    def _functions(self) -> dict[str, Any]:
+        """Only what the model needs is compiled."""
+        plan, method, system = self.plan, self.method, self.system
+
+        def library(module: str, name: str | None = None) -> int:
+            return library_function(f"simcore._kernel.{module}", name or module, self.width)
+
+        found = {
+            key: ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value
+            for key, name in _PYTHON_CALLS.items()
+        }
+        found["solver"] = library(f"solvers.{self.settings.method}", method.step.__name__)
+        if method.fires_events:
+            found["exact"] = library("solvers.exact", "exact")
+            if plan.loop == "lockstep":
+                found["fire"] = generated_function(lockstep_source(plan), self.width)
+            else:
+                found["fire"] = library(plan.loop)
+        if self._only_events and plan.loop == "lockstep":
+            found["fire_batches"] = generated_function(batches_source(plan), self.width)
+            for name in ["plan_batches"] + ["candidate_times"] * plan.varies_in_time:
+                found[name] = library("batches", name)
+        if (
+            not self._only_events
+            or plan.loop != "lockstep"
+            or plan.varies_in_time
+            or system.triggers
+        ):
+            found["stages"] = generated_function(plan.stages.source(), self.width)
+        if plan.draws:
+            found["redraw"] = library("draws", "redraw")
+        if system.schedules or any(trigger.timed for trigger in system.triggers.values()):
+            found["follow_timetable"] = library("timetable", "follow_timetable")
+        if system.triggers:
+            found["fire_events"] = library("events", "fire_events")
+        if plan.individuals:
+            for name in ["reconcile", *(method.clocks or ())]:
+                found[name] = library("individuals", name)
+        return found
+
+
+def _state_orders(plan: Plan) -> np.ndarray:
+    """For tau-leaping: how strongly rates respond to each compartment, or 0 if nothing does."""
+
+    def degree(node: Node, args: list[float]) -> float:
+        if node.op in ("symbol", "number"):
+            return float("compartment" in node.uses)
+        if node.op in ("multiply", "divide"):
+            return min(sum(args), _HIGHEST_ORDER)
+        if node.op == "power" and node.args[1].op == "number":
+            return min(args[0] * max(abs(node.args[1].value), 1), _HIGHEST_ORDER)
+        gentle = ("add", "subtract", "negative", "where", "less", "minimum", "maximum", *AGGREGATES)
+        return min(max(args) * (1 if node.op in gentle else 2), _HIGHEST_ORDER)
+
+    orders = dict.fromkeys(plan.system.initial, 0.0)
+    uses = [(symbols([r], "compartment"), fold(r, degree)) for r in plan.rates]
+    for nodes, order in [*uses, (symbols(plan.watches, "compartment"), 1.0)]:
+        for node in nodes:
+            orders[node.value[1]] = max(orders[node.value[1]], order)
+    for flow in plan.system.flows.values():
+        orders |= {name: max(orders[name], 1.0) for name in flow.reactants}
+    return np.tile(list(orders.values()), plan.rows.cells(plan.system.dims))
