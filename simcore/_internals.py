@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from simcore._codegen.plan import Plan
     from simcore._declaration.counted import whole_parameters
     from simcore._declaration.distributions import WAITING_TIMES, Distribution, read_distribution
+    from simcore._declaration.events import Trigger
     from simcore._declaration.initial import initial_counts
     from simcore._declaration.observations import DAY_SHARES, Observation
     from simcore._declaration.priors import Prior, read_prior
@@ -43,11 +44,13 @@ if TYPE_CHECKING:
         Output,
         choose_outputs,
         coordinates,
+        counts_from,
         output_bytes,
         record_block,
         record_runs,
     )
     from simcore._engine.preflight import check_ready, generated_source, method_refusals
+    from simcore._engine.revising import after_revision
     from simcore._engine.run_values import spread_runs
     from simcore._engine.seeds import Seed, new_seed, stream_words
     from simcore._engine.simulate import ModelSource, prepare

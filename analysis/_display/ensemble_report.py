@@ -1,12 +1,13 @@
 """What a report says about an ensemble."""
 
+import json
 import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simcore import SimcoreWarning
+from simcore import InputError, SimcoreWarning
 from simcore._inputs import to_dates
 from simcore.analysis._display import page, style
 from simcore.analysis._display.page import Html, footnote, join, section, tag
@@ -23,9 +24,9 @@ from simcore.analysis._ensembles.headline import (
 )
 from simcore.analysis._ensembles.measures import Measures
 from simcore.analysis._ensembles.outcomes import outcome_table
-from simcore.analysis._ensembles.sensitivity import sampled_parameters, sensitivity_table
+from simcore.analysis._ensembles.sensitivity import sensitivity_table
 from simcore.analysis._ensembles.summarize import pointwise_bands
-from simcore.runners._store.contents import ENSEMBLE
+from simcore.runners._store.contents import UNFINISHED
 
 _TRAJECTORIES = 20
 _UNFINISHED = "The job is unfinished, so this page covers only part of it."
@@ -43,23 +44,24 @@ def ensemble_sections(
     measures = main_measures(ensemble, names, brief=not variables)
     outcomes = outcome_table(measures, scenarios, level)
     return str(ensemble.dataset.attrs.get("model_name", "Simulation")), join(
-        _introduction(ensemble),
+        _introduction(ensemble, measures),
         _main_outcomes(measures, outcomes, baseline, level),
         _scenarios(measures, outcomes, scenarios, names[0], level) if scenarios[1:] else Html(),
         _charts(ensemble, scenarios, names, variables, level),
         _drivers(measures, baseline, level),
-        model_section(ensemble.model),
+        model_section(ensemble.model, ensemble.request.regions if ensemble.request else {}),
         rerun_ensemble(ensemble),
     )
 
 
-def _introduction(ensemble: Ensemble) -> Html:
+def _introduction(ensemble: Ensemble, measures: Measures) -> Html:
     count, runs = len(ensemble.scenarios), ensemble.runs
     first, last = (_time_text(ensemble, time) for time in ensemble.times[[0, -1]])
-    content = ensemble.dataset.attrs.get("content", ENSEMBLE)
-    unfinished = content != ENSEMBLE and not ensemble.is_forecast
+    attributes = ensemble.dataset.attrs
+    doubts = [_UNFINISHED] * (attributes.get("content") == UNFINISHED) + measures.caveats
+    doubts += [f"From the fit: {text}" for text in json.loads(attributes.get("fit_warnings", "[]"))]
     return join(
-        tag("p", _UNFINISHED, class_="warning") if unfinished else "",
+        page.doubts(doubts),
         tag("p", ensemble.model.description) if ensemble.model else "",
         tag(
             "p",
@@ -209,10 +211,12 @@ def _charts(
 
 
 def _drivers(measures: Measures, baseline: str, level: float) -> Html:
-    count = len(sampled_parameters(measures.ensemble, baseline))
-    if not 0 < count <= measures.ensemble.runs - 3:
+    try:
+        table = sensitivity_table(measures, [baseline], level)
+    except InputError:  # too few different draws to tell the parameters apart
         return Html()
-    table = sensitivity_table(measures, [baseline], level)
+    if table.empty:
+        return Html()
     rows: dict[str, list[str]] = {name: [name] for name in table["parameter"]}
     for row in table.itertuples():
         texts = f"{row.prcc:.2f}", f"{row.lower:.2f} to {row.upper:.2f}"

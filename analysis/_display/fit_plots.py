@@ -105,7 +105,11 @@ def fit_figure(panels: list[tuple[str, Fit, Any, str]]) -> Figure:
     if not panels:
         raise InputError("this fit has nothing to draw.")
     if len(panels) > (most := style.MOST_PANELS):
-        message = f"only the first {most} of {len(panels):,} panels are drawn. Choose variables."
+        region = panels[most][0]
+        other = f", or draw a region as in plot_fit(open_fit(FILE)[{region!r}])" if region else ""
+        message = (
+            f"only the first {most} of {len(panels):,} panels are drawn. Choose variables{other}."
+        )
         warnings.warn(message, SimcoreWarning, stacklevel=2)
         panels = panels[:most]
     figure, axes = style.panels(len(panels))

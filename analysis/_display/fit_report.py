@@ -11,9 +11,9 @@ from simcore.analysis._display.provenance import model_section, rerun_fit
 from simcore.analysis._display.text import cell_text, percent_text
 from simcore.analysis._ensembles.ensemble import Names
 from simcore.analysis._fitting.result import Fit, RegionalFits
+from simcore.runners._store.request import differences
 
 _MOST_PANELS = 24
-_MOST_WARNINGS_OPEN = 6
 
 
 def fit_sections(fit: Fit | RegionalFits, variables: Names | None) -> tuple[str, Html]:
@@ -31,13 +31,10 @@ def fit_sections(fit: Fit | RegionalFits, variables: Names | None) -> tuple[str,
             caption += f" These are the first {_MOST_PANELS} of {len(panels):,} charts."
         return join(tag("p", caption), page.picture(fit_figure(panels[:_MOST_PANELS]), caption))
 
-    doubts = [tag("p", text, class_="warning") for text in fit.warnings]
-    more = doubts[_MOST_WARNINGS_OPEN:]
     return f"Fit of {first.model.name}", join(
         tag("p", first.model.description),
         tag("p", " ".join(verdict), class_=None if fit.converged else "warning"),
-        *doubts[:_MOST_WARNINGS_OPEN],
-        tag("details", tag("summary", f"{len(more)} more warnings"), *more) if more else "",
+        page.doubts(fit.warnings),
         section(
             "The data against the prediction",
             charts("prediction", "Each observation, and its prediction from the ones before it."),
@@ -57,7 +54,9 @@ def fit_sections(fit: Fit | RegionalFits, variables: Names | None) -> tuple[str,
             ),
             charts("trace", "The search. Chains that agree end up in the same place."),
         ),
-        model_section(first.model),
+        model_section(
+            first.model, differences({name: each.model for name, each in regions.items()})
+        ),
         rerun_fit(regions),
     )
 

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 
 from simcore.analysis._display.style import COLOURS
 
+_MOST_WARNINGS_OPEN = 6
 _MOST_ROWS_UNSCROLLED = 12
 _SPARK_WIDTH, _SPARK_HEIGHT = 120, 36
 
@@ -46,6 +47,14 @@ def section(title: str, *content: str) -> Html:
 
 def footnote(text: str) -> Html:
     return tag("p", text, class_="note")
+
+
+def doubts(texts: Sequence[str]) -> Html:
+    """Warnings, of which all but the first few are folded away."""
+    parts = [tag("p", text, class_="warning") for text in texts]
+    more = parts[_MOST_WARNINGS_OPEN:]
+    folded = tag("details", tag("summary", f"{len(more)} more warnings"), *more) if more else ""
+    return join(*parts[:_MOST_WARNINGS_OPEN], folded)
 
 
 def cards(items: Iterable[tuple[str, str, str]]) -> Html:

@@ -76,7 +76,7 @@ def plot_ensemble(
         names = _drawn_scenarios(ensemble, scenarios)
         observed = None if table is None else _observed(table, ensemble, name)
         if observed is not None:
-            _check_spacing(ensemble, chosen, observed[0])
+            _check_spacing(ensemble, chosen, *observed)
         ax = style.axes_or_new(ax)
         legend = _draw_runs(ax, ensemble, chosen, names, level, bands, int(trajectories))
         if observed is not None:
@@ -104,7 +104,7 @@ def ensemble_figure(
             chosen = _default_variables(ensemble, chosen, table, bool(strata))
         names = _drawn_scenarios(ensemble, scenarios)
         cells = [(variable, cell) for variable in chosen for cell in variable.cells]
-        overlays = [_overlay(table, variable, cell, len(cells)) for variable, cell in cells]
+        overlays = [_overlay(table, ensemble, v.name, cell, len(cells)) for v, cell in cells]
         if table is not None and all(overlay is None for overlay in overlays):
             raise InputError(
                 f"no column of the data ({listing(table.columns)}) is named after a panel. "
@@ -161,9 +161,7 @@ def _draw_runs(
 ) -> style.Legend:
     alone = len(scenarios) == 1
     levels = [level, 0.5] if alone and level > 0.5 else [level]
-    # The count at the first time covers no interval, so its 0 would look like a dip.
-    empty = variable.kind == "transition" or (variable.reports_counts and ensemble.opens_at_start)
-    shown = slice(empty and len(ensemble.times) > 1, None)
+    shown = slice(_begins_empty(ensemble, variable) and len(ensemble.times) > 1, None)
     x = _positions(ensemble)[shown]
     alpha = _ALPHA if len(scenarios) < 4 else _ALPHA / 2
     legend: style.Legend = []
@@ -197,29 +195,46 @@ def _positions(ensemble: Ensemble) -> np.ndarray:
     return ensemble.times if ensemble.dates is None else ensemble.dates
 
 
+def _begins_empty(ensemble: Ensemble, variable: Variable) -> bool:
+    """A first count that covers no interval is 0, which would look like a dip."""
+    if observation := ensemble.observation(variable.name):
+        return bool(observation.counts) and ensemble.opens_at_start
+    return variable.kind == "transition" and not ensemble.spans[0]
+
+
+def _spans(ensemble: Ensemble, variable: Variable) -> np.ndarray:
+    """The lengths of the intervals that a variable is counted over, if it is a count."""
+    observation = ensemble.observation(variable.name)
+    if observation and observation.interval:
+        return np.array([observation.interval])
+    return ensemble.spans[(ensemble.spans > 0) & (variable.is_count or variable.reports_counts)]
+
+
 def _axis_label(ensemble: Ensemble, variable: Variable) -> str:
-    steps = np.diff(ensemble.times)
-    if not (variable.is_count or variable.reports_counts):
+    steps = _spans(ensemble, variable)
+    if not len(steps) or ensemble.has_gaps:
         return variable.name
-    if not len(steps) or not np.allclose(steps, steps[0]):
+    if not np.allclose(steps, steps[0]):
         return f"{variable.name} since the last output"
     unit = "time unit" if ensemble.dates is None else "day"
     return f"{variable.name} per {unit if steps[0] == 1 else f'{steps[0]:g} {unit}s'}"
 
 
-def _check_spacing(ensemble: Ensemble, variable: Variable, positions: np.ndarray) -> None:
+def _check_spacing(
+    ensemble: Ensemble, variable: Variable, positions: np.ndarray, values: np.ndarray
+) -> None:
     """Weekly reports drawn over daily counts would make a good model look seven times too low."""
-    gaps = np.diff(np.unique(positions))
-    if not (
-        (variable.is_count or variable.reports_counts) and gaps.size and ensemble.times[1:].size
-    ):
+    spans, observation = _spans(ensemble, variable), ensemble.observation(variable.name)
+    # Blank rows may be missing reports, or the days between weekly ones.
+    both = [np.diff(np.unique(each)) for each in (positions[~np.isnan(values)], positions)]
+    if not (spans.size and both[0].size) or (observation and observation.interval):
         return
-    gaps = gaps / np.timedelta64(1, "D") if gaps.dtype.kind == "m" else gaps
-    theirs, ours = np.median(gaps), np.median(np.diff(ensemble.times))
-    if not np.isclose(theirs, ours, rtol=_SAME_SPACING):
+    day = np.timedelta64(1, "D") if both[0].dtype.kind == "m" else 1
+    theirs, ours = [np.median(gaps / day) for gaps in both], np.median(spans)
+    if not np.isclose(theirs, ours, rtol=_SAME_SPACING).any():
         message = (
-            f"{variable.name} is counted over intervals of {ours:g}, but the data are {theirs:g} "
-            f"apart. To compare like with like, run with --every {theirs:g}."
+            f"{variable.name} is counted over intervals of {ours:g}, but the data are "
+            f"{theirs[0]:g} apart. To compare like with like, run with --every {theirs[0]:g}."
         )
         warnings.warn(message, SimcoreWarning, stacklevel=3)
 
@@ -237,15 +252,22 @@ def _read(data: Data | None) -> pd.DataFrame | None:
 
 
 def _overlay(
-    data: pd.DataFrame | None, variable: Variable, cell: Mapping[str, str], panels: int
+    data: pd.DataFrame | None, ensemble: Ensemble, name: str, cell: Mapping[str, str], panels: int
 ) -> pd.DataFrame | None:
     if data is None or panels == 1:
         return data
-    column = f"{variable.name}[{', '.join(cell.values())}]" if cell else variable.name
+    column = _column(data, ensemble, name, f"[{', '.join(cell.values())}]" if cell else "")
     return data[[column]] if column in data else None
 
 
+def _column(data: pd.DataFrame, ensemble: Ensemble, name: str, labels: str = "") -> str:
+    """An observation's column need not have the name under which it is recorded."""
+    observation = ensemble.observation(name)
+    return (observation.column if observation and name + labels not in data else name) + labels
+
+
 def _observed(data: pd.DataFrame, ensemble: Ensemble, name: str) -> tuple[np.ndarray, np.ndarray]:
+    name = _column(data, ensemble, name)
     if name not in data and data.shape[1] != 1:
         raise InputError(
             f"the data have no column {name!r}. Choose one (--column) of: {listing(data.columns)}."

@@ -8,10 +8,14 @@ from pathlib import Path
 from pprint import pformat
 from typing import Any
 
+import numpy as np
+
 import simcore
 from simcore import Model
+from simcore._inputs import listing
 from simcore._internals import model_html
-from simcore.analysis._display.page import Html, footnote, join, section, tag
+from simcore.analysis._display.page import Html, cell, footnote, join, section, table, tag
+from simcore.analysis._display.text import number_text
 from simcore.analysis._ensembles.ensemble import Ensemble
 from simcore.analysis._fitting.result import Fit
 from simcore.runners._store.contents import ENSEMBLE
@@ -20,8 +24,26 @@ from simcore.runners._store.request import Request
 _LONGEST_SCRIPT = 1_000_000
 
 
-def model_section(model: Model | None) -> Html:
-    return section("The model", Html(model_html(model)) if model else "")
+def model_section(model: Model | None, regions: Mapping[str, Mapping[str, Any]]) -> Html:
+    """`regions` holds the values in which the models of separate fits differ."""
+    names = list(next(iter(regions.values()), ()))
+    if model is None or not names:
+        return section("The model", Html(model_html(model)) if model else "")
+    rows = [[label, *(_declared_cell(own[n]) for n in names)] for label, own in regions.items()]
+    return section(
+        "The model",
+        tag("p", "Each region has these values, in place of those in the model below."),
+        table(["Region", *names], rows),
+        Html(model_html(model)),
+    )
+
+
+def _declared_cell(declared: Any) -> Html:
+    if isinstance(declared, Mapping):
+        declared = declared.get("value", declared.get("values"))
+    values = np.ravel(np.array(declared, dtype=object))
+    texts = [number_text(v) if isinstance(v, int | float) else str(v) for v in values]
+    return cell(listing(texts, 8))
 
 
 def rerun_ensemble(ensemble: Ensemble) -> Html:
@@ -29,9 +51,8 @@ def rerun_ensemble(ensemble: Ensemble) -> Html:
     source, stored = ensemble.dataset.encoding.get("source"), "scenarios" in attributes
     parts = [_facts(attributes)]
     if ensemble.is_forecast:
-        parts.append(
-            tag("p", "This is a forecast. Run simcore forecast on its fit, with this seed.")
-        )
+        maker = "simcore forecast on its fit" if stored else "its filter and then simulate"
+        parts.append(tag("p", f"This is a forecast. Run {maker}, with this seed."))
     elif request is None:
         parts.append(tag("p", "These runs no longer hold the model that made them."))
     else:

@@ -59,6 +59,7 @@ def compare(
         (baseline,) = ensemble.choose_scenarios(["baseline" if baseline is None else baseline])
         others = [name for name in ensemble.choose_scenarios(scenarios) if name != baseline]
         measures = Measures(ensemble, variables, outcomes, strata, since, until, threshold)
+        measures.warn()
         return comparison_table(measures, baseline, others, level)
 
 
@@ -66,6 +67,7 @@ def comparison_table(
     measures: Measures, baseline: str, scenarios: list[str], level: float
 ) -> pd.DataFrame:
     table = LongTable(("scenario", "variable", "outcome"), measures.variables, _COLUMNS)
+    groups = measures.ensemble.groups
     for variable in measures.variables:
         before = measures.of(baseline, variable)
         for scenario in scenarios:
@@ -77,7 +79,7 @@ def comparison_table(
                     "scenario_mean": after.mean(axis=1),
                 }
                 with np.errstate(divide="ignore", invalid="ignore"):
-                    for columns in _effects(outcome, before[outcome], after, level):
+                    for columns in _effects(outcome, before[outcome], after, level, groups):
                         table.add(variable, keys | columns)
     position = {name: index for index, name in enumerate(scenarios)}
     return table.frame().sort_values(
@@ -86,13 +88,13 @@ def comparison_table(
 
 
 def _effects(
-    outcome: str, before: np.ndarray, after: np.ndarray, level: float
+    outcome: str, before: np.ndarray, after: np.ndarray, level: float, groups: np.ndarray | None
 ) -> Iterator[dict[str, object]]:
     change = after - before
     spread = interval(change, level)
     if outcome == "early_extinction":
         spread = dict.fromkeys(QUANTILES, np.array(np.nan))
-    mean, error = change.mean(axis=1), error_of_mean(change)
+    mean, error = change.mean(axis=1), error_of_mean(change, groups)
     yield {"measure": "difference", "estimate": mean, "mc_error": error, **spread}
     if outcome in ("peak_time", "early_extinction"):
         return
@@ -100,7 +102,7 @@ def _effects(
     # not. Its error is the delta method's.
     scale = before.mean(axis=1)
     ratio = _ratio(after.mean(axis=1), scale)
-    error = error_of_mean(after - ratio[:, None] * before) / np.abs(scale)
+    error = error_of_mean(after - ratio[:, None] * before, groups) / np.abs(scale)
     spread = interval(_ratio(after, before), level)
     yield {"measure": "ratio", "estimate": ratio, "mc_error": error, **spread}
     yield {

@@ -18,6 +18,8 @@ import xarray as xr
 
 from simcore import InputError, Model
 from simcore._inputs import Time, listing, located, shown, to_time, unknown
+from simcore._internals import Observation, counts_from
+from simcore.analysis._ensembles.groups import groups_of
 from simcore.runners._store.request import Request
 from simcore.runners._store.results import open_results, request_of
 
@@ -89,12 +91,42 @@ class Ensemble:
     def is_forecast(self) -> bool:
         return self.dataset.attrs.get("content") == "forecast"
 
+    @cached_property
+    def groups(self) -> np.ndarray | None:
+        return groups_of(self.dataset)
+
     @property
     def opens_at_start(self) -> bool:
         """Whether the first time is the one at which the runs began, and so ends no interval."""
         if self.is_forecast:
             return bool(self.times[0] == self.dataset.attrs.get("origin", self.times[0]))
         return bool(self.request and self.times[0] == self.request.settings.t0)
+
+    @cached_property
+    def spans(self) -> np.ndarray:
+        """How long a time each transition's count covers. It is 0 where nothing was counted."""
+        if self.times.dtype.kind not in "fiu":  # the user has put dates in their place
+            return np.full(len(self.times), np.nan)
+        if self.request is None:
+            return np.diff(self.times, prepend=self.times[0])
+        recorded, t0 = self.request.times, self.request.settings.t0
+        if "model" in self.dataset.attrs:
+            begin = self.dataset.attrs.get("counts_from", recorded[0])
+        else:
+            begin = counts_from(recorded, t0)
+        return np.interp(self.times, recorded, np.diff(recorded, prepend=begin))
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether output times have been dropped from among those that are held."""
+        if self.request is None or np.isnan(self.spans[0]):
+            return False
+        return bool((np.diff(np.searchsorted(self.request.times, self.times)) != 1).any())
+
+    @property
+    def lacks_lead_in(self) -> bool:
+        """Whether the runs went on uncounted before their first output."""
+        return self.request is not None and not self.spans[0] and not self.opens_at_start
 
     @property
     def start(self) -> datetime.date | None:
@@ -146,14 +178,18 @@ class Ensemble:
             variables.append(Variable(name, kind, labels, reports_counts))
         return variables
 
+    def observation(self, name: str) -> Observation | None:
+        declared = self.model._system.observations.values() if self.model else ()
+        return next((each for each in declared if each.output == name), None)
+
     def _reports_counts(self, name: str) -> bool:
         """Reports with an interval of their own may overlap or leave gaps, and so not add up."""
-        declared = self.model._system.observations.values() if self.model else ()
-        steps = np.diff(self.times)
-        return any(
-            o.output == name and o.counts and (o.interval is None or np.allclose(steps, o.interval))
-            for o in declared
-        )
+        found = self.observation(name)
+        if found is None or not found.counts or found.interval is None:
+            return bool(found and found.counts)
+        if len(self.times) == 1:
+            return bool(self.spans[0] <= found.interval)
+        return np.allclose(np.diff(self.times), found.interval)
 
     def time_index(self, time: Time) -> int:
         """The position of an output time. Nothing is known of the runs between those."""

@@ -20,8 +20,9 @@ _LEVEL = 0.95
 
 def main_variables(ensemble: Ensemble) -> list[str]:
     """What a forecast observes, the infectious compartments, or else the first few variables."""
-    observed = ensemble.model.observations if ensemble.model and ensemble.is_forecast else ()
-    if forecast := [name for name in observed if name in ensemble.names]:
+    observed = ensemble.model._system.observations if ensemble.model else {}
+    forecast = [each.output for each in observed.values() if each.output in ensemble.names]
+    if forecast and ensemble.is_forecast:
         return forecast[:_MOST_VARIABLES]
     outbreak = find_outbreak(ensemble.model) if ensemble.model else None
     names = [ensemble.recorded_as(name) for name in (outbreak.infectious if outbreak else ())]
@@ -57,8 +58,8 @@ def headline(results: Results) -> tuple[pd.DataFrame, list[str]]:
         values = sum(sizes) * len(scenarios) // len(whole.scenarios)
         runs = max(1, min(whole.runs, whole.runs * _MOST_VALUES // values))
         part = Ensemble(whole.dataset.isel(run=slice(runs)))
-        table = outcome_table(main_measures(part, variables), scenarios, _LEVEL)
-    notes = []
+        measures = main_measures(part, variables)
+        table, notes = outcome_table(measures, scenarios, _LEVEL), measures.caveats
     if outbreak and len(outbreak.infections) > 1 and "final_size" in {*table["outcome"]}:
         notes.append(f"The final size adds up {listing(outbreak.infections, 8)}.")
     if thresholds := sorted({*table.attrs.get("threshold", {}).values()}):
@@ -95,4 +96,5 @@ def extinction_text(chance: float, error: float, runs: int) -> str:
     """A probability and its Monte Carlo error, which says nothing when all the runs agree."""
     if chance in (0, 1):
         return f"{round(chance * runs):,} of {runs:,} runs"
-    return f"{number_text(100 * chance, 3)}% ± {number_text(100 * error, 2)}%"
+    margin = f" ± {number_text(100 * error, 2)}%" if pd.notna(error) else ""
+    return f"{number_text(100 * chance, 3)}%{margin}"

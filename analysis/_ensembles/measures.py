@@ -1,19 +1,23 @@
 """Reducing each run to its outcomes, such as a peak or a total."""
 
+import warnings
+
 import numpy as np
 
-from simcore import InputError
+from simcore import InputError, SimcoreWarning
 from simcore._inputs import Time, check_whole, located
 from simcore._internals import check_fits_memory, initial_counts
 from simcore.analysis._ensembles.ensemble import Ensemble, Names, Variable, chosen
 from simcore.analysis._ensembles.outbreak import find_outbreak
+from simcore.runners._store.contents import STATES
 
 OUTBREAK = Variable("outbreak", "outbreak", {})
 OUTCOMES = ("peak", "peak_time", "final", "total", "final_size", "early_extinction")
+_LUMP = 1.5  # times the usual interval
 _LARGEST_DEFAULT_THRESHOLD = 1000
 _NO_OUTBREAK = (
     "final_size and early_extinction belong to the variable 'outbreak'. They need a transition "
-    "marked infection = true, recorded from the start of the runs, and no since. "
+    "marked infection = true, recorded with t0 among the output times, and no since. "
     "early_extinction also needs the infected compartments, and a stochastic method."
 )
 _NO_OUTCOME = (
@@ -52,8 +56,12 @@ class Measures:
             raise InputError(_NO_OUTBREAK)
         if not self.variables:
             raise InputError(_NO_OUTCOME if {*self._outcomes} & {*OUTCOMES[:4]} else _NO_OUTBREAK)
-        if any({"total", "final_size", "early_extinction"} & {*self.outcomes_of(v)} for v in found):
-            self._check_no_gaps()
+        summed = {"total", "final_size", "early_extinction"}
+        if ensemble.has_gaps and any(summed & {*self.outcomes_of(v)} for v in found):
+            raise InputError(
+                "some output times have been dropped, and their counts with them, so totals "
+                "would be too low. Keep every time, and choose a window with since and until."
+            )
 
     def _choose_window(self, since: Time | None, until: Time | None) -> None:
         ensemble = self.ensemble
@@ -64,12 +72,52 @@ class Measures:
         if since is not None and first >= last:
             raise InputError(f"since ({since}) must come before the end of the window.")
         self._states = slice(first, last + 1)
-        # A count at `since` covers the interval before it. At the very first time, it can only
-        # hold the events that fire as a run starts.
+        # A count at `since` covers the interval before it. At t0 itself, it can only hold the
+        # events that fire as a run starts.
         self._counts = slice(first + (since is not None), last + 1)
         # A report at the very start covers no time, though its noise may make it more than 0.
         self._reports = slice(max(self._counts.start, int(ensemble.opens_at_start)), last + 1)
         self._from_start = since is None and ensemble.opens_at_start and not ensemble.is_forecast
+        self._lacks_lead_in = since is None and ensemble.lacks_lead_in
+
+    @property
+    def caveats(self) -> list[str]:
+        """Where an outcome is not what its name suggests."""
+        ensemble, found = self.ensemble, []
+        counts = [v for v in self.variables if v.kind == "transition" or v.reports_counts]
+        wanted = {outcome for variable in counts for outcome in self.outcomes_of(variable)}
+        if self._lacks_lead_in and ensemble.request and "total" in wanted:
+            t0, first = ensemble.request.settings.t0, ensemble.times[0]
+            found.append(
+                f"Totals leave out the time from t0 = {t0:.10g} to the first output at "
+                f"{first:.10g}. To count it, run with {t0:.10g} among the times; to count from "
+                f"that output, give since (--since {first:.10g})."
+            )
+        spans = ensemble.spans[self._counts]
+        spans = spans[spans > 0]
+        if wanted & {"peak", "peak_time"} and spans.size and spans.max() > _LUMP * _usual(spans):
+            found.append(
+                f"Counts cover intervals from {spans.min():.4g} to {spans.max():.4g} long, so "
+                "their peaks favour the long ones. Run with even outputs (--every), or choose a "
+                "window with since and until."
+            )
+        along = {outcome for variable in self.variables for outcome in self.outcomes_of(variable)}
+        if ensemble.dataset.attrs.get("content") == STATES and along - {"final"}:
+            found.append(
+                "A filter's states are not paths through time, so of their outcomes only 'final' "
+                "describes a run. Use summarize for the others."
+            )
+        if untraced := ensemble.dataset.attrs.get("untraced_reports"):
+            found.append(
+                f"The filter's runs have few ancestors from its first {untraced:,} reports, so "
+                "mc_error is too small for whatever remembers those, such as a running total. "
+                "Use more particles, or compare filters with other seeds."
+            )
+        return found
+
+    def warn(self) -> None:
+        for caveat in self.caveats:
+            warnings.warn(caveat, SimcoreWarning, stacklevel=3)
 
     def outcomes_of(self, variable: Variable) -> list[str]:
         if variable is not OUTBREAK:
@@ -90,16 +138,6 @@ class Measures:
         strata = request.model.strata
         whole = all(dataset[s].size == len(strata[s]) for s in strata if s in dataset.coords)
         return whole and request.settings.method != "ode"
-
-    def _check_no_gaps(self) -> None:
-        request = self.ensemble.request
-        if request:
-            steps = np.diff(np.searchsorted(request.times, self.ensemble.times))
-            if (steps != 1).any():
-                raise InputError(
-                    "some output times have been dropped, and their counts with them, so totals "
-                    "would be too low. Keep every time, and choose a window with since and until."
-                )
 
     def threshold(self, scenario: str) -> int:
         """The most infections in an outbreak that counts as having died out early."""
@@ -174,6 +212,11 @@ class Measures:
                 values[:, done : done + len(batch)] = reduced.T
             done += len(batch)
         return found
+
+
+def _usual(spans: np.ndarray) -> float:
+    """The last interval is often cut short, and cannot make a false peak."""
+    return float(np.median(spans[:-1] if len(spans) > 1 and spans[-1] < spans[-2] else spans))
 
 
 def _outcome(outcome: str, batch: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -6,7 +6,13 @@ import pandas as pd
 from simcore._inputs import Time
 from simcore.analysis._ensembles.ensemble import Names, Results, reading
 from simcore.analysis._ensembles.measures import OUTBREAK, Measures
-from simcore.analysis._ensembles.statistics import QUANTILES, STATISTICS, check_level, describe
+from simcore.analysis._ensembles.statistics import (
+    QUANTILES,
+    STATISTICS,
+    check_level,
+    describe,
+    error_of_mean,
+)
 from simcore.analysis._ensembles.tables import LongTable
 
 
@@ -47,12 +53,14 @@ def outcomes(
 
     Returns:
         The columns scenario, variable, outcome, any strata, mean, sd, median, lower, upper and
-        mc_error, the Monte Carlo standard error of the mean. If there is a row for early
-        extinction, `attrs["threshold"]` holds each scenario's threshold.
+        mc_error, the Monte Carlo standard error of the mean, which allows for runs that share a
+        draw or an ancestor. If there is a row for early extinction, `attrs["threshold"]` holds
+        each scenario's threshold.
     """
     level = check_level(level)
     with reading(results) as ensemble:
         measures = Measures(ensemble, variables, outcomes, strata, since, until, threshold)
+        measures.warn()
         return outcome_table(measures, ensemble.choose_scenarios(scenarios), level)
 
 
@@ -63,7 +71,7 @@ def outcome_table(measures: Measures, scenarios: list[str], level: float) -> pd.
         for variable in measures.variables:
             for outcome, values in measures.of(scenario, variable).items():
                 found = describe(values, level)
-                found["mc_error"] = found["sd"] / np.sqrt(values.shape[1])
+                found["mc_error"] = error_of_mean(values, measures.ensemble.groups)
                 if outcome == "early_extinction":
                     found |= dict.fromkeys(QUANTILES, np.array(np.nan))
                 table.add(variable, {"scenario": scenario, "outcome": outcome, **found})

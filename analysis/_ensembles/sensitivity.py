@@ -43,6 +43,7 @@ def sensitivity(
     level = check_level(level)
     with reading(results) as ensemble:
         measures = Measures(ensemble, variables, outcomes, strata, since, until, threshold)
+        measures.warn()
         table = sensitivity_table(measures, ensemble.choose_scenarios(scenarios), level)
         if table.empty:
             raise InputError(
@@ -55,12 +56,13 @@ def sensitivity(
 def sensitivity_table(measures: Measures, scenarios: list[str], level: float) -> pd.DataFrame:
     ensemble, rest = measures.ensemble, ("parameter", "prcc", "lower", "upper")
     table = LongTable(("scenario", "variable", "outcome"), measures.variables, rest)
+    independent = ensemble.runs if ensemble.groups is None else ensemble.groups.max() + 1
     for scenario in scenarios:
         if not (draws := sampled_parameters(ensemble, scenario)):
             continue
         ranks = _unit_ranks(np.array([*draws.values()]))
-        precision = _precision(ranks)
-        margin = stats.norm.ppf((1 + level) / 2) / np.sqrt(ensemble.runs - len(draws) - 2)
+        precision = _precision(ranks, independent)
+        margin = stats.norm.ppf((1 + level) / 2) / np.sqrt(independent - len(draws) - 2)
         for variable in measures.variables:
             for outcome, values in measures.of(scenario, variable).items():
                 partial = _partial_correlations(ranks @ _unit_ranks(values).T, precision)
@@ -96,10 +98,13 @@ def _unit_ranks(values: np.ndarray) -> np.ndarray:
         return ranks / np.linalg.norm(ranks, axis=1, keepdims=True)
 
 
-def _precision(ranks: np.ndarray) -> np.ndarray:
-    count, runs = ranks.shape
+def _precision(ranks: np.ndarray, runs: int) -> np.ndarray:
+    count = len(ranks)
     if runs < count + 3:
-        raise InputError(f"{count} sampled parameters need {count + 3} runs or more, not {runs}.")
+        raise InputError(
+            f"{count} sampled parameters need {count + 3} runs or more, not {runs}."
+            + " Runs that share a draw count as one." * int(runs < ranks.shape[1])
+        )
     correlations = ranks @ ranks.T
     if np.linalg.eigvalsh(correlations)[0] < _ROUNDING:
         raise InputError("some parameters vary exactly together, so their effects are inseparable.")

@@ -29,9 +29,19 @@ def deviation(values: np.ndarray) -> np.ndarray:
     return values.std(axis=1, ddof=1)
 
 
-def error_of_mean(values: np.ndarray) -> np.ndarray:
+def error_of_mean(values: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
+    """Runs in one of the `groups` may be alike, so their deviations are added up first."""
+    runs = values.shape[1]
     with np.errstate(invalid="ignore"):
-        return deviation(values) / np.sqrt(values.shape[1])
+        if groups is None:
+            return deviation(values) / np.sqrt(runs)
+        sizes, order = np.bincount(groups), np.argsort(groups, kind="stable")
+        if len(sizes) < 2:
+            return np.full(len(values), np.nan)
+        centred = values - values.mean(axis=1, keepdims=True)
+        sums = np.add.reduceat(centred[:, order], sizes.cumsum() - sizes, axis=1)
+        # A large group pulls the mean toward itself, which hides part of its deviation.
+        return np.sqrt(sums**2 @ (1 / (1 - sizes / runs))) / runs
 
 
 def interval(values: np.ndarray, level: float) -> dict[str, np.ndarray]:

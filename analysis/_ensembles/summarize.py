@@ -66,6 +66,9 @@ def _pointwise(
     for places, slab in column_slabs(ensemble, variable, scenario):
         for name, values in describe(slab, level).items():
             found[name][places] = values
+    if variable.kind == "transition" and ensemble.lacks_lead_in:
+        for values in found.values():
+            values[: len(variable.cells)] = np.nan
     return found
 
 

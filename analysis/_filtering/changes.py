@@ -9,7 +9,7 @@ import numpy as np
 
 from simcore import InputError, Model
 from simcore._inputs import listing, plain
-from simcore._internals import Node, System, spread_runs, symbols, walk
+from simcore._internals import Node, System, Trigger, spread_runs, symbols, walk
 from simcore.analysis._filtering.occasions import Timeline
 from simcore.analysis._filtering.states import changing_parameters
 
@@ -49,9 +49,7 @@ class Change:
         """Refuse what would have no effect or would rewrite the past. Return what needs a look."""
         system, notes = self._new.system, []
         for event in self._model.events:
-            trigger = system.triggers[event]
-            times = [*trigger.at, trigger.every, trigger.until] if trigger.timed else []
-            if self._changed & names_in(system, times or [trigger.condition]):
+            if self._changed & names_in(system, timed_by(system.triggers[event])):
                 notes += self._check_event(event)
         return [*notes, *self._check_acts_later(excused=bool(notes)), *self._undone()]
 
@@ -137,8 +135,7 @@ class Change:
         roots += [n for flow in flows for n in (flow.rate, *(b.probability for b in flow.branches))]
         roots += [n for flow in flows if flow.noise for n in (flow.noise.first, flow.noise.second)]
         for event, trigger in system.triggers.items():
-            own: list[Any] = [trigger.condition, *trigger.assignments.values()]
-            own += [*trigger.at, trigger.every, trigger.until]
+            own = [trigger.condition, *trigger.assignments.values(), *timed_by(trigger)]
             used = self._changed & names_in(system, own)
             if used and self._is_over(event):
                 ended |= dict.fromkeys(used, f"the event {event!r} is over")
@@ -180,6 +177,11 @@ class Change:
                         f"it sets {name!r} back to the value with which runs began, undoing "
                         f"whatever {setters[0]!r} has done to it. Leave it out to keep that."
                     )
+
+
+def timed_by(trigger: Trigger) -> list[Node | None]:
+    """The expressions that say when an event is due."""
+    return [*trigger.at, trigger.every, trigger.until] if trigger.timed else [trigger.condition]
 
 
 def names_in(system: System, roots: Iterable[Any], *, through_schedules: bool = True) -> set[str]:

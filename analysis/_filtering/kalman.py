@@ -10,8 +10,9 @@ import numpy as np
 
 from simcore import InputError
 from simcore._inputs import Time, check_choice
-from simcore._internals import Block, History, ModelSource, moments, prepare
+from simcore._internals import Block, History, ModelSource, after_revision, moments, prepare
 from simcore.analysis._filtering.follower import Follower
+from simcore.analysis._filtering.lineage import Families
 from simcore.analysis._filtering.particle import generator
 from simcore.analysis._filtering.repair import Repair
 from simcore.analysis._filtering.reports import Reports, align
@@ -62,9 +63,9 @@ def kalman_filter(
         "another value, and the observation has no noise. So the likelihood is zero."
         for row in np.flatnonzero(np.isneginf(scores))[:1]
     ]
-    columns, members = {"log_likelihood": scores}, np.arange(block.size)
+    columns, members = {"log_likelihood": scores}, Families(np.arange(block.size))
 
-    def again(fresh: Block, stops: np.ndarray) -> np.ndarray:
+    def again(fresh: Block, stops: np.ndarray) -> Families:
         run_kalman(fresh, reports, stops=stops, update=update, rounding=rounding)
         return members
 
@@ -179,6 +180,7 @@ class _State:
         self._whole = block.simulator.settings.method != "ode"
         self._repair = Repair(self._system, whole=self._whole)
         self._random = generator(block.seed, "rounding") if rounding == "random" else None
+        self._clocks = generator(block.seed, "clocks")
         self._parts: list[np.ndarray] = []
 
     def read(self) -> np.ndarray:
@@ -209,6 +211,7 @@ class _State:
             block.history = History(block.history.edges, past)
         self._extra[...] = next(rest)
         block.set(changes)
+        after_revision(block, self._clocks.random(block.size // self._groups))
 
     def _counts(self, updated: np.ndarray) -> np.ndarray:
         """The repaired compartments, (compartments, runs, *strata)."""

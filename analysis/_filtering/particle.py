@@ -11,7 +11,7 @@ import numpy as np
 from simcore._inputs import Time
 from simcore._internals import WIDTH, Block, ModelSource, Seed, compiled, prepare, side_seed
 from simcore.analysis._filtering.follower import Follower
-from simcore.analysis._filtering.lineage import Lineage
+from simcore.analysis._filtering.lineage import Families, Lineage
 from simcore.analysis._filtering.reports import Reports, align
 from simcore.analysis._filtering.result import FilterResult
 from simcore.analysis._filtering.states import States, start_particles
@@ -72,7 +72,7 @@ def particle_filter(
     problems = [done.impossible] if done.impossible else _collapses(reports, sizes, block.size)
     columns = {"log_likelihood": done.log_likelihoods[0], "effective_particles": sizes}
 
-    def again(fresh: Block, stops: np.ndarray) -> np.ndarray | None:
+    def again(fresh: Block, stops: np.ndarray) -> Families | None:
         repeat, families = _follow(fresh, reports, None, stops)
         return None if repeat.impossible else families
 
@@ -81,7 +81,7 @@ def particle_filter(
 
 def _follow(
     block: Block, reports: Reports, states: States | None, stops: np.ndarray | None
-) -> tuple[Pass, np.ndarray]:
+) -> tuple[Pass, Families]:
     """One filter's pass, and the family of each particle at its end."""
     lineage = Lineage(block.size)
 
@@ -171,10 +171,15 @@ def _blame(follower: Follower, row: int, group: int, size: int) -> str:
         possible = np.isfinite(scores.reshape(size, -1)).any(axis=0)
         if not possible.all():
             culprit = reports.describe(name, row, int(np.argmin(possible)))
+    # The particles of an ODE are all one run, so more of them would not help.
+    if follower.block.simulator.settings.method == "ode":
+        nobody, more = "the ODE cannot", ""
+    else:
+        nobody, more = f"none of the {size:,} particles can", "use more particles, "
     return (
-        f"none of the {size:,} particles can produce {culprit}, so the likelihood is zero. "
-        "Check that report and the parameters, use more particles, or let the observation "
-        "allow for it, as with a small constant added to its mean."
+        f"{nobody} produce {culprit}, so the likelihood is zero. Check that report and the "
+        f"parameters, {more}or let the observation allow for it, as with a small constant added "
+        "to its mean."
     )
 
 

@@ -18,7 +18,7 @@ from simcore.analysis._filtering.kalman import kalman_options, run_kalman
 from simcore.analysis._filtering.particle import run_particles
 from simcore.analysis._filtering.regions import Region, align_regions, in_region, region_key
 from simcore.analysis._filtering.result import TITLES
-from simcore.analysis._filtering.states import check_particles
+from simcore.analysis._filtering.states import changing_parameters, check_particles
 from simcore.runners._workers.fanout import fan_out
 
 if TYPE_CHECKING:
@@ -115,6 +115,12 @@ def _with_constant(model: Model, name: str, grid: np.ndarray) -> Model:
         return model.replace(parameters={**model.parameters, name: constant})
     if name not in model._system.values:
         raise unknown("parameter", name, [*model._system.values, *model._system.schedules])
+    if name in changing_parameters(model._system):
+        message = (
+            f"an event or a random walk changes {name}, so the grid gives only the value with "
+            "which it begins. To hold it constant, take that out of the model."
+        )
+        warnings.warn(message, SimcoreWarning, stacklevel=3)
     return model
 
 

@@ -26,16 +26,17 @@ from simcore._internals import (
 )
 from simcore.analysis._filtering.carrying import is_spent, record_from, stops_for
 from simcore.analysis._filtering.changes import Change
+from simcore.analysis._filtering.lineage import Families
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._filtering.states import States
-from simcore.runners._store.contents import RUN_GROUP
+from simcore.runners._store.contents import RUN_GROUP, STATES
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
 # Repeats the pass on a fresh block with more stops. It gives the families, or None if it fails.
-Again = Callable[[Block, np.ndarray], np.ndarray | None]
+Again = Callable[[Block, np.ndarray], Families | None]
 TITLES = {"particle": "Particle filter", "enkf": "Ensemble Kalman filter"}
 
 
@@ -56,7 +57,7 @@ class FilterResult:
         columns: Mapping[str, np.ndarray],
         states: States,
         problems: Sequence[str],
-        families: np.ndarray,
+        families: Families,
         again: Again,
     ) -> None:
         self.log_likelihood = float(columns["log_likelihood"].sum())
@@ -90,8 +91,8 @@ class FilterResult:
         for (name, output), array in zip(states.outputs.items(), states.arrays, strict=True):
             values: np.ndarray = array[: states.rows].swapaxes(0, 1).astype(output.dtype, order="C")
             arrays[name] = values.reshape(states.size, states.rows, *output.shape)
-        times, families = self._reports.times[: states.rows], self._families[states.sample]
-        return self._dataset(states.outputs, arrays, times, families, "states")
+        times = self._reports.times[: states.rows]
+        return self._dataset(states.outputs, arrays, times, self._families, states.sample, STATES)
 
     def simulate(
         self,
@@ -138,12 +139,12 @@ class FilterResult:
             Simulator(model, settings, varying=()), ancestors, numbers, path, changed
         )
         arrays = record_from(filtered, block, changed, outputs, times)
-        results = self._dataset(outputs, arrays, times, families[ancestors], "forecast")
+        results = self._dataset(outputs, arrays, times, families, ancestors, "forecast")
         results.attrs.update(seed=settings.seed, origin=origin)
         results.encoding.update(model=model, settings=replace(settings, t0=origin))
         return results
 
-    def _with_stops(self, stops: np.ndarray) -> tuple[Block, np.ndarray]:
+    def _with_stops(self, stops: np.ndarray) -> tuple[Block, Families]:
         """The filter's runs and their families, with their past counts cut at these times."""
         block = self._block
         stops = stops[stops > self._settings.t0]
@@ -160,12 +161,13 @@ class FilterResult:
         outputs: Mapping[str, Output],
         arrays: Mapping[str, np.ndarray],
         times: np.ndarray,
-        families: np.ndarray,
+        families: Families,
+        particles: np.ndarray,
         content: str,
     ) -> xr.Dataset:
         import xarray as xr
 
-        runs = {"run": np.arange(len(families)), RUN_GROUP: ("run", families)}
+        runs = {"run": np.arange(len(particles)), RUN_GROUP: ("run", families.labels[particles])}
         return xr.Dataset(
             {
                 n: (("run", "time", *o.dims), arrays[n], {"kind": o.kind})
@@ -177,6 +179,7 @@ class FilterResult:
                 "model_name": self._model.name,
                 "method": self._settings.method,
                 "seed": self.seed,
+                "untraced_reports": families.untraced,
             },
         )
 

@@ -63,9 +63,13 @@ class States:
         )
         for name, output in self.outputs.items():
             if output.observation:
+                advice = (
+                    "Record the transitions that it counts."
+                    if output.observation.counts
+                    else "Give its mean a name under [derived], and record that."
+                )
                 raise InputError(
-                    f"record: {name!r} is an observation, which is not part of the state. "
-                    "Give its mean a name under [derived], and record that."
+                    f"record: {name!r} is an observation, which is not part of the state. {advice}"
                 )
         room = _KEPT_BYTES // output_bytes(self.outputs, 1, rows)
         self.size = size = max(1, min(block.size, _MOST_KEPT, room))

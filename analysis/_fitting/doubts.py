@@ -35,15 +35,16 @@ def about_estimates(
             search.estimates[k][column] for k in ("estimate", "lower", "upper")
         )
         scale = np.log if prior.family == "loguniform" else np.asarray
-        allowed = np.ptp(scale(prior.ppf(tails))) if bayesian else np.ptp(_bounds(prior))
-        width = np.ptp(scale([lower, upper])) if bayesian else upper - lower
+        # A head count cannot reach a bound such as 0.5.
+        whole = np.array([np.ceil(prior.low), np.floor(prior.high)])
+        ends = whole if space.whole[column] and not bayesian else np.array(_bounds(prior))
         draws = scale(np.clip(search.draws[..., column], prior.low, prior.high))
         reach = _PILED_UP * draws.std() if bayesian else _ON_BOUND * np.ptp(scale([lower, upper]))
         near = [
             (side, bound)
-            for side, bound in zip(("lower", "upper"), _bounds(prior), strict=True)
+            for side, bound, end in zip(("lower", "upper"), _bounds(prior), ends, strict=True)
             if (np.isfinite(prior.log_density(bound)) or not bayesian)
-            and abs(scale(estimate) - scale(bound)) <= min(reach, 2 * draws.std())
+            and abs(scale(estimate) - scale(end)) <= min(reach, 2 * draws.std())
         ]
         if near:
             side, bound = near[0]
@@ -56,9 +57,9 @@ def about_estimates(
                 f"{label} is {side} than {1 - _FAR_TAIL:.1%} of its prior, so the prior and the "
                 "data disagree. Check the prior, and the units of the parameter."
             )
-        elif math.isfinite(allowed) and width >= _UNINFORMED * allowed:
+        elif _is_as_wide(prior, lower, upper, ends, tails if bayesian else None):
             uninformed.append(label)
-        elif not bayesian and (lower == prior.low or upper == prior.high):
+        elif not bayesian and (lower == ends[0] or upper == ends[1]):
             open_ended.append(label)
     if uninformed:
         doubts.append(
@@ -74,17 +75,20 @@ def about_estimates(
     if shaped and not bayesian:
         doubts.append(
             f"Maximum likelihood uses only the bounds of the prior of {listing(shaped, 8)}, not "
-            "its shape. To use all of it, fit with 'pmcmc'."
+            "its shape. To use all of it, fit with 'pmcmc' (--algorithm pmcmc)."
         )
     if not bayesian and (size := search.diagnostics["draws_ess"]) < _FEW_DRAWS:
         doubts.append(
             f"The draws that predictions and forecasts use are worth only {size:.0f} independent "
-            "ones, so those may be too sure of the parameters. For forecasts, fit with 'pmcmc'."
+            "ones, so those may be too sure of the parameters. For forecasts, fit with 'pmcmc' "
+            "(--algorithm pmcmc)."
         )
     return doubts
 
 
-def about_filter(problem: Problem, search: Search, particles: int, seed: Path) -> list[str]:
+def about_filter(
+    problem: Problem, search: Search, particles: int, seed: Path, algorithm: str
+) -> list[str]:
     """Whether the filter loses its way at the estimates, or its likelihood is too noisy."""
     noise, reports = search.diagnostics.get("filter_noise", 0), problem.reports
     doubts = []
@@ -104,12 +108,13 @@ def about_filter(problem: Problem, search: Search, particles: int, seed: Path) -
     if done.impossible:
         doubts.append(f"At the estimates, {done.impossible}")
     elif collapsed.size and not problem.deterministic:
+        more = "" if algorithm == "abc" else f"use more than {particles:,} (--particles), "
         worst = collapsed[np.argmin(done.log_likelihoods[0, collapsed])]
         doubts.append(
             f"The filter collapses at {len(collapsed)} of {len(reports.times)} reports, worst at "
             f"{reports.label(worst)}: only {sizes[worst]:.1f} of {particles:,} particles "
-            "count there. Check that report, use more particles (--particles), or "
-            "allow for more noise in the model or the observation."
+            f"count there. Check that report, {more}or allow for more noise in the model or the "
+            "observation."
         )
     return doubts
 
@@ -129,6 +134,19 @@ def about_predictions(predictions: pd.DataFrame, level: float) -> list[str]:
 
 def _bounds(prior: Prior) -> tuple[float, float]:
     return prior.low, prior.high
+
+
+def _is_as_wide(
+    prior: Prior, lower: float, upper: float, ends: np.ndarray, tails: list[float] | None
+) -> bool:
+    """Whether an interval is about the prior's own: that of `tails`, or else its whole range."""
+    scale = np.log if prior.family == "loguniform" else np.asarray
+    allowed = np.ptp(scale(ends if tails is None else prior.ppf(tails)))
+    if not (math.isfinite(allowed) and np.ptp(scale([lower, upper])) >= _UNINFORMED * allowed):
+        return False
+    # A prior that is crowded against 0 has a tiny interval, though it allows for almost anything.
+    spread = prior.ppf(np.linspace(0, 1, 201)[1:-1])
+    return tails is None or np.mean((spread >= lower) & (spread <= upper)) > np.ptp(tails) / 2
 
 
 def _far_tail(prior: Prior, value: float) -> str:

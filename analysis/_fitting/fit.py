@@ -85,7 +85,7 @@ def fit(
         target = check_target(out, [model, data, regions, getattr(data, "attrs", {}).get("path")])
         adopt = ["seed"] if seed is None else []
         if resume and not overwrite and is_fit_file(target) and not is_unfinished(target):
-            return _finished(target, _request(cases), adopt)
+            return _with_warning(_finished(target, _request(cases), adopt))
         with Workspace(
             out, _request(cases), adopt=adopt, resume=resume, overwrite=overwrite
         ) as space:
@@ -99,9 +99,13 @@ def fit(
                 raise
             with space.publishing() as draft:
                 write_fits(draft, found, space.request)
+    return _with_warning(found)
+
+
+def _with_warning(found: Fit | RegionalFits) -> Fit | RegionalFits:
     if not found.converged:
         message = "the fit has not converged, so do not rely on it. Its warnings say why."
-        warnings.warn(message, SimcoreWarning, stacklevel=2)
+        warnings.warn(message, SimcoreWarning, stacklevel=3)
     return found
 
 

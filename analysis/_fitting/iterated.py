@@ -13,6 +13,7 @@ import numpy as np
 
 from simcore import InputError
 from simcore._internals import Block, initial_only
+from simcore.analysis._filtering.changes import names_in, timed_by
 from simcore.analysis._filtering.particle import run_particles
 from simcore.analysis._filtering.states import changing_parameters
 from simcore.analysis._fitting.problem import Path, Problem, random_from
@@ -44,8 +45,10 @@ def iterate_filters(
     Steps are shaped like `covariance`. At first they also have the standard deviations `roaming`.
     """
     random, system, space = random_from(seed), problem.simulator.system, problem.space
-    # Later steps would do nothing to an initial value, and would undo what an event has set.
-    moving = free & ~space.mask([*initial_only(system), *changing_parameters(system)])
+    # Later steps would do nothing to an initial value, would undo what an event has set, and
+    # could take an event's time across the present, so that it happened twice or never.
+    timing = names_in(system, (n for each in system.triggers.values() for n in timed_by(each)))
+    moving = free & ~space.mask([*initial_only(system), *changing_parameters(system), *timing])
     swarms = np.repeat(starts[:, None], particles, axis=1)
     traces = np.empty((len(starts), iterations, space.size + 1))
     for iteration in range(iterations):

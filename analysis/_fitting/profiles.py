@@ -51,7 +51,11 @@ class Profile:
         self.column, self._space, self._draws, self._error = column, space, draws, error
         self._prior, self._best = space.priors[column], best
         self._bounded = math.isfinite(self._prior.low) and math.isfinite(self._prior.high)
-        self._limits = (_EDGE, 1 - _EDGE) if self._bounded else (-math.inf, math.inf)
+        self._limits = (-math.inf, math.inf)
+        if self._bounded:
+            # The whole posterior may lie very near a bound, as 1e-6 does in uniform(0, 1).
+            middle = np.clip(np.median(self._position(draws)), 1e-200, 1 - 1e-11)
+            self._limits = (_EDGE * middle, 1 - _EDGE * (1 - middle))
         self._drop = ndtri((1 + level) / 2) ** 2 / 2
         self._points: list[np.ndarray] = []
         self._heights: list[float] = []
@@ -105,7 +109,7 @@ class Profile:
             low, middle, high = np.quantile(self._position(self._draws), [0.16, 0.5, 0.84])
             reach = math.sqrt(2 * self._drop) + 1
             ends = middle + reach * (low - middle), middle + reach * (high - middle)
-            least = 1e-6 * (1 + abs(middle))
+            least = 1e-6 * (min(middle, 1 - middle) if self._bounded else 1 + abs(middle))
             low, high = np.clip([ends[0] - least, ends[1] + least], *self._limits)
             return np.append(np.linspace(low, high, _POINTS), self._position(self._best))
         positions, heights = self._sorted()

@@ -75,13 +75,16 @@ class Fit:
         return {name: declared[name]["value"] for name in self.model._system.priors}
 
     def to_arviz(self) -> Any:
-        """Return the posterior draws as ArviZ data, with strata as dimensions."""
+        """Return the posterior draws as ArviZ data, with strata as dimensions.
+
+        That is an `InferenceData` under ArviZ 0.x, and an xarray `DataTree` under 1.x.
+        """
         if self.algorithm not in BAYESIAN:
             raise InputError(f"{self.algorithm!r} gives no posterior. Fit with 'pmcmc' or 'abc'.")
         try:
             import arviz
         except ImportError:
-            raise InputError("this needs ArviZ: pip install 'simcore[arviz]'.") from None
+            raise InputError("this needs ArviZ: install it with `pip install arviz`.") from None
         import xarray as xr
 
         chains = self.draws.index.get_level_values("chain").nunique()
@@ -92,8 +95,15 @@ class Fit:
             columns = [label for label in self.draws if label.partition("[")[0] == name]
             values = self.draws[columns].to_numpy().reshape(chains, -1, *map(len, labels.values()))
             coords = {"chain": range(chains), "draw": range(values.shape[1]), **labels}
-            posterior[name] = xr.DataArray(values, coords)
+            posterior[name] = xr.DataArray(values, coords, list(coords))
+        if not arviz.__version__.startswith("0."):
+            return xr.DataTree.from_dict({"posterior": posterior})
         return arviz.convert_to_inference_data(posterior)
+
+    @property
+    def _title(self) -> str:
+        exact = self.algorithm == "pmcmc" and self.settings.method == "ode"
+        return f"{'MCMC on the ODE' if exact else TITLES[self.algorithm]} ({self.algorithm})"
 
     @property
     def headline(self) -> list[str]:
@@ -102,7 +112,7 @@ class Fit:
         kind = "Posterior medians" if self.algorithm in BAYESIAN else "Maximum-likelihood estimates"
         interval = "credible" if self.algorithm in BAYESIAN else "profile-likelihood"
         return [
-            f"Fit of {self.model.name} by {TITLES[self.algorithm]} ({self.algorithm}): "
+            f"Fit of {self.model.name} by {self._title}: "
             f"{'converged' if self.converged else 'NOT converged'}.",
             f"Log-likelihood {self.log_likelihood:.2f}"
             + (f" (Monte Carlo error {error:.2f})." if error else "."),
@@ -157,7 +167,7 @@ class RegionalFits(Mapping[str, Fit]):
     def headline(self) -> list[str]:
         first, passed = next(iter(self.values())), sum(fit.converged for fit in self.values())
         return [
-            f"Fits of {first.model.name} by {TITLES[first.algorithm]} ({first.algorithm}): "
+            f"Fits of {first.model.name} by {first._title}: "
             f"{passed} of {len(self) + len(self.left_out)} regions converged.",
             first.headline[-1],
         ]

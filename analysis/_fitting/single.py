@@ -69,7 +69,7 @@ def fit_case(
         predictions, paths = predict(work, draws, search.particles, effort.tails)
         warnings = (
             *search.failures,
-            *doubts.about_filter(problem, search, particles, work.seed()),
+            *doubts.about_filter(problem, search, particles, work.seed(), case.algorithm),
             *doubts.about_predictions(predictions, effort.level),
             *doubts.about_estimates(
                 space, search, effort.tails, bayesian=case.algorithm in BAYESIAN
@@ -102,11 +102,10 @@ def data_of(model: Model, reports: Reports) -> pd.DataFrame:
     index = reports.index.rename("date") if dated else pd.Index(reports.times, name="time")
     columns: dict[str, np.ndarray] = {}
     for name, values in reports.values.items():
-        names = (
-            reports.columns[name]
-            if values[0].size > 1
-            else [model._system.observations[name].column]
-        )
+        observation, names = model._system.observations[name], reports.columns[name]
+        if values[0].size == 1:
+            cell = ", ".join(own[0] for s, own in model.strata.items() if s in observation.dims)
+            names = [f"{observation.column}[{cell}]" if cell else observation.column]
         columns |= dict(zip(names, values.reshape(len(values), -1).T, strict=True))
     return pd.DataFrame(columns, index)
 

@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from simcore import InputError, Model, Parameter
-from simcore._inputs import listing, plain
-from simcore.runners._store.request import Request
+from simcore._inputs import listing
+from simcore.runners._store.request import Request, differences
 
 REGION = "region"
 
@@ -20,12 +20,8 @@ def over_regions(request: Request, models: Mapping[str, Model]) -> Request:
         raise InputError(f"the model uses the name {REGION!r}. Forecast one at a time (--region).")
     declared = {label: {**each.compartments, **each.parameters} for label, each in models.items()}
     model, left = first.replace(strata={**first.strata, REGION: list(models)}), []
-    differing = [
-        name
-        for name, usual in {**first.compartments, **first.parameters}.items()
-        if any(own[name] != usual for own in declared.values())
-    ]
-    for name in differing:
+    regions = differences(models)
+    for name in next(iter(regions.values())):
         if spread := _with_values(model, name, [own[name] for own in declared.values()]):
             model = spread
         else:
@@ -36,7 +32,6 @@ def over_regions(request: Request, models: Mapping[str, Model]) -> Request:
             "the attribute 'regions' has them all."
         )
         model = model.replace(description=f"{model.description} {note}".strip())
-    regions = {label: {n: plain(own[n]) for n in differing} for label, own in declared.items()}
     return replace(request, model=model, regions=regions)
 
 

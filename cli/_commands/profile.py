@@ -1,6 +1,6 @@
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +10,11 @@ from simcore.cli._filter_options import Algorithm, Data, Particles, Rounding, Up
 from simcore.cli._options import T0, Dt, Jobs, Method, ModelArgument, Quiet, Seed, Set, parse_set
 from simcore.cli._output import check_target, note, show_table
 from simcore.cli._reading import Reading, with_reading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from simcore import Model
 
 
 @with_reading
@@ -56,11 +61,8 @@ def command(
     if out:
         check_target(out, [Path(model), data, *([regions] if regions else [])])
     grid, loaded, frame = _read_grid(values), load_model(model), reading.read(data)
-    if accumulate and frame.isna().any(axis=None):
-        raise InputError(
-            "--accumulate cannot add up missing counts. If no row means no cases, "
-            "give --absent zero."
-        )
+    if accumulate:
+        _check_can_accumulate(loaded, frame)
     profile = profile_over_time(
         loaded,
         frame.cumsum() if accumulate else frame,
@@ -87,6 +89,20 @@ def command(
     show_table(table.loc[scored, columns], out, title=f"The best {parameter}")
     if not quiet:
         note(f"Seed {profile.attrs['seed']}")
+
+
+def _check_can_accumulate(model: "Model", frame: "pd.DataFrame") -> None:
+    if frame.isna().any(axis=None):
+        raise InputError(
+            "--accumulate cannot add up missing counts. Fill in any blank cells; and if no row "
+            "means no cases, give --absent zero."
+        )
+    observations = model._system.observations.values()
+    if observations and all(each.counts and not each.interval for each in observations):
+        raise InputError(
+            "--accumulate makes running totals, but the model's observations count the events "
+            "since the last report. Leave it out."
+        )
 
 
 def _read_grid(text: str) -> list[float]:

@@ -10,13 +10,13 @@ import numpy as np
 
 import simcore
 from simcore import InputError
-from simcore._internals import coordinates
+from simcore._internals import coordinates, counts_from
 from simcore.runners._scenarios.scenario import factors
 from simcore.runners._store.layout import Layout
 from simcore.runners._store.request import Request
 
 FORMAT_VERSION = 1
-ENSEMBLE = "ensemble"
+ENSEMBLE, UNFINISHED, STATES = "ensemble", "part of an ensemble", "states"
 RUN_GROUP = "run_group"  # runs that have the same one share a draw or an ancestor
 
 Labels = dict[str, tuple[str, np.ndarray]]
@@ -50,12 +50,14 @@ def attributes_of(request: Request, content: str = ENSEMBLE) -> dict[str, Any]:
     used = {key: getattr(request.settings, key) for key in ("method", "seed", "dt", "tolerance")}
     versions = {"simcore": simcore.__version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in ("numpy", "numba", "llvmlite", "scipy", "h5py")}
+    listed = request.settings.times
     found = {
         "format_version": FORMAT_VERSION,
         "content": content,
         "model_name": request.model.name,
         **used,
         "sample": request.sample,
+        "counts_from": counts_from(np.array(listed), request.settings.t0) if listed else None,
         **request.to_attributes(),
         "versions": json.dumps(versions),
     }
@@ -63,6 +65,11 @@ def attributes_of(request: Request, content: str = ENSEMBLE) -> dict[str, Any]:
 
 
 def check_format(attributes: Mapping[str, Any]) -> None:
+    if str(attributes.get("content")) == "fit":
+        raise InputError(
+            "this is a fit, which holds no runs. Use `simcore report` on it, or make runs with "
+            "`simcore forecast`."
+        )
     if not {"format_version", "content", "scenarios"} <= attributes.keys():
         raise InputError("this HDF5 file does not hold the results of `simcore run`.")
     found = attributes["format_version"]

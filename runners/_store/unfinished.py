@@ -10,7 +10,7 @@ from xarray.core import indexing
 
 from simcore import InputError, SimcoreWarning
 from simcore.runners._store.chunks import unpack
-from simcore.runners._store.contents import attributes_of, labels_of
+from simcore.runners._store.contents import UNFINISHED, attributes_of, labels_of
 from simcore.runners._store.coverage import Coverage, Span, all_blocks
 from simcore.runners._store.pieces import Pieces, folder_of, read_manifest
 from simcore.runners._store.request import Request
@@ -49,7 +49,7 @@ def open_unfinished(path: Path) -> xr.Dataset:
         array = xr.Variable(("scenario", "run", *variable.dims), lazy, attrs, encoding)
         (variables if variable.kind else coords)[name] = array
     # Saved as a file, part of an ensemble must not pass for the whole.
-    results = xr.Dataset(variables, coords, attributes_of(request, "part of an ensemble"))
+    results = xr.Dataset(variables, coords, attributes_of(request, UNFINISHED))
     results.encoding["source"] = str(path.absolute())
     return results
 

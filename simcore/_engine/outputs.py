@@ -14,7 +14,7 @@ from simcore._declaration.observations import Observation
 from simcore._declaration.settings import Settings
 from simcore._engine.block import Block
 from simcore._engine.observing.recording import Recording
-from simcore._engine.observing.windows import Windows
+from simcore._engine.observing.windows import Windows, first_opening
 from simcore._engine.seeds import Seed
 from simcore._engine.simulator import Simulator
 from simcore._errors import InputError, located
@@ -57,7 +57,8 @@ def choose_outputs(model: Model, settings: Settings) -> dict[str, Output]:
             outputs[text] = _observed_output(model, observed[text])
             continue
         with located("record"):
-            name, node = _output_name(text), scope.read(text)
+            node = scope.read(text)
+            name = _output_name(text, node)
             if (
                 name in ("scenario", "run", "time", "date", "t", *model.strata)
                 or node.uses & _UNKEPT
@@ -85,15 +86,19 @@ def _observed_output(model: Model, observation: Observation) -> Output:
     return Output(observation.first, "observation", dims, shape, dtype, observation, text)
 
 
-def _output_name(text: str) -> str:
+def _output_name(text: str, node: Node) -> str:
     tree = parse(text)
     if tree.kind == "name":
         return tree.value
     if tree.kind == "call" and tree.value == "total" and all(a.kind == "name" for a in tree.args):
         return "_".join(["total", *(arg.value for arg in tree.args)])
+    advice = (
+        "Record its parts, and work it out from the results."
+        if node.uses & {"count", "fired", "report"}  # a derived expression cannot use these
+        else "Give it a name under [derived]."
+    )
     raise InputError(
-        f"{text!r} is neither a name nor a total such as total(I) or total(I, region). "
-        "Give it a name under [derived]."
+        f"{text!r} is neither a name nor a total such as total(I) or total(I, region). {advice}"
     )
 
 
@@ -107,6 +112,11 @@ def coordinates(model: Model, times: np.ndarray) -> dict[str, Any]:
     if model.start:
         found["date"] = ("time", to_dates(times, model.start))
     return found
+
+
+def counts_from(times: np.ndarray, begin: float) -> float:
+    """When transitions start to be counted. A long lead-in would be a lump, and is left out."""
+    return float(begin if first_opening(times, begin) == begin else times[0])
 
 
 def record_runs(
@@ -152,6 +162,7 @@ def record_block(
     """
     arrays = arrays or _allocate(outputs, block.size, len(times))
     plan, evaluator = block.simulator.plan, block.simulator.system.evaluator
+    uncounted = counts_from(times, block.time) == times[0]
     nodes = {name: plan.lowered(o.node) for name, o in outputs.items() if not o.observation}
     observed = {name: o.observation for name, o in outputs.items() if o.observation}
     into = {
@@ -172,7 +183,7 @@ def record_block(
     else:
         block.record(times, into)
     for node, array in into.items():
-        if node.value[0] == "count":
+        if uncounted and node.value[0] == "count":
             array[:, 0] = 0
 
     def lookup(node: Node) -> np.ndarray:

@@ -2,9 +2,10 @@
 
 import pandas as pd
 import pytest
+from sampling import assert_mean
 
 from simcore import InputError, Parameter, SimcoreWarning
-from simcore.analysis import fit
+from simcore.analysis import fit, summarize
 
 
 def said(found, words):
@@ -84,3 +85,60 @@ def test_trajectory_refuses_a_random_model(steady, counts):
     model = steady(parameters={"k": Parameter(15, prior="uniform(5, 50)", walk=0.1)})
     with pytest.raises(InputError, match="'ode' does not support the draw 'walk of k'"):
         fit(model, counts, algorithm="trajectory")
+
+
+def scaled(steady, rate, prior):
+    return steady(
+        parameters={"k": Parameter(0.01, prior=prior)},
+        transitions={"arrival": {"to": "X", "rate": rate}},
+    )
+
+
+@pytest.mark.parametrize("rate", ["k * scale", "(1 - k) * scale"])
+@pytest.mark.parametrize("scale", [1e3, 1e6, 1e9])
+def test_an_interval_very_near_a_bound_is_the_same_as_anywhere(steady, counts, rate, scale):
+    usual = fit(steady(), counts, seed=1, jobs=1).estimates.loc["k"]
+    model = steady(
+        parameters={"k": Parameter(0.01, prior="uniform(0, 1)"), "scale": scale},
+        transitions={"arrival": {"to": "X", "rate": rate}},
+    )
+    found = fit(model, counts, seed=1, jobs=1)
+    k = found.estimates.loc["k"]
+    rates = scale * (k if rate.startswith("k") else 1 - k)
+    assert sorted(rates) == pytest.approx(sorted(usual), rel=0.005) and not found.warnings
+
+
+def test_a_prior_crowded_against_zero_is_narrowed_down_by_an_ode(steady, counts):
+    found = fit(scaled(steady, "k * 2e6", "beta(a=4e-4, b=2)"), counts, seed=1, jobs=1)
+    assert not found.warnings and "by MCMC on the ODE" in repr(found)
+    assert_mean(found.draws["k"].mean(), 84 / 8e6, 84 / 8e6**2 / found.estimates["ess"].item())
+
+
+def test_a_loguniform_prior_is_narrowed_down_on_its_own_scale(steady, counts):
+    model = scaled(steady, "21 * min(10 * k, 1)", "loguniform(1e-8, 1)")
+    found = fit(model, counts, seed=1, jobs=1)
+    assert said(found, "ends at a bound") and not said(found, "do not narrow")
+
+
+def test_a_head_count_at_its_largest_value_is_named(half_reported, counts):
+    model = half_reported(
+        parameters={"k": 0, "n": Parameter(3, prior="uniform(0.5, 5.5)")},
+        compartments={"X": "n"},
+        observations={"cases": "poisson(X)"},
+    )
+    assert said(fit(model, counts[:3], iterations=8, seed=1, jobs=1), "n sits on the upper bound")
+
+
+def test_an_ode_is_not_told_to_use_more_particles(steady, counts):
+    with pytest.raises(InputError, match="the ODE cannot produce cases = 11") as refusal:
+        fit(scaled(steady, "k * (t > 3)", "uniform(0, 50)"), counts, seed=1, jobs=1)
+    assert "particles" not in str(refusal.value)
+
+
+def test_resuming_a_finished_fit_repeats_its_warning(steady, counts, tmp_path):
+    options = {"algorithm": "pmcmc", "iterations": 20, "seed": 1, "jobs": 1, "resume": True}
+    for _ in range(2):
+        with pytest.warns(SimcoreWarning, match="has not converged"):
+            fit(steady(), counts, out=tmp_path / "fit.h5", **options)
+    with pytest.raises(InputError, match=r"this is a fit.*simcore forecast"):
+        summarize(tmp_path / "fit.h5")

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from sampling import assert_same_mean
 
 from simcore import InputError, Model, SimcoreWarning, simulate
-from simcore.analysis import fit, forecast, kalman_filter, particle_filter
+from simcore.analysis import fit, forecast, kalman_filter, particle_filter, report
 from simcore.runners import open_results
 
 ORIGIN, END = 12, 20
@@ -271,3 +271,17 @@ def test_a_forecast_keeps_each_regions_model_delay_and_draws(regional, tmp_path)
 def test_a_refusal_names_its_region(regional):
     with pytest.raises(InputError, match=r"region 'north': scenario 'a'.*'halve'"):
         forecast(regional, scenarios={"a": {"day": 18}})
+
+
+def test_reports_give_each_regions_own_values(regional, tmp_path):
+    for results in (regional, forecast(regional, runs=20, seed=1, jobs=1)):
+        page = report(results, tmp_path / "a.html").read_text()
+        assert '<th scope="row">south</th><td>9</td><td>100</td><td>8</td><td>17</td>' in page
+
+
+def test_data_for_a_stratum_of_one_label_are_kept(steady, counts):
+    both = {"cases": "poisson(arrival / 2)", "size": "poisson(total(X))"}
+    data = counts.add_suffix("[all]").assign(size=21 * counts.index)
+    found = fit(steady(strata={"age": ["all"]}, observations=both), data, seed=1, jobs=1)
+    again = particle_filter(found.model, found.data, particles=1)
+    assert again.log_likelihood == pytest.approx(found.log_likelihood)
