@@ -49,7 +49,14 @@ if TYPE_CHECKING:
         record_block,
         record_runs,
     )
-    from simcore._engine.preflight import check_ready, generated_source, method_refusals
+    from simcore._engine.preflight import (
+        check_ready,
+        check_start,
+        generated_source,
+        method_refusals,
+        starting_names,
+        warn_of_method,
+    )
     from simcore._engine.revising import after_revision
     from simcore._engine.run_values import spread_runs
     from simcore._engine.seeds import Seed, new_seed, stream_words

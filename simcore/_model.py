@@ -13,7 +13,7 @@ from simcore._dates import to_date
 from simcore._declaration.checking import build_system
 from simcore._declaration.events import Event
 from simcore._declaration.initial import initial_counts
-from simcore._declaration.parameters import Parameter, overridden, read_parameter
+from simcore._declaration.parameters import UNSAID, Parameter, Unsaid, overridden, read_parameter
 from simcore._declaration.sections import KEYS, Sections
 from simcore._declaration.settings import check_settings
 from simcore._declaration.strata import check_size, is_matrix, read_labels
@@ -77,9 +77,13 @@ class Model(Sections):
         """Build a model from a model file's tables. Its files are looked for in `folder`."""
         for key in declaration:
             if key not in KEYS:
-                raise unknown("section or key", key, KEYS)
+                raise unknown("section or key", key, KEYS, strict=True)
         model = cls.__new__(cls)
-        model._declare(declaration, Path(folder))
+        try:
+            model._declare(declaration, Path(folder))
+        except InputError:
+            _check_start_is_on_top(declaration)
+            raise
         return model
 
     def to_dict(self) -> dict[str, Any]:
@@ -145,8 +149,8 @@ class Model(Sections):
         for name, knots in system.schedules.items():
             with located(f"parameters.{name}"):
                 knots.evaluate(system.evaluator, lambda node: system.values[node.value[1]])
-        whole = self.simulation.get("method") != "ode"
-        initial_counts(system, system.values, self.simulation.get("t0", 0.0), whole=whole)
+        # Whether counts must be whole is known only with the method, which a run may choose.
+        initial_counts(system, system.values, self.simulation.get("t0", 0.0), whole=False)
 
     def _read_count(self, name: str, count: Any, folder: Path) -> Any:
         if isinstance(count, str):
@@ -155,6 +159,14 @@ class Model(Sections):
             count = from_table(Parameter, count)
         elif isinstance(freeze(count), tuple | Mapping):
             count = Parameter(count, over=tuple(self.strata))
+        over = count.over if isinstance(count, Parameter) else UNSAID
+        several = any(len(labels) > 1 for labels in self.strata.values())
+        if several and freeze(over) == () and not isinstance(over, Unsaid):
+            raise InputError(
+                "over = [] is not supported: every compartment has all the strata, so each would "
+                "get this count. If that is meant, write the number alone. For one pool, share "
+                f"its count and arrivals among the strata, and read it with total({name})."
+            )
         read = read_parameter(name, count, self.strata, None, folder)
         if isinstance(read, int | float) or (
             isinstance(read, Parameter)
@@ -208,6 +220,14 @@ def _table(given: object) -> Mapping[str, Any]:
     if not isinstance(given, Mapping | None):
         raise InputError(f"expected a table of names, not {shown(given)}.")
     return given or {}
+
+
+def _check_start_is_on_top(declaration: Mapping[str, Any]) -> None:
+    """A line added to the end of a TOML file belongs to its last section."""
+    for key, table in () if declaration.get("start") else declaration.items():
+        if isinstance(table, Mapping) and isinstance(table.get("start"), datetime.date):
+            message = f"{key}.start: the model's start goes at the top, before any [section]."
+            raise InputError(message) from None
 
 
 def _read_start(start: object) -> datetime.date | None:

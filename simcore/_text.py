@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from simcore._errors import InputError
+from simcore._errors import InputError, odd_characters
 
 MAX_MODEL_BYTES = 64 * 2**20
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
@@ -38,7 +38,9 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
         with path.open("rb") as file:
             content = file.read(limit + 1)
     except OSError as error:
-        raise InputError(f"cannot read the file: {error.strerror}.") from None
+        odd = odd_characters(path.name)
+        note = f" Its name has {odd}." if odd else ""
+        raise InputError(f"cannot read the file: {error.strerror}.{note}") from None
     if len(content) > limit:
         raise InputError(f"the file is larger than the limit of {limit // 2**20} MB.")
     return content

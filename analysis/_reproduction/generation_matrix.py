@@ -110,7 +110,8 @@ class Matrices:
         if not term.local and cells > MAX_POOLED_CELLS:
             raise InputError(
                 f"transitions.{term.name}: it passes the infection between strata by mix() or "
-                f"total(). With over {MAX_POOLED_CELLS:,} strata, mark it with infection = true."
+                f"total(). With over {MAX_POOLED_CELLS:,} strata, mark it with infection = true, "
+                "which makes it a generation of its own."
             )
         for source in sorted(drivers(term.form)):
             probes = np.zeros((1, 1 if term.local else cells, size))

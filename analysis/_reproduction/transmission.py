@@ -93,6 +93,8 @@ class Transmission:
         name, flow, branch, infected = change.name, change.flow, change.branch, self.first.keys()
         if not infected & {*change.taken, *change.given}:
             return
+        if flow.reversible:
+            raise InputError("a net rate hides who moves. Write each way as a transition.")
         routes = routes_of(self._plan, flow, branch)
         gain = self._effect(change.given, routes.destination, routes)
         losses = {

@@ -39,20 +39,21 @@ def command(
     from simcore.runners._scenarios.scenario import read_scenarios
 
     loaded = load_model(model)
+    sbml = Path(model).suffix.lower() in (".xml", ".sbml")
     with located(model):
         loaded = loaded.with_parameters(options.parse_set(assignments))
         if method is not None or dt is not None:
             used = resolve_settings(loaded.simulation, loaded.start, method=method, dt=dt)
             chosen = {key: getattr(used, key) for key in ("method", "dt", "tolerance")}
             loaded = loaded.replace(simulation={**loaded.simulation, **chosen})
-        check_ready(loaded)
+        check_ready(loaded, any_counts=sbml)
         listed = read_scenarios(loaded, folder=Path(model).parent)
     if scenarios is not None:
         listed = read_scenarios(loaded, scenarios)
     variants = {each.name: each.apply(loaded) for each in listed if each.parameters}
     for name, variant in variants.items():
         with located(f"{scenarios or model}: scenario {name!r}"):
-            check_ready(variant)
+            check_ready(variant, any_counts=sbml)
     if code:
         print(generated_source(loaded))
         return

@@ -16,7 +16,7 @@ def command(
     from simcore.runners._jobs.job import work_is_kept
     from simcore.runners._store.assembly import merge
 
-    with work_is_kept(file):
+    with work_is_kept(file, "mend that, and merge again"):
         target = merge(file, overwrite=overwrite, progress=not quiet)
     if not quiet:
         note(f"{target} is complete.")

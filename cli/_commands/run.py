@@ -1,3 +1,4 @@
+import shlex
 import signal
 import threading
 import time
@@ -67,7 +68,10 @@ def command(
     if request is None:
         message = f"{job.target} is finished already."
     elif shard:
-        message = f"Shard {shard} of {job.target} is done. Join the shards with `simcore merge`."
+        message = (
+            f"Shard {shard} of {job.target} is done. "
+            f"Join the shards with `simcore merge {shlex.quote(str(job.target))}`."
+        )
     else:
         count, used = len(request.scenarios), request.settings
         message = (

@@ -2,19 +2,27 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from simcore import InputError, SimcoreWarning
+from simcore import InputError, Model, SimcoreWarning
 from simcore._inputs import located, plain
-from simcore._internals import ModelSource, prepare, resolve_settings
+from simcore._internals import (
+    ModelSource,
+    Settings,
+    check_start,
+    prepare,
+    resolve_settings,
+    starting_names,
+    warn_of_method,
+)
 from simcore.runners._jobs.dispatch import run_spans
 from simcore.runners._jobs.resources import check_disk, check_memory
 from simcore.runners._jobs.tasks import Runner
-from simcore.runners._scenarios.scenario import ScenarioSource, read_scenarios
+from simcore.runners._scenarios.scenario import Scenario, ScenarioSource, read_scenarios
 from simcore.runners._store.assembly import assemble
 from simcore.runners._store.coverage import SHARD_COUNT, Coverage, count_runs, read_shard, share
 from simcore.runners._store.layout import Variable
@@ -95,6 +103,8 @@ def plan_job(
         defaults = {key: value for key, value in asdict(old.settings).items() if value is not None}
         settings = resolve_settings(defaults, old.model.start, **given)
         loaded = old.model.with_parameters(parameters)
+        check_start(loaded, settings)
+        warn_of_method(loaded, settings)
         chosen = old.scenarios if scenarios is None else read_scenarios(loaded, scenarios)
         sample, fixed = sample or old.sample, {*old.fixed, *(parameters or {})}
     else:
@@ -107,10 +117,20 @@ def plan_job(
         if all(name in scenario.parameters for scenario in chosen):
             message = f"setting {name} has no effect, since every scenario sets it too."
             warnings.warn(message, SimcoreWarning, stacklevel=3)
+    _check_starts(loaded, settings, chosen)
     request = Request(loaded, settings, chosen, sample, sorted(fixed & set(loaded._system.priors)))
     target = check_target(DEFAULT_OUT if out is None else out, inputs)
     _compile(request)
     return Job(request, target, tuple(adopt), resume, overwrite)
+
+
+def _check_starts(model: Model, settings: Settings, scenarios: Sequence[Scenario]) -> None:
+    """Refuse a scenario's fractional count before any run, and not when its turn comes."""
+    used = starting_names(model) if settings.method != "ode" else set()
+    for scenario in scenarios:
+        if used & scenario.parameters.keys():
+            with located(f"scenario {scenario.name!r}"):
+                check_start(scenario.apply(model), settings)
 
 
 def _compile(request: Request) -> None:
@@ -182,13 +202,12 @@ def _warn_of_damage(coverage: Coverage) -> None:
 
 
 @contextmanager
-def work_is_kept(target: Path) -> Iterator[None]:
+def work_is_kept(target: Path, mend: str = "carry on with resume (--resume)") -> Iterator[None]:
     """Say how to go on after a full disk or a lost worker."""
     try:
         yield
     except OSError as error:
         cause = (error.strerror or str(error)).rstrip(".")
         raise OSError(
-            f"{target}: {cause}. Finished runs are kept in {folder_of(target)}: "
-            "carry on with resume (--resume)."
+            f"{target}: {cause}. Finished runs are kept in {folder_of(target)}: {mend}."
         ) from error

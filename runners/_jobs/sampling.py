@@ -27,7 +27,9 @@ class Sampler:
         self._hypercube: dict[str, np.ndarray] = {}
         if request.sample == "lhs":
             values = request.settings.runs * sum(map(math.prod, self._shapes.values()))
-            check_fits_memory(32 * values, "the Latin hypercube", "Use --sample random.")
+            check_fits_memory(
+                32 * values, "the Latin hypercube", "Sample at random (--sample random)."
+            )
             self._hypercube = {name: self._stratified(name) for name in self._shapes}
 
     def draw(self, scenario: int, runs: range) -> dict[str, np.ndarray]:

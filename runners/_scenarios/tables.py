@@ -51,7 +51,7 @@ def check_count(count: int) -> None:
     if count > MAX_SCENARIOS:
         raise InputError(
             f"this makes {count:,} scenarios; the limit is {MAX_SCENARIOS:,}. "
-            "To explore many parameters, give them priors and use sample (--sample)."
+            "To explore many parameters, give them priors and use sample (--sample lhs)."
         )
 
 

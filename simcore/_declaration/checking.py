@@ -17,7 +17,7 @@ from simcore._declaration.schedules import check_schedule
 from simcore._declaration.sections import Sections
 from simcore._declaration.strata import build_matrix, is_matrix, spread
 from simcore._declaration.system import System, timetable_parameters
-from simcore._declaration.transitions import check_transition, noise_symbol
+from simcore._declaration.transitions import both_ways, check_transition, noise_symbol
 from simcore._errors import InputError, located
 from simcore._expressions.parser import Syntax, parse
 from simcore._expressions.scope import Scope
@@ -53,6 +53,8 @@ def build_system(model: Sections) -> System:
     for name, transition in model.transitions.items():
         with located(f"transitions.{name}"):
             flow = system.flows[name] = check_transition(name, transition, scope, system.initial)
+            if flow.reversible:
+                system.flows |= both_ways(name, flow, {*model.transitions, *scope.names})
             if flow.noise:
                 system.draws[noise_symbol(name, scope)] = flow.noise
             for branch in flow.branches:
@@ -180,5 +182,6 @@ def _check_timetable_is_fixed(system: System) -> None:
             if target.value[1] in fixed:
                 raise InputError(
                     f"events.{name}: it sets {target.value[1]!r}, which a schedule or an event's "
-                    'time uses, but those are fixed before the run. Use when = "t >= ..." instead.'
+                    "time uses, but those are fixed before the run. Write that event with "
+                    'when = "t >= ...", or that schedule as where(t >= ..., a, b) under [derived].'
                 )

@@ -40,12 +40,13 @@ def read_delay(declared: Any, step: float, quantities: Quantities) -> Delay:
         shares = _shares_of(wait, step, quantities)
     used = np.flatnonzero(shares)
     if used[-1] > MAX_STEPS:
-        raise _too_long()
+        raise _too_long(isinstance(declared, tuple))
     return Delay(step * used, shares[used] / shares.sum(), parameters)
 
 
-def _too_long() -> InputError:
-    return InputError(f"it is longer than the limit of {MAX_STEPS:,} steps. Raise delay_step.")
+def _too_long(shares: bool = False) -> InputError:
+    mend = "Raise delay_step" + ", and add up the shares within each longer step" * shares
+    return InputError(f"it is longer than the limit of {MAX_STEPS:,} steps. {mend}.")
 
 
 def _read_shares(declared: tuple[Any, ...]) -> np.ndarray:
@@ -55,7 +56,8 @@ def _read_shares(declared: tuple[Any, ...]) -> np.ndarray:
     if not abs(sum(declared) - 1) <= 0.02:
         raise InputError(
             f"the shares add up to {sum(declared):g}, not 1. "
-            "If some events are never reported, multiply the mean by the share that are."
+            "Divide each by that sum. "
+            "If it is the share of events that are ever reported, also multiply the mean by it."
         )
     return np.array(declared, dtype=float)
 

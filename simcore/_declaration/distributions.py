@@ -78,7 +78,7 @@ def parse_call(text: object, families: Iterable[str], example: str) -> Syntax:
     if call is None or call.kind != "call":
         raise InputError(f'expected a distribution such as "{example}", not {shown(text)}.')
     if call.value not in families:
-        raise unknown("distribution", call.value, families)
+        raise unknown("distribution", call.value, families, strict=True)
     return call
 
 

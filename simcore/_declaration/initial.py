@@ -7,9 +7,10 @@ import numpy as np
 from simcore._declaration.system import System
 from simcore._errors import InputError, located
 from simcore._expressions.evaluate import Lookup
-from simcore._expressions.tree import Node
+from simcore._expressions.tree import Node, walk
 
 MAX_COUNT = 2.0**53
+_PRODUCTS = ("number", "symbol", "multiply", "divide")
 
 
 def parameter_lookup(system: System, values: Mapping[str, np.ndarray], time: float) -> Lookup:
@@ -37,22 +38,32 @@ def initial_counts(
     for name, initial in system.initial.items():
         with located(f"compartments.{name}"):
             count = evaluator(initial, lookup) if isinstance(initial, Node) else initial
-            counts[name] = check_counts(count, whole=whole)
+            cancels = isinstance(initial, Node) and any(
+                n.op not in _PRODUCTS for n in walk([initial])
+            )
+            counts[name] = check_counts(count, whole=whole, cancels=cancels)
     return counts
 
 
-def check_counts(counts: np.ndarray, *, whole: bool) -> np.ndarray:
-    """Refuse what cannot be a count. Floating-point residue, as in 0.29 * 100, is rounded off."""
+def check_counts(counts: np.ndarray, *, whole: bool, cancels: bool = True) -> np.ndarray:
+    """Refuse what cannot be a count. Floating-point residue, as in 0.29 * 100, is rounded off.
+
+    Only where terms may cancel is a tiny number residue, and not an amount such as 1e-15 mole.
+    """
     nearest = np.rint(counts) + 0.0
     if ((nearest == counts) & (nearest >= 0) & (nearest <= MAX_COUNT)).all():
         return nearest
     with np.errstate(invalid="ignore"):
         residue = np.abs(counts - nearest) <= 1e-9 + 1e-14 * np.abs(nearest)
+    residue &= cancels | (nearest != 0) | (counts <= 0)
     counts = np.where(residue & (whole | (counts < 0)), nearest, counts)
     for faulty, cause in (
         (counts < 0, "is negative"),
         (~(counts <= MAX_COUNT), "is not a finite number up to the limit of 2^53"),
-        (~residue & whole, "is not a whole number. Use round(), or the method 'ode'"),
+        (
+            ~residue & whole,
+            "is not a whole number. Use round(), or the method 'ode' (--method ode)",
+        ),
     ):
         if np.any(faulty):
             raise InputError(f"the count {np.asarray(counts)[faulty].flat[0]:.12g} {cause}.")

@@ -85,7 +85,7 @@ def _check(
 ) -> Observation:
     for key in table:
         if key not in _KEYS:
-            raise unknown("key", key, _KEYS)
+            raise unknown("key", key, _KEYS, strict=True)
     call = parse_call(table.get("distribution"), FORMS, "negbin(mean=rho * onset, size=10)")
     arguments = [scope.resolve(piece) for piece in match_form(call, [FORMS[call.value]]).values()]
     first, second = [*arguments, number(0)][:2]

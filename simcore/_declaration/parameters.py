@@ -17,6 +17,13 @@ from simcore._declaration.values import (
 from simcore._errors import InputError, located, shown
 
 
+class Unsaid(tuple):
+    """No strata, where `over` was left out and not given as empty."""
+
+
+UNSAID = Unsaid()
+
+
 @dataclass(frozen=True)
 class Parameter:
     """A parameter that needs more than a plain number.
@@ -36,7 +43,7 @@ class Parameter:
 
     value: Any = None
     _: KW_ONLY
-    over: Any = ()
+    over: Any = UNSAID
     prior: str | None = None
     entries: Any = None
     file: str | Path | None = None
@@ -153,9 +160,9 @@ def _read_schedule(
     return Schedule(
         at,
         tuple(v if isinstance(v, str) else read_array(v, over, strata, start) for v in values),
-        between=check_choice("value of between", given.between, ("step", "linear")),
+        between=check_choice("value of between", given.between, ("step", "linear"), strict=True),
         over=over,
-        hold=check_choice("value of hold", hold, ("last", "both", "neither")),
+        hold=check_choice("value of hold", hold, ("last", "both", "neither"), strict=True),
     )
 
 

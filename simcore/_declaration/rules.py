@@ -27,7 +27,8 @@ def within(node: Node, dims: frozenset[str]) -> Node:
     if extra := node.dims - dims:
         raise InputError(
             f"the shape does not match: the expression varies over {listing(sorted(extra))}, "
-            "but what it sets does not. Use total(), pick one label, or add 'over'."
+            "but what it sets does not. Use total() or pick one label. If it sets a parameter, "
+            "that can be declared with 'over'."
         )
     return node
 

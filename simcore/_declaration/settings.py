@@ -72,7 +72,7 @@ def check_settings(given: Mapping[str, Any], start: datetime.date | None) -> dic
     checked: dict[str, Any] = {}
     for key, value in freeze(given).items():
         if key not in (keys := [field.name for field in fields(Settings)]):
-            raise unknown("key", key, keys)
+            raise unknown("key", key, keys, strict=True)
         if value is not None:
             checked[key] = _check_setting(key, value, start)
     if "times" in checked and ("until" in checked or "every" in checked):
@@ -83,7 +83,7 @@ def check_settings(given: Mapping[str, Any], start: datetime.date | None) -> dic
 def _check_setting(key: str, value: Any, start: datetime.date | None) -> Any:
     match key:
         case "method":
-            return check_choice(key, value, tuple(METHODS))
+            return check_choice(key, value, tuple(METHODS), strict=True)
         case "dt" | "every":
             return check_positive(key, value)
         case "tolerance":
@@ -131,6 +131,9 @@ def resolve_settings(
                 warnings.warn(message, SimcoreWarning, stacklevel=4)
             merged[key] = None
     if method in _STEPPED and merged.get("dt") is None:
-        raise InputError(f"the method {method!r} needs a step: give dt (--dt), such as 0.25.")
+        raise InputError(
+            f"the method {method!r} needs a step: give dt (--dt), well below the shortest stay, "
+            "such as 0.25 for stays of some days."
+        )
     merged["tolerance"] = merged.get("tolerance") or _TOLERANCES.get(method)
     return Settings(**merged)

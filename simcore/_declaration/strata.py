@@ -96,7 +96,8 @@ def _read_number(value: Any, start: datetime.date | None) -> float:
     except InputError:
         if isinstance(value, str) and not value[:4].isdigit():
             raise InputError(
-                f"{shown(value)} is not a number. Expressions belong under [derived]."
+                f"{shown(value)} is not a number. Write one as 1500 or 0.25. "
+                "Expressions belong under [derived], in the model."
             ) from None
         raise
     return int(value) if isinstance(value, Integral) else time

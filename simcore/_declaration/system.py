@@ -34,6 +34,8 @@ class System(Quantities):
             parts = {b.name: symbol("count", b.name, self.dims) for b in flow.branches}
             first, *rest = parts.values()
             counts |= {name: sum(rest, first), **parts}
+            if flow.reversible:
+                counts[name] = first - symbol("count", f"{name}_backward", self.dims)
         return counts
 
     @property

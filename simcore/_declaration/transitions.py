@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from simcore._declaration.distributions import WAITING_TIMES, Distribution, read_distribution
@@ -14,6 +14,10 @@ from simcore._expressions.scope import Scope
 from simcore._expressions.tree import Node, apply, symbol
 
 _TERM = re.compile(r"\s*(?:([0-9]{1,9})\s*\*?\s*)?([^\W\d]\w*)\s*")
+_WITHOUT_ONE_SOURCE = {
+    "hazard": "For anything else, write the total as rate, with the counts multiplied in.",
+    "dwell": "Let a transition with a rate fill a compartment, and give that the dwell.",
+}
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Transition:
         move: Takes individuals to another stratum. A stratum's name means its next label;
             a matrix M means from i to j, at M[i, j] times the hazard or rate.
         infection: Marks new infections, for the reproduction number.
+        reversible: Makes `rate` a net rate, which runs the transition backward where it is
+            negative. Only the method "ode" can follow one.
     """
 
     source: str | None = field(default=None, metadata={"key": "from"})
@@ -42,6 +48,7 @@ class Transition:
     noise: str | float | None = None
     move: str | None = None
     infection: bool = False
+    reversible: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "target", freeze(self.target))
@@ -68,6 +75,7 @@ class Flow:
     noise: Distribution | None
     move: str | None
     infection: bool
+    reversible: bool = False
 
     def exchange(self, branch: Branch) -> tuple[dict[str, int], dict[str, int]]:
         """What one firing takes and gives, catalysts aside."""
@@ -96,7 +104,7 @@ def check_transition(name: str, declared: Transition, scope: Scope, compartments
     if kinds != ["rate"] and list(reactants.values()) != [1]:
         raise InputError(
             f"a {kinds[0]} applies to each individual of one source, so 'from' must name "
-            "one compartment. For anything else, give the total as rate."
+            f"one compartment. {_WITHOUT_ONE_SOURCE[kinds[0]]}"
         )
     rate = hazard = dwell = noise = None
     with located(kinds[0]):
@@ -116,12 +124,35 @@ def check_transition(name: str, declared: Transition, scope: Scope, compartments
         rate = apply("where", apply("less", 0, size), hazard * size, 0)
     _check_move(declared, scope, reactants, branches)
     infection = check_flag("infection", declared.infection)
-    return Flow(reactants, branches, rate, hazard, dwell, noise, declared.move, infection)
+    reversible = check_flag("reversible", declared.reversible)
+    if reversible and (kinds != ["rate"] or noise or declared.move or infection):
+        raise InputError("a reversible transition has a rate, and no noise, move or infection.")
+    return Flow(
+        reactants, branches, rate, hazard, dwell, noise, declared.move, infection, reversible
+    )
+
+
+def both_ways(name: str, flow: Flow, taken: Collection[str]) -> dict[str, Flow]:
+    """A reversible flow as two, of which one at a time has the net rate."""
+    assert flow.rate
+    forward, backward = f"{name}_forward", f"{name}_backward"
+    for part in {forward, backward} & {*taken}:
+        raise InputError(f"one of its ways is counted as {part!r}, which is taken.")
+    negative, products = apply("less", flow.rate, 0), flow.branches[0].products
+    rates = apply("where", negative, 0, flow.rate), apply("where", negative, -flow.rate, 0)
+    there = replace(flow, branches=(Branch(forward, products),), rate=rates[0])
+    back = replace(flow, reactants=products, branches=(Branch(backward, flow.reactants),))
+    return {name: there, backward: replace(back, rate=rates[1], reversible=False)}
 
 
 def _read_sum(text: object, compartments: Any) -> dict[str, int]:
     if text is None or text == "":
         return {}
+    if isinstance(text, list | tuple):
+        raise InputError(
+            'expected compartments in quotes, not a list. "A + B" is one of each at once. '
+            "For a way out of each, or into either, write a transition for each."
+        )
     counts: dict[str, int] = {}
     for term in text.split("+") if isinstance(text, str) else [""]:
         match = _TERM.fullmatch(term)
@@ -141,7 +172,8 @@ def _read_branches(
     if declared.dwell is None or not declared.target:
         raise InputError(
             "only a dwell can branch by probability, to one compartment or more. "
-            "With hazards, write one transition for each target."
+            "Otherwise write one transition for each target, and multiply its hazard or rate by "
+            "that target's probability."
         )
     branches = []
     for target, probability in declared.target.items():
@@ -181,4 +213,7 @@ def _check_move(
     if not branches[0].products:
         raise InputError("a move needs 'to': the compartment to arrive in.")
     if declared.dwell is not None and declared.move in scope.matrices:
-        raise InputError("a dwell can move to the next label, but not by a matrix. Use a hazard.")
+        raise InputError(
+            "a dwell can move to the next label, but not by a matrix. Let it lead to a compartment "
+            "that is left at once, by a move with a very large hazard."
+        )

@@ -80,7 +80,7 @@ def from_table(kind: type[T], table: object) -> T:
         raise InputError(f"expected a table with keys from {', '.join(names)}, not {shown(table)}.")
     for key in table:
         if key not in names:
-            raise unknown("key", key, names)
+            raise unknown("key", key, names, strict=True)
     return kind(**{names[key]: value for key, value in table.items()})
 
 
@@ -103,9 +103,9 @@ def check_flag(key: str, value: object) -> bool:
     return bool(value)
 
 
-def check_choice(key: str, value: object, choices: tuple[str, ...]) -> str:
+def check_choice(key: str, value: object, choices: tuple[str, ...], *, strict: bool = False) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise unknown(key, value, choices)
+        raise unknown(key, value, choices, strict=strict)
     return value
 
 

@@ -91,7 +91,7 @@ def _route(transition: Transition) -> str:
 
 def _speed(transition: Transition) -> str:
     given = _pairs({key: getattr(transition, key) for key in ("hazard", "rate", "dwell", "noise")})
-    return given + " [infection]" * transition.infection
+    return given + " [infection]" * transition.infection + " [reversible]" * transition.reversible
 
 
 def _event(event: Event) -> str:

@@ -5,15 +5,28 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 
 from simcore._dates import to_time
+from simcore._declaration.pools import how_to_repeat, repeated_counts
 from simcore._declaration.sections import KEYS, Sections
 from simcore._declaration.values import plain
+from simcore._description.gates import OVERSHOOTING, overshot_gates
 from simcore._errors import listing
 from simcore._expressions.tree import Node, symbols, walk
 
 
 def doubts(model: Sections) -> list[str]:
     """A sentence for each likely slip, with its place and its mend."""
-    return [*_of_transitions(model), *_of_events(model), *_of_parameters(model)]
+    found = [*_of_counts(model), *_of_transitions(model), *_of_events(model)]
+    if model.simulation.get("method") in (None, *OVERSHOOTING):
+        found += overshot_gates(model._system)
+    return [*found, *_of_parameters(model)]
+
+
+def _of_counts(model: Sections) -> Iterator[str]:
+    for name, stratum in repeated_counts(model):
+        yield (
+            f"compartments.{name}: its over leaves out {stratum}, so each {stratum} gets these "
+            f"counts, and they are not shared out. {how_to_repeat(name)}"
+        )
 
 
 def _of_transitions(model: Sections) -> Iterator[str]:
@@ -27,16 +40,19 @@ def _of_transitions(model: Sections) -> Iterator[str]:
                     f"transitions.{name}: a hazard is for each individual in {source}, so this "
                     f"one counts {source} twice. If it is the total, write rate instead of hazard."
                 )
-        elif declared.rate is not None:
+        elif declared.rate is not None and not declared.reversible:
             used = {n.value[1] for n in symbols([system.scope.read(declared.rate)], "compartment")}
             if absent := [source for source in sources if source not in used]:
                 mend = "write hazard instead of rate"
                 if [*system.flows[name].reactants.values()] != [1]:
                     mend = "multiply it by their numbers"
+                needs = system.flows[name].reactants
+                guards = (f"({n} > 0)" if needs[n] == 1 else f"({n} >= {needs[n]})" for n in absent)
                 yield (
                     f"transitions.{name}: a rate is the total, and this one does not depend on "
                     f"{listing(absent)}. If it is for each individual, {mend}. If it is the "
-                    f"total, multiply it by ({absent[0]} > 0), so that it stops when none is left."
+                    f"total, multiply it by {' * '.join(guards)}, so that it stops when none "
+                    "is left."
                 )
 
 

@@ -96,12 +96,14 @@ class _Failure:
                 if settings.method == "ode":
                     return (
                         f"it passed {limit}, where a step counts as {layout.EVENTS_PER_ODE_STEP}. "
-                        "The equations may be stiff. Raise max_events (--max-events), or remove "
-                        f"the fastest process, {self._fastest()}."
+                        "The equations may be stiff. Raise max_events, under [simulation] or "
+                        f"with --max-events. The fastest is {self._fastest()}."
                     )
+                leaps_help = settings.method == "exact" and not self.plan.individuals
                 return (
                     f"it passed the event limit, {limit}. The busiest is {self._fastest()}. If the "
-                    "model is not exploding, raise max_events (--max-events) or use 'tau'."
+                    "model is not exploding, raise max_events, under [simulation] or with "
+                    "--max-events" + (", or use 'tau'." if leaps_help else ".")
                 )
             case layout.TOO_LARGE:
                 return f"the model explodes: a count passed 2^53. See {self._fastest()}."
@@ -123,10 +125,15 @@ class _Failure:
         return f"the rates are not valid, or too large to add up. See {self._fastest()}."
 
     def _bad_rate(self, time: float) -> str:
+        ode = self.block.simulator.settings.method == "ode"
         for name, rates in self._rates(time).items():
             for cell in np.flatnonzero(~np.isfinite(rates) | (rates < 0))[:1]:
                 if np.isfinite(rates[cell]):
-                    problem = f"is negative ({rates[cell]:.6g}). To floor it, use max(0, ...)"
+                    problem = (
+                        f"is negative ({rates[cell]:.6g}). If it should stop at 0, use "
+                        "max(0, ...). If it is a net rate, write each way as a transition"
+                    )
+                    problem += ", or set reversible = true" * ode
                 else:
                     problem = f"is not finite ({rates[cell]}). Look for a division by zero"
                 return f"the rate of {self._blame('transition', name, cell)} {problem}."
@@ -140,10 +147,11 @@ class _Failure:
                 for cell in np.flatnonzero((rates > 0) & (count < need if whole else count <= 0))[
                     :1
                 ]:
+                    test = f"{compartment} >= {need}" if whole else f"{compartment} > 0"
                     return (
                         f"{self._blame('transition', name, cell)} would take {compartment} below "
                         f"zero: it needs {need} and has rate {rates[cell]:.6g}. Make its rate 0 "
-                        f"there, as a hazard does, or with where({compartment} >= {need}, ..., 0)."
+                        f"there, as a hazard does, or with where({test}, ..., 0)."
                     )
         return ""
 

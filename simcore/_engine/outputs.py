@@ -64,7 +64,8 @@ def choose_outputs(model: Model, settings: Settings) -> dict[str, Output]:
                 or node.uses & _UNKEPT
             ):
                 raise InputError(f"{text!r} cannot be recorded.")
-        counted = is_count(node)
+        net = node.op == "subtract" and node.uses == {"count"}  # of a reversible transition
+        counted = net or is_count(node)
         kinds = {"compartment": "compartment", "count": "transition", "fired": "event"}
         dims = tuple(stratum for stratum in model.strata if stratum in node.dims)
         outputs[name] = Output(

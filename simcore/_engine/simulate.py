@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simcore._dates import Time, to_dates
+from simcore._declaration.pools import check_no_pools
 from simcore._declaration.settings import Settings, resolve_settings
 from simcore._engine.block import Block
 from simcore._engine.memory import check_fits_memory
 from simcore._engine.outputs import Output, choose_outputs, coordinates, output_bytes, record_runs
+from simcore._engine.preflight import check_start, warn_of_method
 from simcore._engine.run_values import has_axis_of_runs
 from simcore._engine.runs import Runs
 from simcore._engine.seeds import new_seed
@@ -38,9 +40,13 @@ def prepare(
     model = load_model(model)
     resolved = resolve_settings({"seed": new_seed(), **model.simulation}, model.start, **settings)
     if resolved.method == "ode" and model.simulation.get("method") != "ode" and parameters:
-        # Only a model meant for the ODE may have fractional counts.
+        # Stored jobs hold the model in this form, and a resume compares it with theirs.
         model = model.replace(simulation={**model.simulation, "method": "ode", "tolerance": None})
-    return model.with_parameters(parameters), resolved
+    model = model.with_parameters(parameters)
+    check_no_pools(model)
+    check_start(model, resolved)
+    warn_of_method(model, resolved)
+    return model, resolved
 
 
 # Users call `simulate` in loops, and getting ready takes as long as a small run.

@@ -1,6 +1,7 @@
 """Which methods honour which features. What a method cannot honour, it refuses by name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 from simcore._codegen.plan import Plan, sole_source
 from simcore._declaration.transitions import Flow
@@ -8,13 +9,29 @@ from simcore._errors import InputError
 from simcore._expressions.tree import symbols
 from simcore._kernel.solvers import METHODS
 
+_NO_METHOD = "No method supports all of this model as it stands."
+
+
+@dataclass(frozen=True)
+class _Refusal:
+    place: str
+    feature: str
+    mend: str = ""
+
 
 def check_supported(plan: Plan, method: str) -> None:
+    """Refuse the first feature that the method lacks, and name the methods that have them all."""
+    for refusal in _lacking(plan, method):
+        able = " or ".join(repr(other) for other in METHODS if not any(_lacking(plan, other)))
+        advice = f"{'Or use' if refusal.mend else 'Use'} {able}." if able else _NO_METHOD
+        raise InputError(
+            f"{refusal.place}: the method {method!r} does not support {refusal.feature}. "
+            + f"{refusal.mend} {advice}".strip()
+        )
+
+
+def _lacking(plan: Plan, method: str) -> Iterator[_Refusal]:
     system, can = plan.system, METHODS[method]
-
-    def refuse(place: str, feature: str, advice: str) -> InputError:
-        return InputError(f"{place}: the method {method!r} does not support {feature}. {advice}")
-
     for (name, flow), rate in zip(system.flows.items(), plan.rates, strict=True):
         place = f"transitions.{name}"
         if not can.fixed_step and rate.uses & {"draw", "dt"}:
@@ -24,37 +41,53 @@ def check_supported(plan: Plan, method: str) -> None:
                 feature = f"the draw {symbols([rate], 'draw')[0].value[1]!r} in a rate"
             else:
                 feature = "dt in a rate"
-            raise refuse(place, feature, "It is defined by a fixed step: use 'binomial'.")
+            yield _Refusal(place, f"{feature}, which is defined by a fixed step")
+        if flow.reversible and can.whole:
+            yield _Refusal(
+                place,
+                "a net rate, as of a reversible reaction or a fractional stoichiometry",
+                "That is no propensity. Write each way as a transition with whole counts; if it "
+                "only ever runs one way, set reversible to false.",
+            )
         if flow.dwell:
             if can.clocks is None:
-                raise refuse(place, "dwell", "Write the wait as stages with hazards.")
+                yield _Refusal(
+                    place,
+                    "dwell",
+                    "Write a gamma wait of shape k as k stages, each with the hazard k / mean.",
+                )
             steady = [flow.dwell.first, flow.dwell.second, *(b.probability for b in flow.branches)]
             if any("time" in plan.lowered(node).uses for node in steady if node):
-                raise InputError(f"{place}: a dwell cannot use a linear schedule. Use a step one.")
+                raise InputError(
+                    f"{place}: a dwell cannot use a linear schedule. Use a step one, with enough "
+                    "times to follow the line."
+                )
             if rival := _interrupted_dwell(flow, system.flows):
                 raise InputError(
                     f"{place}: a move by a dwell would restart the wait for {rival!r}, since an "
-                    "individual has one clock. Give this move a hazard, which keeps the clock."
+                    "individual has one clock. A move with a hazard keeps the clock, though its "
+                    "own wait is then exponential."
                 )
         products = {} if flow.move else flow.branches[0].products
         takes = any(count > products.get(c, 0) for c, count in flow.reactants.items())
         if can.fixed_step and takes and sole_source(flow) is None:
             feature = "a transition that takes several individuals at once"
-            raise refuse(place, feature, "Use 'tau' or 'exact'.")
+            yield _Refusal(place, feature)
     for name, trigger in system.triggers.items():
         place, values = f"events.{name}", list(trigger.assignments.values())
         draws = symbols(values, "draw")
         if not can.whole and draws:
-            raise refuse(place, f"the draw {draws[0].value[1]!r}", "Use a stochastic method.")
+            yield _Refusal(place, f"the draw {draws[0].value[1]!r}")
         arguments = [n for d in draws for n in (system.draws[d].first, system.draws[d].second)]
         if symbols([trigger.condition, *values, *arguments], "dt"):
             raise InputError(f"{place}: dt has a meaning only in rates.")
         if can.fires_events and name in plan.needs_continuous_time:
-            raise refuse(
+            yield _Refusal(
                 place,
                 "this use of t, or of a linear schedule, in a condition",
-                "Compare t itself with parameters, as in t >= 30, or add 'every' to test the "
-                "condition at set times.",
+                "Compare t itself with parameters, as in t >= 30, or add 'every' and once = true "
+                "to test the condition at set times. Without once, it happens at each of them "
+                "where that is true.",
             )
 
 

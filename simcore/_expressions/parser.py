@@ -38,8 +38,10 @@ _ADVICE = {
     ".": "Functions have no prefix: write exp(x), not np.exp(x).",
     "&": "Write 'and'.",
     "|": "Write 'or'.",
-    "!": "Write 'not'.",
-    "=": "Compare with '=='.",
+    "=": "Compare with '=='. To name an expression, put it under [derived].",
+    ",": "Write a number as 1500 or 0.25, with no comma.",
+    **dict.fromkeys(("AND", "OR", "And", "Or"), "Write 'and' and 'or' in lower case."),
+    **dict.fromkeys(("mod", "MOD"), "Write mod(a, b)."),
 }
 
 
@@ -86,9 +88,17 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> InputError:
         column = self.end - len(self.token) + 1
-        found = "the end" if self.kind == "end" else f"{shown(self.token)} at character {column}"
+        found = "the end" if self.kind == "end" else f"{self.token[:80]!r} at character {column}"
         advice = _ADVICE.get(self.token, "")
-        if wanted == "an operator" and (self.kind in ("name", "number") or self.token == "("):
+        before = self.text[: column - 1].rstrip()[-1:]
+        if self.token == "!":
+            factorial = before.isalnum() or before == ")"
+            advice = "For x!, write exp(lgamma(x + 1))." if factorial else "Write 'not'."
+        elif before == "%":
+            advice = "Write a percentage as a share, such as 0.05."
+        elif self.kind == "number" and before.isdigit():
+            advice = "Write one number with nothing between its digits, or '*' between two."
+        elif wanted == "an operator" and (self.kind in ("name", "number") or self.token == "("):
             advice = advice or "Write '*' to multiply."
         problem = f"expected {wanted} but found {found} of {shown(self.text)}."
         return InputError(f"{problem} {advice}".rstrip())

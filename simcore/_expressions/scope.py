@@ -17,8 +17,9 @@ _BUILT_IN = {"t": TIME, "dt": STEP, "pi": number(math.pi)}
 # Functions of R, NumPy and spreadsheets that have another name here.
 _CALLED_HERE = {
     **dict.fromkeys(("ifelse", "if_else", "if", "IF"), "where(test, a, b)"),
-    **dict.fromkeys(("sum", "SUM"), "total(x) for the sum over strata"),
+    **dict.fromkeys(("sum", "SUM"), "total(x) for the sum over strata, or a + b"),
     **dict.fromkeys(("ln", "LN"), "log(x), which is the natural logarithm"),
+    "LOG": "log10(x) for a spreadsheet's LOG, or log(x) for the natural logarithm",
     **dict.fromkeys(("plogis", "expit"), "logistic(x)"),
     **dict.fromkeys(("pmin", "minimum"), "min(a, b)"),
     **dict.fromkeys(("pmax", "maximum"), "max(a, b)"),
@@ -71,7 +72,9 @@ class Scope:
                         f"unknown function {piece.value!r}. Write {_CALLED_HERE[piece.value]}."
                     )
                 if piece.value not in FUNCTIONS:
-                    raise unknown("function", piece.value, [*FUNCTIONS, "mix", "total"])
+                    raise unknown(
+                        "function", piece.value, [*FUNCTIONS, "mix", "total"], strict=True
+                    )
                 count, build = FUNCTIONS[piece.value]
                 if piece.keywords or (len(args) != count if count else len(args) < 2):
                     raise InputError(
@@ -134,7 +137,8 @@ class Scope:
             raise InputError(
                 f"total() of something that does not vary over "
                 f"{listing(sorted(summed - operand.dims)) or 'any stratum'}. "
-                "Declare it with 'over', or multiply it by the number of strata."
+                "If it is the total already, leave total() out. If each stratum has that much, "
+                "declare it with 'over'."
             )
         return make("total", (operand,), None, operand.dims - summed)
 

@@ -30,7 +30,7 @@ def load_model(source: str | os.PathLike[str] | Model) -> Model:
         return load_plugin(source)
     if bare_name and not os.path.isfile(path):
         nearby = [file.name for file in Path().glob("*.toml")]
-        raise unknown("model", source, [*plugin_names(), *nearby])
+        raise unknown("model", source, [*plugin_names(), *nearby], strict=True)
     with located(path):
         ending = path.suffix.lower()
         if ending == ".py":

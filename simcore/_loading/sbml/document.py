@@ -8,7 +8,7 @@ from xml.parsers import expat
 
 import libsbml
 
-from simcore._errors import InputError
+from simcore._errors import InputError, odd_characters, shown
 from simcore._text import MAX_MODEL_BYTES, decode, detect_encoding, read_bytes
 
 # libsbml recurses over elements and over operands, and would crash the process far past these.
@@ -17,6 +17,7 @@ MAX_DEPTH, MAX_OPERANDS = 200, 5000
 _DECLARATION = re.compile(r"\A(\s*)<\?xml\s[^>]*\?>")
 _ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+ ")
+_NUMBER = re.compile(r"\s*([-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|nan))?\s*", re.ASCII | re.I)
 _DECORATIONS = ("layout", "render", "groups")
 
 
@@ -40,12 +41,18 @@ def read_document(path: Path) -> Any:
     for error in map(document.getError, range(document.getNumErrors())):
         if error.isError() or error.isFatal():
             detail = " ".join(re.split(r"Reference:.*", error.getMessage())[-1].split())
+            odd = _odd_on(text, error.getLine())
             cause = f"{error.getShortMessage()}. {detail}".strip()
-            raise InputError(f"line {error.getLine()}: this is not valid SBML: {cause}")
+            raise InputError(f"line {error.getLine()}: this is not valid SBML: {cause}{odd}")
     if document.getModel() is None:
         raise InputError("the file holds no model.")
     _refuse_constructs(document.getModel())
     return document
+
+
+def _odd_on(text: str, line: int) -> str:
+    odd = odd_characters("".join(text.split("\n")[line - 1 : line]))
+    return f" That line has {odd}." if odd else ""
 
 
 def _screen(text: str) -> None:
@@ -76,15 +83,23 @@ def _screen(text: str) -> None:
         open_elements.pop()
         children.pop()
 
+    def characters(content: str) -> None:
+        # libsbml would read as much of a number as it can, and drop the rest.
+        if open_elements[-1] == "cn" and not _NUMBER.fullmatch(content):
+            raise InputError(
+                f"line {parser.CurrentLineNumber}: {shown(content.strip(' '))} is not a number."
+            )
+
     def doctype(*_: Any) -> None:
         raise unsupported("a DOCTYPE", "It could name other files, and SBML needs none: remove it.")
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.StartDoctypeDeclHandler = doctype
+    parser.StartDoctypeDeclHandler, parser.CharacterDataHandler = doctype, characters
+    parser.buffer_text = True
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
-        raise InputError(f"this is not valid XML: {error}.") from None
+        raise InputError(f"this is not valid XML: {error}.{_odd_on(text, error.lineno)}") from None
 
 
 def _refuse_constructs(model: Any) -> None:
@@ -92,7 +107,10 @@ def _refuse_constructs(model: Any) -> None:
         if rule.isAlgebraic():
             raise unsupported(f"line {rule.getLine()}: an algebraic rule")
         if rule.isRate():
-            raise unsupported(f"the rate rule for {rule.getVariable()!r}", "Use reactions.")
+            raise unsupported(
+                f"the rate rule for {rule.getVariable()!r}",
+                "Write it as a reversible reaction that makes a species.",
+            )
     for constraint in model.getListOfConstraints():
         raise unsupported(f"line {constraint.getLine()}: a constraint", "Remove it.")
     for owner in (model, *model.getListOfSpecies()):

@@ -1,30 +1,30 @@
 """SBML reactions and events as transitions and events."""
 
+import math
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import libsbml
 
 from simcore._declaration.events import Event
+from simcore._declaration.initial import initial_counts
 from simcore._declaration.transitions import Transition
 from simcore._errors import InputError, located
 from simcore._expressions.tree import Node, symbols, walk
-from simcore._loading.sbml.document import unsupported
+from simcore._loading.sbml.mathml import Text, infix, number
 from simcore._loading.sbml.quantities import Quantities
 from simcore._model import Model
+
+Side = list[tuple[str, float | Text]]  # species, and their stoichiometries
 
 
 def translate(source: Any, default_name: str) -> Model:
     quantities = Quantities(source)
-    transitions = {}
+    transitions: dict[str, Transition] = {}
     for id, reaction in quantities.reactions.items():
         with located(f"reaction {id!r}"):
-            taken = _side(reaction.getListOfReactants(), quantities)
-            given = _side(reaction.getListOfProducts(), quantities)
-            if taken or given:
-                transitions[quantities.name(id)] = Transition(
-                    taken, given, rate=quantities.rate(id).text
-                )
+            transitions |= _transitions(id, reaction, quantities)
     events, originals = {}, {}
     for original in source.getListOfEvents():
         with located(f"event {original.getId()!r} at line {original.getLine()}"):
@@ -44,30 +44,68 @@ def translate(source: Any, default_name: str) -> Model:
         name=source.getId() or default_name,
         description=source.getName(),
     )
-    for id, reaction in quantities.reactions.items():
-        flow = model._system.flows.get(quantities.name(id))
-        if flow and flow.rate and reaction.getReversible() and _is_net_rate(flow.rate):
-            raise unsupported(
-                f"the reversible reaction {id!r}",
-                "A net rate is not a propensity: split it into two reactions, or if it runs one "
-                'way, give it reversible="false".',
-            )
+    reactions = {quantities.name(id): each for id, each in quantities.reactions.items()}
+    net = {
+        name: replace(transition, reversible=True)
+        for name, transition in transitions.items()
+        if name in reactions and reactions[name].getReversible() and _runs_both_ways(name, model)
+    }
+    model = model.replace(transitions=transitions | net) if net else model
     return _in_two_steps(model, originals, quantities) if _events_interact(model) else model
 
 
-def _side(references: Any, quantities: Quantities) -> str | None:
-    counts: Counter[str] = Counter()
+def _transitions(id: str, reaction: Any, quantities: Quantities) -> dict[str, Transition]:
+    """One transition; or where a stoichiometry is not a whole number, one for each species."""
+    name, sides = quantities.name(id), (reaction.getListOfReactants(), reaction.getListOfProducts())
+    taken, given = (_side(references, quantities) for references in sides)
+    if not any(count for _, count in taken + given):
+        return {}
+    rate = quantities.rate(id)
+    if all(isinstance(n, float) and n >= 0 and n % 1 == 0 for _, n in taken + given):
+        return {name: Transition(_sum(taken), _sum(given), rate=rate.text)}
+    changes: dict[str, Text] = {}
+    for sign, side in (("+", given), ("-", taken)):
+        for species, count in side:
+            amount = number(count) if isinstance(count, float) else count
+            changes[species] = infix(sign, changes.get(species, number(0)), amount)
+    return {
+        quantities.fresh(f"{name}_{species}"): Transition(
+            None, species, rate=infix("*", change, rate).text, reversible=True
+        )
+        for species, change in changes.items()
+    }
+
+
+def _side(references: Any, quantities: Quantities) -> Side:
+    side: Side = []
     for reference in references:
         id, count = reference.getSpecies(), reference.getStoichiometry()
         if reference.isSetStoichiometryMath():
-            raise unsupported(f"the stoichiometryMath of {id!r}")
+            count = quantities.write(reference.getStoichiometryMath().getMath())
         if quantities.reacts(id):
-            if not (count >= 0 and count % 1 == 0):
-                raise InputError(
-                    f"the stoichiometry of {id!r} must be a whole number, not {count}."
-                )
-            counts[quantities.name(id)] += int(count)
+            if isinstance(count, float) and not math.isfinite(count):
+                raise InputError(f"the stoichiometry of {id!r} is not given.")
+            side.append((quantities.name(id), count))
+    return side
+
+
+def _sum(side: Side) -> str | None:
+    counts: Counter[str] = Counter()
+    for name, count in side:
+        assert isinstance(count, float)
+        counts[name] += int(count)
     return " + ".join(f"{n} {c}" if n > 1 else c for c, n in counts.items() if n) or None
+
+
+def _runs_both_ways(name: str, model: Model) -> bool:
+    """Level 2 calls every reaction reversible by default, so its law has to say."""
+    system = model._system
+    rate = system.flows[name].rate
+    assert rate
+    if _is_net_rate(rate):
+        return True
+    start = system.values | initial_counts(system, system.values, 0.0, whole=False)
+    return bool(system.evaluator(rate, lambda node: start.get(node.value[1], 0.0)) < 0)
 
 
 def _is_net_rate(rate: Node) -> bool:

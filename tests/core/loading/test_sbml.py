@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from sampling import assert_mean
 
 from simcore import InputError, SimcoreWarning, load_model, simulate
+from simcore.cli import main
+from simcore.runners import open_results
 
 libsbml = pytest.importorskip("libsbml")
 
@@ -279,17 +281,16 @@ COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp
             "priority",
         ),
         (document(Reactions=reaction("go", {"X": 1}, {}, "X", fast="true")), "fast reaction"),
-        (document(Reactions=reaction("go", {"X": 1.5}, {}, "X")), "whole number, not 1.5"),
-        (
-            document(Reactions=reaction("go", {}, {"X": 1}, "5 - X", reversible="true")),
-            "reversible",
-        ),
         (document(Reactions=reaction("go", {"X": 1}, {}, "delay(X, 1)")), "function 'delay'"),
         (document(Reactions=reaction("go", {"X": 1}, {}, "arcsin(X)")), "function 'arcsin'"),
         (document(Reactions=reaction("go", {"X": 1}, {}, "Y")), "reaction 'go': unknown id 'Y'"),
         (document(Reactions=[DEATH, DEATH]), "'go' is defined more than once"),
         (document(Reactions=DEATH, Rules=rule("X", "1")), "follows a rule"),
-        (document(Species=species("X", 'initialAmount="0.5"')), "not a whole number"),
+        (document().replace(" level=", "\u00a0level="), "U.00A0 no-break space"),
+        (document(Reactions=DEATH).replace("> X <", ">\u200bX<"), "U.200B zero width space"),
+        (document().replace('"100"', '"1\u202f000"'), "U.202F narrow no-break space"),
+        (document(Rules=rule("X", "1234")).replace("1234", "1\u00a0234"), "U.00A0 no-break"),
+        (document(Rules=rule("X", "1234")).replace("1234", "1,5"), "'1,5' is not a number"),
         (document(Species=species("X", "")), "no initial amount"),
         (document(Parameters=parameter("k"), Rules=rule("cell", "k")), "'k' has no finite value"),
         (document(Parameters=parameter("k"), Rules=rule("k", "k + 1")), "cycle"),
@@ -327,3 +328,105 @@ def test_entities_are_never_followed(load, tmp_path):
 def test_however_it_was_saved(load, encoding):
     text = document(Reactions=DEATH)
     assert load("\n" + text.replace("\n", "\r\n"), encoding) == load(text)
+
+
+TIMES = np.array([0, 0.5, 1, 3])
+
+
+def solved(model, **options):
+    return simulate(model, times=TIMES, method="ode", **options).isel(run=0)
+
+
+def close(expected):
+    return pytest.approx(expected, rel=1e-6, abs=1e-300)
+
+
+def pair(first, second):
+    start = 'initialConcentration="{}"'
+    return [species(id, start.format(c), amount=False) for id, c in (("A", first), ("B", second))]
+
+
+@pytest.mark.parametrize(("a", "b"), [(1.5e-4, 2e-5), (0.05, 0.7)])
+def test_a_reversible_law_runs_either_way_under_ode(load, a, b):
+    law = "cell * (0.9 * A - 0.3 * B)"
+    model = load(
+        Species=pair(a, b), Reactions=reaction("go", {"A": 1}, {"B": 1}, law, reversible="true")
+    )
+    run, settled = solved(model), (a + b) / 4
+    expected = 2 * (settled + (a - settled) * np.exp(-1.2 * TIMES))
+    assert run.A.values == close(expected) and run.B.values == close(2 * (a + b) - expected)
+    assert run.go.values[1:] == close(-np.diff(expected)) and run.go.kind == "transition"
+    assert list(run) == ["A", "B", "go"]
+
+
+def test_a_law_that_is_negative_from_the_start_runs_backward(load):
+    go = reaction("go", {"A": 1}, {"B": 1}, "A - 5", reversible="true")
+    assert solved(load(Species=pair(1, 9), Reactions=go)).A.values == close(
+        10 - 8 * np.exp(-TIMES / 2)
+    )
+
+
+def test_second_order_laws_use_concentrations_and_the_size(load):
+    go = reaction("go", {"A": 2}, {"B": 3}, "cell * 0.7 * A^2")
+    run = solved(load(Species=pair(0.35, 0), Reactions=go), parameters={"cell": 0.3})
+    left = 0.35 / (1 + 2 * 0.7 * 0.35 * TIMES)
+    assert run.A.values == close(0.3 * left) and run.B.values == close(0.3 * 1.5 * (0.35 - left))
+
+
+def test_fractional_stoichiometry(load):
+    model = load(Species=pair(2, 0), Reactions=reaction("go", {"A": 0.3}, {"B": 2}, "cell * A"))
+    run, left = solved(model), 4 * np.exp(-0.3 * TIMES)
+    assert run.A.values == close(left) and run.B.values == close((4 - left) * 2 / 0.3)
+    with pytest.raises(InputError, match=r"fractional stoichiometry.*use 'ode'"):
+        simulate(model, until=1)
+
+
+def test_level_2_stoichiometry_math_between_compartments(load):
+    model = load(
+        '<sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model>'
+        '<listOfCompartments><compartment id="in" size="0.4"/><compartment id="out" size="3"/>'
+        '</listOfCompartments><listOfSpecies><species id="A" compartment="in" initialAmount="0.1"/>'
+        '<species id="B" compartment="out" initialConcentration="0.5"/></listOfSpecies>'
+        '<listOfReactions><reaction id="go"><listOfReactants><speciesReference species="A"/>'
+        '</listOfReactants><listOfProducts><speciesReference species="B"><stoichiometryMath>'
+        f"{mathml('2 * time')}</stoichiometryMath></speciesReference></listOfProducts>"
+        f"<kineticLaw>{mathml('0.4 * A')}</kineticLaw></reaction></listOfReactions></model></sbml>"
+    )
+    run = solved(model)
+    assert run.A.values == close(0.1 * np.exp(-TIMES))
+    assert run.B.values == close(1.5 + 0.2 * (1 - (1 + TIMES) * np.exp(-TIMES)))
+
+
+def test_amounts_in_moles_are_not_rounded_to_nothing(load):
+    model = load(Species=species("X", 'initialAmount="1.5e-15"'), Reactions=DEATH)
+    with pytest.raises(InputError, match=r"1\.5e-15 is not a whole number"):
+        simulate(model, until=1)
+    with pytest.warns(SimcoreWarning, match=r"--tolerance. [12]e-17"):
+        solved(model)
+    assert solved(model, tolerance=1e-17).X.values == close(1.5e-15 * np.exp(-TIMES))
+
+
+@pytest.mark.parametrize("start", ["0.5", "2"])
+def test_the_commands_take_the_method_that_the_refusal_names(tmp_path, capsys, start):
+    (path := tmp_path / "m.xml").write_text(
+        document(
+            Species=species("X", f'initialAmount="{start}"'),
+            Reactions=reaction("go", {}, {"X": 1}, "1 - X", reversible="true"),
+        ),
+        encoding="utf-8",
+    )
+
+    def cli(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([*map(str, arguments)])
+        return stop.value.code, capsys.readouterr().err
+
+    run = ("run", path, "--until", 1, "--jobs", 1, "--out", tmp_path / "r.h5")
+    code, message = cli(*run)
+    assert code == 2 and "'ode'" in message
+    assert cli("check", path) == cli("check", path, "--method", "ode")
+    assert cli("check", path)[0] == 0
+    assert cli("check", path, "--method", "exact")[0] == 2
+    assert cli(*run, "--method", "ode")[0] == 0
+    with open_results(tmp_path / "r.h5") as results:
+        assert results.X.values.ravel()[-1] == close(1 + (float(start) - 1) / math.e)
