@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
 import warnings
-from collections.abc import Mapping
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,9 +12,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from simcore import InputError, SimcoreWarning
-from simcore._inputs import check_choice, check_whole, listing, to_dates, to_time
+from simcore._inputs import check_choice, check_whole, listing
 from simcore.analysis._display import style
-from simcore.analysis._display.files import PathLike
+from simcore.analysis._display.overlays import (
+    Data,
+    check_spacing,
+    observed_in,
+    overlay_for,
+    read_data,
+    spans_of,
+)
 from simcore.analysis._display.text import percent_text
 from simcore.analysis._ensembles.curves import curve_bands, first_runs
 from simcore.analysis._ensembles.ensemble import Ensemble, Names, Results, Variable, reading
@@ -25,12 +30,9 @@ from simcore.analysis._ensembles.outbreak import find_outbreak
 from simcore.analysis._ensembles.statistics import check_level
 from simcore.analysis._ensembles.summarize import pointwise_bands
 
-Data: TypeAlias = pd.Series | pd.DataFrame | PathLike
-
 MOST_TRAJECTORIES = 1000
 _MOST_DEFAULT_PANELS = 12
 _ALPHA = 0.2
-_SAME_SPACING = 0.1  # months differ in length
 
 
 def plot_ensemble(
@@ -69,14 +71,14 @@ def plot_ensemble(
     check_whole("trajectories", trajectories, 0, MOST_TRAJECTORIES)
     if bands == "none" and not trajectories:
         raise InputError("with no bands, ask for some trajectories, or there is nothing to draw.")
-    table = _read(data)
+    table = read_data(data)
     with reading(results) as ensemble:
         name = (main_variables(ensemble) or ensemble.names)[0] if variable is None else variable
         (chosen,) = ensemble.choose_variables([name], ())
         names = _drawn_scenarios(ensemble, scenarios)
-        observed = None if table is None else _observed(table, ensemble, name)
+        observed = None if table is None else observed_in(table, ensemble, name)
         if observed is not None:
-            _check_spacing(ensemble, chosen, *observed)
+            check_spacing(ensemble, chosen, *observed)
         ax = style.axes_or_new(ax)
         legend = _draw_runs(ax, ensemble, chosen, names, level, bands, int(trajectories))
         if observed is not None:
@@ -97,14 +99,14 @@ def ensemble_figure(
     **options: Any,
 ) -> Figure:
     """A panel for each variable, and for each label of the strata that are kept apart."""
-    table = _read(data)
+    table = read_data(data)
     with reading(results) as ensemble:
         chosen = ensemble.choose_variables(variables, strata)
         if not variables:
             chosen = _default_variables(ensemble, chosen, table, bool(strata))
         names = _drawn_scenarios(ensemble, scenarios)
         cells = [(variable, cell) for variable in chosen for cell in variable.cells]
-        overlays = [_overlay(table, ensemble, v.name, cell, len(cells)) for v, cell in cells]
+        overlays = [overlay_for(table, ensemble, v.name, cell, len(cells)) for v, cell in cells]
         if table is not None and all(overlay is None for overlay in overlays):
             raise InputError(
                 f"no column of the data ({listing(table.columns)}) is named after a panel. "
@@ -202,85 +204,11 @@ def _begins_empty(ensemble: Ensemble, variable: Variable) -> bool:
     return variable.kind == "transition" and not ensemble.spans[0]
 
 
-def _spans(ensemble: Ensemble, variable: Variable) -> np.ndarray:
-    """The lengths of the intervals that a variable is counted over, if it is a count."""
-    observation = ensemble.observation(variable.name)
-    if observation and observation.interval:
-        return np.array([observation.interval])
-    return ensemble.spans[(ensemble.spans > 0) & (variable.is_count or variable.reports_counts)]
-
-
 def _axis_label(ensemble: Ensemble, variable: Variable) -> str:
-    steps = _spans(ensemble, variable)
+    steps = spans_of(ensemble, variable)
     if not len(steps) or ensemble.has_gaps:
         return variable.name
     if not np.allclose(steps, steps[0]):
         return f"{variable.name} since the last output"
     unit = "time unit" if ensemble.dates is None else "day"
     return f"{variable.name} per {unit if steps[0] == 1 else f'{steps[0]:g} {unit}s'}"
-
-
-def _check_spacing(
-    ensemble: Ensemble, variable: Variable, positions: np.ndarray, values: np.ndarray
-) -> None:
-    """Weekly reports drawn over daily counts would make a good model look seven times too low."""
-    spans, observation = _spans(ensemble, variable), ensemble.observation(variable.name)
-    # Blank rows may be missing reports, or the days between weekly ones.
-    both = [np.diff(np.unique(each)) for each in (positions[~np.isnan(values)], positions)]
-    if not (spans.size and both[0].size) or (observation and observation.interval):
-        return
-    day = np.timedelta64(1, "D") if both[0].dtype.kind == "m" else 1
-    theirs, ours = [np.median(gaps / day) for gaps in both], np.median(spans)
-    if not np.isclose(theirs, ours, rtol=_SAME_SPACING).any():
-        message = (
-            f"{variable.name} is counted over intervals of {ours:g}, but the data are "
-            f"{theirs[0]:g} apart. To compare like with like, run with --every {theirs[0]:g}."
-        )
-        warnings.warn(message, SimcoreWarning, stacklevel=3)
-
-
-def _read(data: Data | None) -> pd.DataFrame | None:
-    if isinstance(data, str | os.PathLike):
-        from simcore.analysis._series.read import read_series
-
-        return read_series(data)
-    if isinstance(data, pd.Series):
-        return data.to_frame()
-    if not isinstance(data, pd.DataFrame | None):
-        raise InputError("data must be a pandas series or table indexed by time, or a file.")
-    return data
-
-
-def _overlay(
-    data: pd.DataFrame | None, ensemble: Ensemble, name: str, cell: Mapping[str, str], panels: int
-) -> pd.DataFrame | None:
-    if data is None or panels == 1:
-        return data
-    column = _column(data, ensemble, name, f"[{', '.join(cell.values())}]" if cell else "")
-    return data[[column]] if column in data else None
-
-
-def _column(data: pd.DataFrame, ensemble: Ensemble, name: str, labels: str = "") -> str:
-    """An observation's column need not have the name under which it is recorded."""
-    observation = ensemble.observation(name)
-    return (observation.column if observation and name + labels not in data else name) + labels
-
-
-def _observed(data: pd.DataFrame, ensemble: Ensemble, name: str) -> tuple[np.ndarray, np.ndarray]:
-    name = _column(data, ensemble, name)
-    if name not in data and data.shape[1] != 1:
-        raise InputError(
-            f"the data have no column {name!r}. Choose one (--column) of: {listing(data.columns)}."
-        )
-    series = data[name] if name in data else data.iloc[:, 0]
-    if not pd.api.types.is_numeric_dtype(series):
-        raise InputError(f"the data's column {series.name!r} does not hold numbers.")
-    values = series.to_numpy(float, na_value=np.nan)
-    if pd.api.types.is_numeric_dtype(series.index):
-        times = series.index.to_numpy(float)
-        return (times if ensemble.start is None else to_dates(times, ensemble.start)), values
-    if ensemble.start is None:
-        raise InputError("the data have dates, but the runs have none. Give the model a start.")
-    return to_dates(
-        [to_time(date, ensemble.start) for date in series.index], ensemble.start
-    ), values

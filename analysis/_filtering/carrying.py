@@ -19,10 +19,9 @@ from simcore._internals import (
     reached_back,
     record_block,
     symbol,
-    symbols,
 )
 from simcore.analysis._filtering.changes import names_in
-from simcore.analysis._filtering.states import changing_parameters
+from simcore.analysis._filtering.repeats import repeatable
 
 
 def stops_for(system: System, outputs: Mapping[str, Output], times: np.ndarray) -> np.ndarray:
@@ -64,8 +63,11 @@ def record_from(
         empty = {node: np.empty((runs.size, 0, *runs.shape(node))) for node in nodes}
         runs.history = History(np.array([runs.time]), empty)
     watched, held = {}, {}
-    for event in _may_repeat(system, changed):
-        dims = system.triggers[event].condition.dims
+    for event in repeatable(system):
+        condition = system.triggers[event].condition
+        if not names_in(system, [condition]) & {*changed}:
+            continue
+        dims = condition.dims
         held[event] = runs.read(symbol("was", event, dims)) != 0
         for kind in ("was", "fired"):
             node = symbol(kind, event, dims)
@@ -76,8 +78,8 @@ def record_from(
         if (released & found[f"fired {event}"].any(axis=1)).any():
             raise InputError(
                 f"it puts off the event {event!r}, which has happened by time {times[0]:g}, so "
-                "that it would happen twice. Give the event once = true, or leave its condition "
-                "as it is."
+                "that it would happen twice. Leave its condition as it is, or give the model's "
+                "event once = true, so that the change reaches only runs that have not had it."
             )
     return {name: found[name] for name in outputs}
 
@@ -87,22 +89,3 @@ def _same_delay(old: Observation, new: Observation) -> bool:
         np.array_equal(old.delay.lags, new.delay.lags)
         and np.array_equal(old.delay.shares, new.delay.shares)
     )
-
-
-def _may_repeat(system: System, changed: Collection[str]) -> list[str]:
-    """Events whose condition the change could make false, and for which a repeat would matter.
-
-    Closing schools at a higher threshold does no harm where they are closed already.
-    """
-    events, moving = [], set(changing_parameters(system))
-    for event, trigger in system.triggers.items():
-        if trigger.timed or trigger.once or not names_in(system, [trigger.condition]) & {*changed}:
-            continue
-        values = trigger.assignments.values()
-        harmless = all(
-            target.uses == {"parameter"} and value.uses <= {"parameter", "index"}
-            for target, value in trigger.assignments.items()
-        ) and not any(node.value[1] in moving for node in symbols(values, "parameter"))
-        if not harmless or "time" in trigger.condition.uses:
-            events.append(event)
-    return events

@@ -15,6 +15,7 @@ from simcore.analysis._filtering.follower import Follower
 from simcore.analysis._filtering.lineage import Families
 from simcore.analysis._filtering.particle import generator
 from simcore.analysis._filtering.repair import Repair
+from simcore.analysis._filtering.repeats import Reversals
 from simcore.analysis._filtering.reports import Reports, align
 from simcore.analysis._filtering.result import FilterResult
 from simcore.analysis._filtering.states import States, start_particles
@@ -57,12 +58,19 @@ def kalman_filter(
     reports = align(model, data, settings.t0)
     block = start_particles(model, settings, particles, least=2)
     states = States(block, reports, record)
-    (scores,) = run_kalman(block, reports, after=states.keep, update=update, rounding=rounding)
+    reversals = Reversals(block.simulator.system)
+
+    def after(block: Block, row: int) -> None:
+        states.keep(block, row)
+        reversals.look(block, row)
+
+    (scores,) = run_kalman(block, reports, after=after, update=update, rounding=rounding)
     problems = [
         f"the ensemble cannot produce the report at {reports.label(row)}: its members agree on "
         "another value, and the observation has no noise. So the likelihood is zero."
         for row in np.flatnonzero(np.isneginf(scores))[:1]
     ]
+    problems += reversals.problems(reports)
     columns, members = {"log_likelihood": scores}, Families(np.arange(block.size))
 
     def again(fresh: Block, stops: np.ndarray) -> Families:

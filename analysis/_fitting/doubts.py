@@ -11,6 +11,7 @@ from scipy.special import bdtrc
 from simcore._inputs import listing
 from simcore._internals import Prior
 from simcore.analysis._filtering.particle import run_particles
+from simcore.analysis._filtering.repeats import Reversals
 from simcore.analysis._fitting.problem import Path, Problem
 from simcore.analysis._fitting.search import Search
 from simcore.analysis._fitting.space import Space
@@ -97,11 +98,13 @@ def about_filter(
             f"With {search.particles:,} particles, the log-likelihood varies by {noise:.1f} from "
             "one filter to the next, which hides real differences. Use more (--particles)."
         )
+    estimate = search.estimates["estimate"][None]
     if problem.kalman:
-        return doubts
-    done = run_particles(
-        problem.start(search.estimates["estimate"][None], particles, seed), reports
-    )
+        reversals = Reversals(problem.simulator.system)
+        if reversals.conditions:
+            problem.filter(problem.start(estimate, particles, seed), 1, updated=reversals.look)
+        return doubts + [f"At the estimates, {text}" for text in reversals.problems(reports)]
+    done = run_particles(problem.start(estimate, particles, seed), reports)
     # Counts are whole, so several particles can tie for being least far from an outlier.
     sizes, outlying = done.effective_sizes[0], done.log_likelihoods[0] < _OUTLIER
     collapsed = np.flatnonzero(sizes < np.where(outlying, _TIED, _COLLAPSED))

@@ -9,7 +9,7 @@ from methods import STOCHASTIC, run
 from sampling import assert_same_mean
 
 from simcore import Model, SimcoreWarning
-from simcore.analysis import kalman_filter, profile_over_time
+from simcore.analysis import fit, kalman_filter, profile_over_time
 
 WARD = Model(
     {"Q": 200, "R": 0},
@@ -80,3 +80,22 @@ def test_a_profile_says_when_its_parameter_is_not_constant(half_reported, counts
     model = half_reported(parameters={"k": {"value": 20, "walk": 0.2}})
     with pytest.warns(SimcoreWarning, match="only the value with which it begins"):
         profile_over_time(model, counts, parameter="k", values=[2, 20, 200], seed=1, jobs=1)
+
+
+@pytest.mark.filterwarnings("ignore:the fit has not converged")
+def test_an_update_that_could_repeat_an_event_is_named(half_reported):
+    def slowing(**more):
+        return half_reported(
+            parameters={"k": {"value": 100, "prior": "uniform(99, 101)"}},
+            events={"slow": {"when": "X > 100", "set": {"k": "k / 2"}, **more}},
+            observations={"y": "normal(mean=X, sd=2)"},
+        )
+
+    data = pd.Series([90.0], [1], name="y")
+    with pytest.warns(SimcoreWarning, match="'slow' false.*once = true"):
+        twice = kalman_filter(slowing(), data, seed=1).simulate(until=3, record="k")
+    once = kalman_filter(slowing(once=True), data, seed=1)
+    assert twice["k"].min() == 25 and not once.problems
+    assert once.simulate(until=3, record="k")["k"].min() == 50
+    found = fit(slowing(), data, algorithm="enkf", iterations=20, seed=1, jobs=1)
+    assert any("'slow' false" in text for text in found.warnings)
