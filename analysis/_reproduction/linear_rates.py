@@ -28,7 +28,7 @@ from simcore._internals import (
 )
 
 _ZERO, _ONE = number(0), number(1)
-_COMPARISONS = ("less", "less_equal", "equal", "not_equal")
+COMPARISONS = ("less", "less_equal", "equal", "not_equal")
 # Below this relative distance a secant loses more to rounding than the tangent does to curvature.
 _CLOSE = 1e-8
 _TRACE = 1e-100
@@ -63,6 +63,11 @@ def members(compartment: Node) -> Node:
     return symbol("members", compartment.value[1], compartment.dims)
 
 
+def over(node: Node, dims: frozenset[str]) -> Node:
+    """The same value, counted as varying over these strata, as a sum over them needs."""
+    return node if node.dims == dims else make("add", (node, _ZERO), None, dims)
+
+
 def held(node: Node) -> Node:
     """Mark a part of a rate that keeps its value, and is due to no compartment."""
     free = "compartment" in node.uses and node.op != "held"
@@ -71,7 +76,7 @@ def held(node: Node) -> Node:
 
 def free_compartments(rate: Node) -> set[str]:
     """The compartments that a rate uses outside its conditions and what is held."""
-    nodes = walk([rate], stop=lambda node: node.op in ("held", *_COMPARISONS))
+    nodes = walk([rate], stop=lambda node: node.op in ("held", *COMPARISONS))
     return {n.value[1] for n in nodes if n.op == "symbol" and n.value[0] == "compartment"}
 
 
@@ -119,7 +124,7 @@ def _split(rate: Node, compartments: Collection[str]) -> _Split:
             return _Split(node, _ZERO, members(node))
         if node.op == "held":
             return _Split(args[0].value, args[0].value)
-        if node.op in _COMPARISONS:
+        if node.op in COMPARISONS:
             test = with_args(node, map(with_a_trace, args))
             return _Split(test, test)
         value = with_args(node, (arg.value for arg in args))
@@ -144,8 +149,7 @@ def _straight(value: Node, args: list[_Split]) -> _Split:
         return _Split(value, _simplified(op, test, *bases[1:]), form)
     if op in AGGREGATES:
         base, form = (
-            with_args(value, [make("add", (part, _ZERO), None, value.args[0].dims)])
-            for part in (bases[0], forms[0])
+            with_args(value, [over(part, value.args[0].dims)]) for part in (bases[0], forms[0])
         )
         return _Split(value, _ZERO if bases[0] is _ZERO else base, form)
     if op == "divide":

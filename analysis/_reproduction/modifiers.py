@@ -19,7 +19,13 @@ from simcore._internals import (
     walk,
     with_args,
 )
-from simcore.analysis._reproduction.linear_rates import free_compartments, held, vanishes
+from simcore.analysis._reproduction.linear_rates import (
+    COMPARISONS,
+    free_compartments,
+    held,
+    over,
+    vanishes,
+)
 
 # The arguments with which each operation rises.
 _RISING = {
@@ -52,37 +58,54 @@ def hold_modifiers(
     for node in (node for node in order if node in outer):
         rising = _RISING.get(node.op, ())
         new = with_args(node, (done[a] if at in rising else a for at, a in enumerate(node.args)))
-        done[node] = held(new) if _only_falls(new, node, system, causes) else new
-    return done[rate]
+        done[node] = held(new) if _only_falls(new, system, causes) else new
+    return _without_floor(done[rate], [new for new in done.values() if new.op == "maximum"], causes)
 
 
-def _only_falls(node: Node, original: Node, system: System, causes: Collection[str]) -> bool:
+def _without_floor(rate: Node, maxima: list[Node], causes: Collection[str]) -> Node:
+    """A floor under all that drives a rate, as in max(beta * I, 1e-6), stands for imports."""
+    for node in maxima:
+        driven = [arg for arg in node.args if free_compartments(arg) & {*causes}]
+        rest = free_compartments(substitute(rate, {node: held(node)})) & {*causes}
+        if len(driven) == 1 and not rest and vanishes(driven[0], causes):
+            return substitute(rate, {node: over(driven[0], node.dims)})
+    return rate
+
+
+def _only_falls(node: Node, system: System, causes: Collection[str]) -> bool:
+    """Whether a factor or a term is positive without the causes, and none of them raises it."""
     if node.op in ("symbol", "multiply", "divide", "where", *AGGREGATES):
         return False
+    if node.op == "add" and all("compartment" in arg.uses for arg in node.args):
+        return False  # its terms are judged one by one
     names = free_compartments(node) & {*causes}
     if not names or vanishes(node, names):
         return False
+    marked = fold(node, _with_steady_counts)
 
-    def value(root: Node, present: str | None = None) -> np.ndarray:
+    def value(present: str | None) -> np.ndarray:
         def lookup(leaf: Node) -> np.ndarray | float:
             kind, name = leaf.value
-            if kind == "compartment" and name in causes:
-                return _FEW * (name == present)
-            if kind in ("compartment", "crowd"):
-                return _MANY
+            if kind in ("compartment", "steady"):
+                return _FEW * (kind == "steady" or name == present) if name in causes else _MANY
             # Only signs matter, and what is 0 now may be sampled or set later.
             given = system.values.get(name, 0.0) if kind == "parameter" else 0.0
             return np.where(given == 0, 0.5, given)
 
-        return system.evaluator(fold(root, _held_as_crowds), lookup)
+        return system.evaluator(marked, lookup)
 
-    changes = np.array([value(node, name) for name in names]) - value(node)
-    return bool((value(original) > 0).any() and (changes < 0).any() and not (changes > 0).any())
+    empty, falls = value(None), False
+    for name in names:
+        if ((change := value(name) - empty) > 0).any():
+            return False
+        falls |= bool((change < 0).any())
+    return falls and bool((empty > 0).any())
 
 
-def _held_as_crowds(node: Node, args: list[Node]) -> Node:
-    """Let the compartments in what is held be told from those that are free."""
-    if node.op != "held":
-        return with_args(node, args)
-    crowds = {n: symbol("crowd", n.value[1], n.dims) for n in symbols(args, "compartment")}
-    return substitute(args[0], crowds)
+def _with_steady_counts(node: Node, args: list[Node]) -> Node:
+    """Let the compartments in conditions and in what is held be told from those that are free."""
+    node = with_args(node, args)
+    if node.op not in ("held", *COMPARISONS):
+        return node
+    steady = {n: symbol("steady", n.value[1], n.dims) for n in symbols(args, "compartment")}
+    return substitute(args[0] if node.op == "held" else node, steady)

@@ -3,8 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable
 
-from simcore._internals import Node, fold, make, number, with_args
-from simcore.analysis._reproduction.linear_rates import free_compartments, held
+from simcore._internals import Node, fold, number, with_args
+from simcore.analysis._reproduction.linear_rates import free_compartments, held, over
 
 Terms = dict[Node, int]
 
@@ -31,8 +31,7 @@ def hold_populations(rate: Node, susceptibles_of: Callable[[set[str]], set[str]]
 
     def added(terms: Terms, original: Node) -> Node:
         total = _sum(_with_populations_held(terms, susceptibles_of) if len(terms) > 1 else terms)
-        same = total.dims == original.dims
-        return total if same else make("add", (total, number(0)), None, original.dims)
+        return over(total, original.dims)
 
     return added(fold(rate, visit), rate)
 

@@ -15,7 +15,6 @@ from simcore._internals import (
     Routes,
     System,
     apply,
-    make,
     noise_symbol,
     number,
     routes_of,
@@ -24,7 +23,7 @@ from simcore._internals import (
     symbols,
     walk,
 )
-from simcore.analysis._reproduction.linear_rates import linear_form, members
+from simcore.analysis._reproduction.linear_rates import linear_form, members, over
 from simcore.analysis._reproduction.roles import Change, Roles
 from simcore.analysis._reproduction.steps import slowing, with_noise_as_gamma
 from simcore.analysis._reproduction.waiting_times import INTEGRABLE
@@ -179,7 +178,7 @@ class Transmission:
             hazard = apply("where", apply("less", 0, names[source]), due / names[source], 0)
         else:
             form = linear_form(rate, {source}) or number(0)
-            one = make("add", (number(1), number(0)), None, self.system.dims)
+            one = over(number(1), self.system.dims)
             hazard = substitute(form, {members(names[source]): one})
         if change.flow.move is None:
             return hazard

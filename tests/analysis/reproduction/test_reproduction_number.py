@@ -1,3 +1,4 @@
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -291,8 +292,11 @@ def test_effective_number_follows_saturation_and_events():
     runs = simulate(model, until=9, method="ode", record=["S", "I", "beta"])
     incidence = runs.beta * runs.S * (1 - np.exp(-runs.I / 100)) / 10
     assert reproduction_number(runs).values == close((incidence / (0.2 * runs.I)).values)
-    with pytest.raises(InputError, match="depend on beta, which the results do not hold"):
+    with pytest.raises(InputError, match="depend on beta, which the results do not hold") as caught:
         reproduction_number(simulate(model, until=9, method="ode"))
+    advised = re.findall(r"'(\w+)'", str(caught.value))
+    again = simulate(model, until=9, method="ode", record=advised)
+    assert reproduction_number(again).values == close(reproduction_number(runs).values)
 
 
 def test_effective_number_of_a_file_uses_its_scenarios_and_samples(tmp_path):

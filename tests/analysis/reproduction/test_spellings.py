@@ -276,6 +276,15 @@ def sir(counts=None, derived=None, **changes):
     "model",
     [
         sir({"C": 0}, infection={"to": "C + I"}),
+        sir(infection={"hazard": "max(I / 2000, 1e-6)"}),
+        sir(infection={"hazard": "I / 2000 + where(I == 0, 0.01, 0)"}),
+        sir(
+            infection={
+                "from": None,
+                "hazard": None,
+                "rate": "I * (1000 - I - R) / 2000 + (1000 - I - R) / 9",
+            }
+        ),
         sir({"C": 401}, {"N": "S + C"}, infection={"to": "I + C", "hazard": "0.5 * I / N"}),
         sir({"C": 900}, recovery={"to": "C + R"}, fading={"from": "C", "hazard": 0.1}),
         sir({"C": 50}, tally={"to": "C", "rate": "I"}, infection={"hazard": "I / (2000 + C)"}),
@@ -304,7 +313,7 @@ def sir(counts=None, derived=None, **changes):
         ),
     ],
 )
-def test_counters_stocks_and_agents_are_told_from_people(model):
+def test_imports_counters_stocks_and_agents_change_nothing(model):
     assert reproduction_number(model) == close(2)
 
 

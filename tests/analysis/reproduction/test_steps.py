@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from sampling import assert_mean
-from scipy import optimize
+from scipy import optimize, stats
 
 from simcore import InputError, Model, simulate
 from simcore.analysis import growth_rate, reproduction_number
@@ -87,6 +87,22 @@ def test_a_fixed_dwell_counts_by_whole_steps():
     assert reproduction_number(model, **STEPPED) == close(1.8)
     expected = optimize.brentq(lambda z: 0.8 * (z**-3 + z**-4 + z**-5 / 4) - 1, 1, 2)
     assert growth_rate(model, **STEPPED) == close(np.log(expected))
+
+
+def test_one_dwell_after_another_has_an_error_of_second_order():
+    onset, recovery = ({"dwell": f"gamma(mean={mean}, shape=2)"} for mean in (2, 3))
+    model, shares = seir(beta=0.8, onset=onset, recovery=recovery), (np.arange(400) + 0.5) / 400
+    latent, infectious = stats.gamma(2).ppf(shares), stats.gamma(2, scale=1.5)
+
+    def exact(step):
+        starts = step * np.arange(1, 60 / step)
+        since = starts[:, None, None] - step * (np.arange(20)[:, None] + 0.5) / 20 - latent
+        present = np.where(since > 0, infectious.sf(since), 0).mean(axis=(1, 2))
+        return optimize.brentq(lambda r: 0.8 * step * present @ np.exp(-r * starts) - 1, 0, 1)
+
+    found, right = (np.array([f(1), f(0.5)]) for f in (lambda h: growth_rate(model, dt=h), exact))
+    assert [found[0], right[0]] == pytest.approx([0.2060, 0.2074], abs=1e-4)  # as documented
+    assert 3 < (found - right)[0] / (found - right)[1] < 5
 
 
 def test_runs_with_dwells_and_competing_hazards_grow_as_said():
