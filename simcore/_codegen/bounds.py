@@ -21,6 +21,8 @@ from simcore._expressions.tree import (
 )
 
 WINDOW_START, WINDOW_END = symbol("window", "start"), symbol("window", "end")
+# The kinds of symbol for the ends of a range that a count is known to be in.
+BRACKET = ("least", "most")
 
 Interval = tuple[Node, Node]
 
@@ -37,6 +39,11 @@ def bounds(root: Node, ranges: dict[Node, Interval] | None = None) -> Interval:
     """
     ranges = ranges or {TIME: (WINDOW_START, WINDOW_END)}
     return fold(root, lambda node, args: ranges.get(node) or _visit(node, args))
+
+
+def bracket(count: Node) -> Interval:
+    low, high = (symbol(kind, count.value[1], count.dims) for kind in BRACKET)
+    return low, high
 
 
 def _visit(node: Node, args: list[Interval]) -> Interval:
@@ -111,9 +118,11 @@ def _own_sign(node: Node, args: list[int]) -> int:
         case "number":
             return (node.value > 0) - (not node.value >= 0)
         case "symbol":
-            return 0 if node.value[0] == "compartment" else -1
+            return 0 if node.value[0] in ("compartment", *BRACKET) else -1
         case "maximum":
             return max(args)
+        case "mix" | "total" | "pick":
+            return min(args[0], 0)
         case "add" if min(args) >= 0:
             return max(args)
         case "multiply":
@@ -138,7 +147,7 @@ def _quotient(a: Interval, b: Interval) -> Interval:
     least, most = _hull(*(x / y for x in a for y in b))
     if b[0] is b[1]:
         return least, most
-    pole = _holds(*b, 0)
+    pole = _holds(*b, 0) * apply("less", *b)
     return apply("where", pole, -math.inf, least), apply("where", pole, math.inf, most)
 
 

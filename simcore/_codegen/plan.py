@@ -5,10 +5,13 @@ never changes the generated source.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-from simcore._codegen.bounds import WINDOW_END, WINDOW_START, bounds
+import numpy as np
+
+from simcore._codegen.bounds import WINDOW_END, WINDOW_START, bounds, bracket
+from simcore._codegen.islands import Islands, find_islands
 from simcore._codegen.regroup import regroup
 from simcore._codegen.rows import Rows, Slot
 from simcore._codegen.stages import Output, Program, Stages
@@ -29,10 +32,14 @@ from simcore._expressions.tree import (
     walk,
 )
 from simcore._kernel import layout
+from simcore._kernel.method import Method
+from simcore._kernel.solvers import METHODS
 
 # Measured limits, past which updating only the affected rates is faster than all in lanes.
 _MOST_LOCKSTEP_TRANSITIONS = 64
-_MOST_SWEPT_RATES = 256
+_MOST_SWEPT_RATES = 16
+# A method that also leaps would lose the lanes for its leaps.
+_MOST_SWEPT_BETWEEN_LEAPS = 256
 
 
 @dataclass(frozen=True)
@@ -64,15 +71,24 @@ def sole_source(flow: Flow) -> str | None:
 
 
 class Plan:
-    """`loop` names the exact event loop that suits the model: lockstep, sweep or queue.
+    """`loop` names the exact event loop that suits the model: lockstep, sweep or queue. It is
+    "islands" where the method is left to the plan of one of the `islands`, and "none" where the
+    method fires no events.
 
-    `flat` names linear schedules that are known to keep one value, and so need no line.
+    `flat` names linear schedules that are known to keep one value, and so need no line. An
+    `island` is itself one of several, and so runs in lanes.
     """
 
     def __init__(
-        self, system: System, *, line_list: bool = False, flat: Collection[str] = ()
+        self,
+        system: System,
+        method: Method = METHODS["exact"],
+        *,
+        line_list: bool = False,
+        flat: Collection[str] = (),
+        island: bool = False,
     ) -> None:
-        self.system, self._flat = system, flat
+        self.system, self.method, self._flat, self._island = system, method, flat, island
         self.rows = Rows(system.evaluator.sizes)
         self.slots: dict[Node, Slot] = {
             TIME: Slot(layout.AT),
@@ -82,16 +98,20 @@ class Plan:
         }
         self._lines: dict[Node, Node] = {}
         self._lay_out_kept_rows()
-        self.kept_end = self.rows.end
 
         flows = system.flows.values()
         self.rates = [regroup(self.lowered(flow.rate or number(0))) for flow in flows]
         self.lower = [bounds(rate)[0] for rate in self.rates]
         self.upper = [bounds(rate)[1] for rate in self.rates]
         self.varies_in_time = any("time" in rate.uses for rate in self.rates)
-        self.aggregates = [node for node in walk(self.rates) if node.op in AGGREGATES]
         self.individuals = line_list or any(flow.dwell for flow in flows)
+        self.rate_count = sum(self.rows.cells(flow.dims) for flow in flows)
+        # Otherwise the queue works from the rates themselves, and gives the other loops' runs.
+        self.bracketed = bool(system.dims) and self.rate_count > _MOST_SWEPT_RATES
+        self.islands: Islands | None = None
         self.loop = self._choose_loop()
+        self._lay_out_rows_of_loop()
+        self.kept_end = self.rows.end
 
         self.stages = Stages(self.rows, self.slots)
         self.programs: dict[int, Program] = {}
@@ -103,19 +123,27 @@ class Plan:
         """The expression with each linear schedule written out in terms of t."""
         return substitute(node, self._lines)
 
+    def bases(self, flow: int) -> np.ndarray:
+        """The numbers of a transition's rates, one for each of its strata."""
+        return self.rows.of(self.rate_slots[flow]).ravel() - self.rate_row
+
     def _take(self, node: Node) -> Slot:
         self.slots[node] = self.rows.take(node.dims)
         return self.slots[node]
 
+    def _take_interleaved(self, nodes: list[Node]) -> None:
+        self.slots |= zip(nodes, self.rows.take_interleaved([n.dims for n in nodes]), strict=True)
+
     def _lay_out_kept_rows(self) -> None:
         system, names = self.system, self.system.scope.names
-        counts = system.counts
-        counters = [counts[b.name] for f in system.flows.values() for b in f.branches]
-        for group in ([names[name] for name in system.initial], counters):
-            slots = self.rows.take_interleaved(len(group), system.dims)
-            self.slots |= zip(group, slots, strict=True)
+        self.counters = [
+            symbol("count", b.name, f.dims) for f in system.flows.values() for b in f.branches
+        ]
+        self.states = [names[name] for name in system.initial]
+        for group in (self.states, self.counters):
+            self._take_interleaved(group)
         self.state_row = layout.FIRST_MODEL_ROW
-        self.state_count = len(system.initial) * self.rows.cells(system.dims)
+        self.state_count = sum(self.rows.cells(node.dims) for node in self.states)
         self.flow_end = self.rows.end
         for name, trigger in system.triggers.items():
             self._take(symbol("fired", name, trigger.condition.dims))
@@ -138,37 +166,73 @@ class Plan:
                 self._lines[left] = apply("minimum", line, apply("maximum", left, right))
 
     def _choose_loop(self) -> str:
-        count = len(self.rates) * self.rows.cells(self.system.dims)
+        count = self.rate_count
+        if not (self._island or self.individuals):
+            self.islands = find_islands(self.system, self.method, self.lowered)
+            if self.islands:
+                return "islands"
+        if not self.method.fires_events:
+            return "none"
         if self.individuals:
             return "queue"
-        if not count:
+        if not self.system.dims and 0 < count <= _MOST_LOCKSTEP_TRANSITIONS:
+            return "lockstep"
+        if self._island or not count:
             return "sweep"
-        if not self.system.dims:
-            return "lockstep" if count <= _MOST_LOCKSTEP_TRANSITIONS else "queue"
-        coupled = any("compartment" in node.uses for node in self.aggregates)
-        return "sweep" if coupled and count <= _MOST_SWEPT_RATES else "queue"
+        aggregates = (node for node in walk(self.rates) if node.op in AGGREGATES)
+        coupled = any("compartment" in node.uses for node in aggregates)
+        most = _MOST_SWEPT_RATES if self.method.only_events else _MOST_SWEPT_BETWEEN_LEAPS
+        return "sweep" if coupled and count <= most else "queue"
+
+    def _lay_out_rows_of_loop(self) -> None:
+        """What a loop remembers of its own, so that stopping for an output changes no run."""
+        self.loop_row = self.rows.end
+        if self.loop == "queue":
+            for ends in zip(*map(bracket, self.states), strict=True):
+                self._take_interleaved(list(ends))
+        if self.islands:
+            self.rows.end += self.islands.groups * len(self.islands.kept) * self.method.lanes
 
     def _plan_rates(self) -> None:
         def block() -> list[Slot]:
-            return self.rows.take_interleaved(len(self.rates), self.system.dims)
+            return self.rows.take_interleaved([flow.dims for flow in self.system.flows.values()])
 
-        def program(nodes: list[Node], slots: list[Slot]) -> Program:
-            outputs = list(zip(nodes, slots, strict=True))
-            return self.stages.program(outputs, separately=self.loop == "queue")
+        def outputs(nodes: Iterable[Node], slots: list[Slot]) -> list[Output]:
+            return list(zip(nodes, slots, strict=True))
 
         self.rate_row = self.lower_row = self.upper_row = self.rows.end
+        stages, programs = self.stages, self.programs
+        if self.islands:
+            inputs = list(self.islands.inputs.values())
+            indices = [
+                (n, self._take(n)) for n in inputs if n.op == "symbol" and n not in self.slots
+            ]
+            programs[layout.RATES] = stages.aggregates(inputs) + stages.program(indices)
+            return
         self.rate_slots = lower = upper = block()
+        if self.varies_in_time or self.loop == "queue":
+            self.lower_row, lower = self.rows.end, block()
+            self.upper_row, upper = self.rows.end, block()
+        if self.method.fixed_step:
+            hazards = map(self._hazard, self.system.flows.values(), self.rates)
+            programs[layout.HAZARDS] = stages.program(outputs(hazards, self.rate_slots))
+            return
         if self.varies_in_time:
-            lower, upper = block(), block()
-            self.lower_row, self.upper_row = lower[0].first, upper[0].first
-        self.programs[layout.RATES] = program(self.rates, self.rate_slots)
-        self.programs[layout.UPPER_RATES] = program(self.upper, upper)
-        if self.varies_in_time:
-            both = list(zip([*self.lower, *self.upper], [*lower, *upper], strict=True))
-            self.programs[layout.BOUNDS] = self.stages.program(both)
-        hazards = map(self._hazard, self.system.flows.values(), self.rates)
-        outputs = list(zip(hazards, self.rate_slots, strict=True))
-        self.programs[layout.HAZARDS] = self.stages.program(outputs)
+            both = outputs([*self.lower, *self.upper], [*lower, *upper])
+            programs[layout.BOUNDS] = stages.program(both)
+        rates = outputs(self.rates, self.rate_slots)
+        if self.loop != "queue":
+            programs[layout.RATES] = stages.program(rates)
+            if self.loop == "sweep":
+                programs[layout.UPPER_RATES] = stages.program(outputs(self.upper, upper))
+            return
+        programs[layout.RATES] = stages.in_groups([[output] for output in rates])
+        ranges = {node: bracket(node) for node in self.states if self.bracketed}
+        ranges[TIME] = WINDOW_START, WINDOW_END
+        ends = zip((bounds(rate, ranges) for rate in self.rates), lower, upper, strict=True)
+        programs[layout.UPPER_RATES] = stages.in_groups(
+            [[(most, above), (least, below)] for (least, most), below, above in ends]
+        )
 
     def _hazard(self, flow: Flow, rate: Node) -> Node:
         """For binomial steps: the rate for each individual of the source, if there is one."""
@@ -236,7 +300,7 @@ class Plan:
         watched = [(node, self.rows.take(node.dims)) for node in self.watches]
         self.watch_end = self.rows.end
         self.programs[layout.CONDITIONS] = self.stages.program(conditions)
-        self.programs[layout.WATCH] = self.stages.program(watched, separately=self.loop == "queue")
+        self.programs[layout.WATCH] = self.stages.in_groups([[output] for output in watched])
 
     def _assignments(self, name: str, trigger: Trigger, go: Node) -> Program:
         outputs = [

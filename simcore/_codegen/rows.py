@@ -1,7 +1,7 @@
 """Which rows of the frame hold what."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,13 +29,16 @@ class Rows:
         return math.prod(self.sizes[name] for name in dims)
 
     def take(self, dims: frozenset[str] = frozenset()) -> Slot:
-        return self.take_interleaved(1, dims)[0]
+        return self.take_interleaved([dims])[0]
 
-    def take_interleaved(self, count: int, dims: frozenset[str]) -> list[Slot]:
+    def take_interleaved(self, wanted: Sequence[frozenset[str]]) -> list[Slot]:
         """Several quantities, with those of one stratum side by side, as an event uses them."""
-        first = self.end
-        self.end += count * self.cells(dims)
-        return [Slot(first + index, dims, count) for index in range(count)]
+        slots: dict[int, Slot] = {}
+        for dims in dict.fromkeys(wanted):
+            alike = [index for index, each in enumerate(wanted) if each == dims]
+            slots |= {index: Slot(self.end + n, dims, len(alike)) for n, index in enumerate(alike)}
+            self.end += len(alike) * self.cells(dims)
+        return [slots[index] for index in range(len(wanted))]
 
     def of(self, slot: Slot, dims: frozenset[str] | None = None) -> np.ndarray:
         """The slot's rows with an axis for each stratum, spread over `dims` if given."""

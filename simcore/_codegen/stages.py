@@ -42,20 +42,34 @@ class Stages:
         self.stages: dict[tuple[Output, ...], Stage] = {}
         self.sums: dict[Node, Sum] = {}
 
-    def program(self, outputs: list[Output], *, separately: bool = False) -> Program:
-        """The steps that fill these slots. `separately` gives each its own stage."""
+    def program(self, outputs: list[Output]) -> Program:
+        """The steps that fill these slots."""
+        groups: dict[frozenset[str], list[Output]] = {}
+        for output in outputs:
+            groups.setdefault(output[1].dims, []).append(output)
+        return self.in_groups(list(groups.values()))
+
+    def in_groups(self, groups: list[list[Output]]) -> Program:
+        """The same, with a stage for each group."""
+        steps = self.aggregates([node for group in groups for node, _ in group])
+        return steps + [self.stage(*group) for group in groups]
+
+    def aggregates(self, roots: list[Node]) -> Program:
+        """The steps that put every `mix`, `total` and pick of these expressions in its slot."""
         steps: Program = []
-        for node in walk(node for node, _ in outputs):
+        for node in walk(roots):
             if node.op in AGGREGATES:
+                operand = node.args[0]
+                # The queue passes on the changes of counts and stages, but not those of sums.
+                stored = operand.op == "symbol" and operand in self.slots
                 if node not in self.sums:
-                    source = self.rows.take(node.args[0].dims)
+                    source = self.slots[operand] if stored else self.rows.take(operand.dims)
                     self.slots[node] = self.rows.take(node.dims)
                     self.sums[node] = Sum(node, source, self.slots[node])
-                steps += [self.stage((node.args[0], self.sums[node].source)), self.sums[node]]
-        groups: dict[object, list[Output]] = {}
-        for output in outputs:
-            groups.setdefault(output if separately else output[1].dims, []).append(output)
-        return steps + [self.stage(*group) for group in groups.values()]
+                if self.sums[node].source != self.slots.get(operand):
+                    steps.append(self.stage((operand, self.sums[node].source)))
+                steps.append(self.sums[node])
+        return steps
 
     def stage(self, *outputs: Output) -> Stage:
         return self.stages.setdefault(outputs, Stage(len(self.stages), outputs))

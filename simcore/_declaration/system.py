@@ -31,7 +31,7 @@ class System(Quantities):
         """What each transition's name, and each branch's, means as a count."""
         counts: dict[str, Node] = {}
         for name, flow in self.flows.items():
-            parts = {b.name: symbol("count", b.name, self.dims) for b in flow.branches}
+            parts = {b.name: symbol("count", b.name, flow.dims) for b in flow.branches}
             first, *rest = parts.values()
             counts |= {name: sum(rest, first), **parts}
             if flow.reversible:

@@ -75,6 +75,7 @@ class Flow:
     noise: Distribution | None
     move: str | None
     infection: bool
+    dims: frozenset[str]
     reversible: bool = False
 
     def exchange(self, branch: Branch) -> tuple[dict[str, int], dict[str, int]]:
@@ -128,7 +129,16 @@ def check_transition(name: str, declared: Transition, scope: Scope, compartments
     if reversible and (kinds != ["rate"] or noise or declared.move or infection):
         raise InputError("a reversible transition has a rate, and no noise, move or infection.")
     return Flow(
-        reactants, branches, rate, hazard, dwell, noise, declared.move, infection, reversible
+        reactants,
+        branches,
+        rate,
+        hazard,
+        dwell,
+        noise,
+        declared.move,
+        infection,
+        frozenset(scope.strata),
+        reversible,
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from simcore._codegen.plan import Plan
 from simcore._engine.ragged import joined
 from simcore._engine.simulator import Simulator
-from simcore._engine.tables import Tables
+from simcore._engine.tables import Tables, aligned_zeros
 from simcore._expressions.tree import Node
 
 
@@ -22,9 +22,13 @@ def block_tables(simulator: Simulator, rows: np.ndarray, runs: int) -> Tables:
             {
                 "worklist": np.zeros(tables["worklist_size"], np.int32),
                 "queued": np.zeros(simulator.plan.rows.end, np.int32),
+                "visit": np.zeros(simulator.plan.rows.end, np.int64),
                 "sum_wear": np.zeros(tables["sum_count"]),
             }
         )
+    if simulator.island:
+        frame = aligned_zeros(simulator.island.frame_rows * simulator.island.width)
+        tables.update({"island_frame": frame})
     return tables
 
 

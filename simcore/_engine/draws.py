@@ -29,7 +29,7 @@ def draw_tables(plan: Plan) -> dict[str, Any]:
         used = symbols(roots, "draw")
         return joined(array for key, array in numbers.items() if key in used)
 
-    stepped = used_by(plan.rates)
+    stepped = used_by(plan.islands.inputs.values() if plan.islands else plan.rates)
     by_event = [used_by(t.assignments.values()) for t in plan.system.triggers.values()]
     return {
         "draw_family": np.repeat([FAMILIES.index(d.distribution.family) for d in draws], sizes),
@@ -51,17 +51,15 @@ def draw_tables(plan: Plan) -> dict[str, Any]:
 
 def clock_tables(plan: Plan, channel_start: np.ndarray, *, track_all: bool) -> dict[str, Any]:
     system, numbers = plan.system, draw_numbers(plan)
-    cells = np.arange(plan.rows.cells(system.dims))
-    compartments, shape = list(system.initial), system.evaluator.shape(system.dims)
-    tracked = np.full((len(cells), len(compartments)), track_all)
+    tracked = np.full(plan.state_count, track_all)
     states, bases, draws, branching = [], [], [], []
     for index, (name, flow) in enumerate(system.flows.items()):
         if flow.dwell:
-            source = compartments.index(next(iter(flow.reactants)))
-            tracked[:, source] = True
-            base = cells * len(system.flows) + index
+            source = system.scope.names[next(iter(flow.reactants))]
+            state = plan.rows.of(plan.slots[source], flow.dims).ravel() - plan.state_row
+            tracked[state], base, shape = True, plan.bases(index), system.evaluator.shape(flow.dims)
             leads_somewhere = np.diff(channel_start)[base] > 0
-            states.append((cells * len(compartments) + source)[leads_somewhere])
+            states.append(state[leads_somewhere])
             bases.append(base[leads_somewhere])
             draws.append(np.broadcast_to(numbers[name], shape).ravel()[leads_somewhere])
             branching += [bases[-1]] if flow.branches[0].probability else []

@@ -72,8 +72,10 @@ class _Failure:
             case layout.BAD_VALUE:
                 return self._bad_value()
             case layout.BAD_BRANCHES:
-                cell, position = divmod(self.detail, len(self.system.flows))
+                position = self.block.simulator.tables["base_flow"][self.detail]
                 name, flow = list(self.system.flows.items())[position]
+                rows = self.plan.rows.of(self.plan.rate_slots[position], self.system.dims)
+                cell = int(np.argmax(rows == self.plan.rate_row + self.detail))
                 shares = [self._value(b.probability)[cell] for b in flow.branches if b.probability]
                 return (
                     f"the probabilities of {self._blame('transition', name, cell)} are "

@@ -12,6 +12,7 @@ from simcore._codegen.lockstep import lockstep_source
 from simcore._codegen.plan import Plan
 from simcore._declaration.settings import Settings
 from simcore._engine.draws import clock_tables, draw_tables
+from simcore._engine.islands import island_tables
 from simcore._engine.native import generated_function, library_function
 from simcore._engine.network import network_tables
 from simcore._engine.programs import program_tables
@@ -19,7 +20,6 @@ from simcore._engine.tables import Tables
 from simcore._engine.timetable import timetable_tables
 from simcore._expressions.tree import AGGREGATES, Node, fold, symbols
 from simcore._kernel.layout import FIRST_KEPT, FIRST_KEPT_FOR_EVENTS, TREE_BRANCHING
-from simcore._kernel.solvers import METHODS
 
 _PYTHON_CALLS = {
     "release_gil": "PyEval_SaveThread",
@@ -27,6 +27,8 @@ _PYTHON_CALLS = {
     "check_signals": "PyErr_CheckSignals",
 }
 _HIGHEST_ORDER = 8.0
+# A bracket reaches this many times the root of its count to each side, less half an individual.
+_REACH = 0.8
 
 
 class Machine:
@@ -34,23 +36,27 @@ class Machine:
 
     def __init__(self, plan: Plan, settings: Settings, *, line_list: bool = False) -> None:
         self.plan, self.system, self.settings = plan, plan.system, settings
-        self.method = method = METHODS[settings.method]
-        singly = plan.individuals or (method.fires_events and plan.loop == "queue")
+        self.method = method = plan.method
+        singly = plan.individuals or plan.loop in ("queue", "islands")
         self.width = 1 if singly else method.lanes
         self.tables = tables = Tables()
-        for part in (network_tables, program_tables, draw_tables, timetable_tables):
+        self.island: Machine | None = None
+        for part in (program_tables, draw_tables, timetable_tables):
             tables.update(part(plan))
+        if plan.islands:
+            self.island = Machine(Plan(plan.islands.system, method, island=True), settings)
+            tables.update(island_tables(plan, plan.islands, self.island.plan))
+            tables.update({"island_tables": self.island.tables.words})
+            tables.update(dict.fromkeys(("base_count", "channel_count", "source_count"), 0))
+        else:
+            tables.update(network_tables(plan))
         if plan.individuals:
             tables.update(clock_tables(plan, tables["channel_start"], track_all=line_list))
-        if method.fires_events and method.tolerance:
+        if method.fires_events and not method.only_events:
             tables.update({"state_order": _state_orders(plan)})
         tables.update(self._constants())
         tables.update(self._working_rows())
         tables.update(self._functions())
-
-    @property
-    def _only_events(self) -> bool:
-        return self.method.fires_events and not self.method.tolerance
 
     def _constants(self) -> dict[str, Any]:
         plan, settings, tables, method = self.plan, self.settings, self.tables, self.method
@@ -59,7 +65,9 @@ class Machine:
             **{key: getattr(plan, key) for key in ("kept_end", "state_row", "state_count")},
             **{key: getattr(plan, key) for key in ("flow_end", "counts_end", "varies_in_time")},
             **{key: getattr(plan, key) for key in ("rate_row", "lower_row", "upper_row")},
-            "first_kept": FIRST_KEPT_FOR_EVENTS if method.fires_events else FIRST_KEPT,
+            "first_kept": FIRST_KEPT_FOR_EVENTS
+            if method.fires_events or plan.islands
+            else FIRST_KEPT,
             "watch_row": plan.watch_row,
             "watch_count": plan.watch_end - plan.watch_row,
             "threshold_row": plan.threshold_row,
@@ -73,8 +81,9 @@ class Machine:
             "instant": 0 if method.whole else 1e-6,
             # A new window costs a pass over every rate, so large models may waste more in each.
             "slack": 4 + tables["base_count"] // 4,
-            "leap_cost": {"lockstep": 8, "sweep": 1, "queue": 1}[plan.loop],
-            "aggregates_vary": any("time" in node.uses for node in plan.aggregates),
+            "leap_cost": 8 if plan.loop == "lockstep" else 1,
+            "reach": _REACH * plan.bracketed,
+            "loop_row": plan.loop_row,
             "step_cost": 50 + 20 * size + plan.rows.end,
         }
 
@@ -82,7 +91,7 @@ class Machine:
         """Place the solver's own rows after the model's, and set the size of the frame."""
         plan, channels = self.plan, self.tables["channel_count"]
         scratch, fired_row = self.method.scratch_rows(self.tables.values), plan.rows.end
-        scratch_row = fired_row + (0 if self._only_events else channels)
+        scratch_row = fired_row + (0 if self.method.only_events else channels)
 
         def whole_nodes(count: int) -> int:
             return -(-count // TREE_BRANCHING)
@@ -92,11 +101,14 @@ class Machine:
         while nodes > 1 or len(levels) == 1:
             nodes = whole_nodes(nodes)
             levels.append(levels[-1] + nodes * TREE_BRANCHING)
-        self.frame_rows = levels[-1] + 1
+        # The tree is followed by as many rows again, for the sums before each child.
+        size = levels[-1] + TREE_BRANCHING - levels[0]
+        self.frame_rows = levels[0] + 2 * size
         return {
             "fired_row": fired_row,
             "scratch_row": scratch_row,
             "tree_row": levels[0],
+            "tree_size": size,
             "tree_start": levels,
             "tree_levels": len(levels) - 1,
         }
@@ -112,23 +124,26 @@ class Machine:
             key: ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value
             for key, name in _PYTHON_CALLS.items()
         }
-        found["solver"] = library(f"solvers.{self.settings.method}", method.step.__name__)
-        if method.fires_events:
+        if self.island:
+            found["solver"] = library("islands", "step_islands")
+            kinds = ("frame", "tables", "floats", "tables")
+            found["each_island"] = library_function(
+                "simcore._kernel.islands", "each_island", self.island.width, kinds
+            )
+        else:
+            found["solver"] = library(f"solvers.{self.settings.method}", method.step.__name__)
+        if plan.loop in ("lockstep", "sweep", "queue"):
             found["exact"] = library("solvers.exact", "exact")
             if plan.loop == "lockstep":
                 found["fire"] = generated_function(lockstep_source(plan), self.width)
             else:
                 found["fire"] = library(plan.loop)
-        if self._only_events and plan.loop == "lockstep":
+        batches = method.only_events and plan.loop == "lockstep"
+        if batches:
             found["fire_batches"] = generated_function(batches_source(plan), self.width)
             for name in ["plan_batches"] + ["candidate_times"] * plan.varies_in_time:
                 found[name] = library("batches", name)
-        if (
-            not self._only_events
-            or plan.loop != "lockstep"
-            or plan.varies_in_time
-            or system.triggers
-        ):
+        if not batches or plan.varies_in_time or system.triggers:
             found["stages"] = generated_function(plan.stages.source(), self.width)
         if plan.draws:
             found["redraw"] = library("draws", "redraw")
@@ -162,4 +177,7 @@ def _state_orders(plan: Plan) -> np.ndarray:
             orders[node.value[1]] = max(orders[node.value[1]], order)
     for flow in plan.system.flows.values():
         orders |= {name: max(orders[name], 1.0) for name in flow.reactants}
-    return np.tile(list(orders.values()), plan.rows.cells(plan.system.dims))
+    by_row = np.zeros(plan.state_count)
+    for node, order in zip(plan.states, orders.values(), strict=True):
+        by_row[plan.rows.of(plan.slots[node]) - plan.state_row] = order
+    return by_row

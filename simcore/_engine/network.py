@@ -14,6 +14,7 @@ from simcore._codegen.plan import Plan, sole_source
 from simcore._declaration.transitions import Branch, Flow
 from simcore._engine.ragged import grouped, joined, starts
 from simcore._errors import InputError
+from simcore._expressions.tree import symbol
 
 MAX_CHANNELS = 50_000_000
 
@@ -28,52 +29,54 @@ class Routes:
 
 
 def network_tables(plan: Plan) -> dict[str, Any]:
-    """The tables of channels and terms. Base b is transition b % T in cell b // T."""
     system, rows = plan.system, plan.rows
-    transitions, cells = len(system.flows), rows.cells(system.dims)
-    position = {name: index for index, name in enumerate(system.initial)}
+    bases = [plan.bases(index) for index in range(len(system.flows))]
+    base_count, by_base = sum(map(len, bases)), np.argsort(joined(bases))
 
-    def state_rows(name: str, cell: np.ndarray) -> np.ndarray:
-        return plan.state_row + cell * len(position) + position[name]
+    def state_rows(name: str, flow: Flow, cell: np.ndarray) -> np.ndarray:
+        return rows.of(plan.slots[system.scope.names[name]], flow.dims).ravel()[cell]
 
     channels: dict[str, list[Any]] = {
         key: [] for key in ("base", "weight", "counter", "probability", "source", "keeps_clock")
     }
     terms: list[tuple[np.ndarray, np.ndarray, int, int]] = []
-    total, counts = 0, system.counts
+    total = 0
     for index, flow in enumerate(system.flows.values()):
         for branch in flow.branches:
             routes = routes_of(plan, flow, branch)
             origin, count = routes.origin, len(routes.origin)
             source, slot = sole_source(flow), plan.probabilities.get(branch.name)
             columns = {
-                "base": origin * transitions + index,
+                "base": bases[index][origin],
                 "weight": routes.weight,
-                "counter": rows.of(plan.slots[counts[branch.name]]).ravel()[origin],
-                "probability": rows.of(slot, system.dims).ravel()[origin] if slot else 0,
-                "source": state_rows(source, origin) if source and not flow.dwell else 0,
+                "counter": rows.of(plan.slots[symbol("count", branch.name, flow.dims)]).ravel()[
+                    origin
+                ],
+                "probability": rows.of(slot, flow.dims).ravel()[origin] if slot else 0,
+                "source": state_rows(source, flow, origin) if source and not flow.dwell else 0,
                 "keeps_clock": flow.reactants == branch.products,
             }
             for key, column in columns.items():
                 channels[key].append(np.broadcast_to(column, count))
             ids = np.arange(total, total + count)
-            terms += [(ids, state_rows(c, origin), -n, n) for c, n in flow.reactants.items()]
+            terms += [(ids, state_rows(c, flow, origin), -n, n) for c, n in flow.reactants.items()]
             terms += [
-                (ids, state_rows(c, routes.destination), n, 0) for c, n in branch.products.items()
+                (ids, state_rows(c, flow, routes.destination), n, 0)
+                for c, n in branch.products.items()
             ]
             total += count
 
-    order, channel_start = grouped(joined(channels["base"]), transitions * cells)
+    order, channel_start = grouped(joined(channels["base"]), base_count)
     flat = {
         key: joined(parts, float if key == "weight" else np.int64)[order]
         for key, parts in channels.items()
     }
     cumulative = _running_sums(flat["weight"], channel_start)
-    base_weight = np.zeros(transitions * cells)
+    base_weight = np.zeros(base_count)
     np.maximum.at(base_weight, flat["base"], cumulative)
     return {
-        "transition_count": transitions,
-        "base_count": transitions * cells,
+        "base_flow": joined(np.full(len(own), n) for n, own in enumerate(bases))[by_base],
+        "base_count": base_count,
         "channel_count": total,
         "channel_start": channel_start,
         "channel_cumulative": cumulative,
@@ -86,8 +89,8 @@ def network_tables(plan: Plan) -> dict[str, Any]:
 
 
 def routes_of(plan: Plan, flow: Flow, branch: Branch) -> Routes:
-    sizes = plan.rows.sizes
-    cells = np.arange(plan.rows.cells(plan.system.dims))
+    sizes = {name: size for name, size in plan.rows.sizes.items() if name in flow.dims}
+    cells = np.arange(plan.rows.cells(flow.dims))
     if flow.move is None:
         return Routes(cells, cells, np.ones(len(cells)))
     if matrix := plan.system.matrices.get(flow.move):

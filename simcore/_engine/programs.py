@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from simcore._codegen.bounds import BRACKET
 from simcore._codegen.plan import Plan
-from simcore._codegen.stages import Stage, Sum, leaves
+from simcore._codegen.stages import Program, Stage, Sum, leaves
 from simcore._engine.ragged import grouped, joined, starts
 from simcore._kernel import layout
 
@@ -38,7 +39,7 @@ def program_tables(plan: Plan) -> dict[str, Any]:
         "sum_weight": joined((e[2] for e in entries), float)[order],
     }
     if plan.loop == "queue":
-        tables |= _dependency_tables(plan, owners[order], tables)
+        tables |= _dependency_tables(plan, owners[order], tables, ranges)
     return tables
 
 
@@ -59,7 +60,7 @@ def _entries(plan: Plan, step: Sum) -> list[np.ndarray]:
 
 
 def _dependency_tables(
-    plan: Plan, sum_of_entry: np.ndarray, tables: dict[str, Any]
+    plan: Plan, sum_of_entry: np.ndarray, tables: dict[str, Any], ranges: dict[Sum, Any]
 ) -> dict[str, Any]:
     """For each row: the stage cells that read it, and the sums that it is part of."""
     rows = plan.rows
@@ -70,18 +71,55 @@ def _dependency_tables(
             written = rows.of(stage.outputs[0][1]).ravel()
             task = np.stack(np.broadcast_arrays(stage.number, np.arange(len(written)), written), 1)
             for leaf in leaves(stage):
-                if "compartment" in leaf.uses:
+                if leaf.uses & {"compartment", *BRACKET}:
                     read.append(rows.of(plan.slots[leaf], stage.dims))
                     tasks.append(task)
     reader_order, reader_start = grouped(joined(read), rows.end)
-    summer_order, summer_start = grouped(tables["sum_source"], rows.end)
-    rates = zip(plan.rates, plan.rate_slots, strict=True)
+    followed = joined(np.arange(*ranges[step][1:]) for step in steps if isinstance(step, Sum))
+    entries = np.flatnonzero(np.isin(sum_of_entry, followed))
+    order, summer_start = grouped(tables["sum_source"][entries], rows.end)
+    summer_order = entries[order]
     return {
         "reader_start": reader_start,
         "reader": np.concatenate(tasks)[reader_order],
         "summer_start": summer_start,
         "summer": sum_of_entry[summer_order],
         "summer_weight": tables["sum_weight"][summer_order],
-        "rate_stage": [plan.stages.stage(output).number for output in rates],
-        "worklist_size": 1 << rows.end.bit_length(),
+        **_recipes(plan, [s for s in plan.programs[layout.RATES] if s not in steps], ranges),
+    }
+
+
+def _recipes(plan: Plan, steps: Program, ranges: dict[Sum, Any]) -> dict[str, Any]:
+    """How to work out one rate alone: what makes each row, and which rows must be made first.
+
+    `steps` are those that the queue does not keep up to date.
+    """
+    rows = plan.rows
+    makers = np.zeros((rows.end, 2), np.int32)
+    stale, owners, needs = np.zeros(rows.end, bool), [], []
+    for step in steps:
+        if isinstance(step, Sum):
+            if not step.node.uses & {"compartment", "time"}:
+                continue
+            written = rows.of(step.target).ravel()
+            makers[written, 0], makers[written, 1] = -1, np.arange(*ranges[step][1:])
+            links = [_entries(plan, step)[:2]]
+        else:
+            written = rows.of(step.outputs[0][1])
+            makers[written.ravel(), 0], makers[written.ravel(), 1] = (
+                step.number,
+                range(written.size),
+            )
+            sums = (leaf for leaf in leaves(step) if leaf.op != "symbol")
+            links = [[written, rows.of(plan.slots[leaf], step.dims)] for leaf in sums]
+        stale[written] = True
+        for owner, needed in links:
+            owners.append(owner[stale[needed]])
+            needs.append(needed[stale[needed]])
+    order, start = grouped(joined(owners), rows.end)
+    return {
+        "maker": makers,
+        "needs_start": start,
+        "needs": joined(needs)[order],
+        "worklist_size": 1 << (rows.end + len(order)).bit_length(),
     }

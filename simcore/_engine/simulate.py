@@ -114,8 +114,9 @@ def simulate(
 
     Returns:
         A dataset over (run, time) and then any strata. A compartment holds the state at each
-        time, and a transition its count since the previous time, which is 0 at the first. The
-        attributes hold the method and the seed.
+        time, and a transition its count since the previous time. At the first, that is since t0 if
+        this is at most one usual interval earlier, and otherwise 0. The attributes
+        hold the method and the seed.
     """
     import xarray as xr
 

@@ -13,6 +13,7 @@ from simcore._engine.native import library_function
 from simcore._engine.support import check_supported
 from simcore._engine.timetable import flat_schedules
 from simcore._errors import InputError
+from simcore._kernel.solvers import METHODS
 from simcore._model import Model
 
 # PYFUNCTYPE keeps the GIL for the call, and raises what a signal handler raised during it.
@@ -37,7 +38,9 @@ class Simulator(Machine):
         system, method = model._system, settings.method
         if line_list and method != "exact":
             raise InputError(f"the method {method!r} has no single events for a line list.")
-        plan = Plan(system, line_list=line_list, flat=flat_schedules(system, varying))
+        plan = Plan(
+            system, METHODS[method], line_list=line_list, flat=flat_schedules(system, varying)
+        )
         check_supported(plan, method)
         super().__init__(plan, settings, line_list=line_list)
         self.kernel = _Kernel(library_function("simcore._kernel.driver", "advance", self.width))

@@ -110,19 +110,6 @@ def flat_schedules(system: System, varying: Collection[str] | None) -> set[str]:
     return flat
 
 
-def first_times(system: System, t0: float) -> dict[str, np.ndarray]:
-    """Each timed event's listed times, or the first of a repeating one."""
-
-    def evaluate(node: Node) -> np.ndarray:
-        return system.evaluator(node, lambda leaf: system.values[leaf.value[1]]).ravel()
-
-    return {
-        name: _event_times(trigger, t0, evaluate)[0, : None if trigger.every is None else 1]
-        for name, trigger in system.triggers.items()
-        if trigger.timed
-    }
-
-
 def _event_times(trigger: Trigger, t0: float, evaluate: Any) -> np.ndarray:
     columns = [evaluate(node) for node in trigger.at]
     if trigger.every is not None:

@@ -43,23 +43,17 @@ from simcore._kernel.layout import (
     WORK,
 )
 from simcore._kernel.memory import Tables, as_floats, shifted, width
-from simcore._kernel.streams import uniform
+from simcore._kernel.streams import split_mix, uniform
 
 # Where a batch would not pay, this many events go by the direct method before another is tried.
 _DIRECT_EVENTS = 1024.0
 _INNER_CANDIDATES = 2 ** (BATCH - 1) - 1
 _DIGITS = 52
-_GOLDEN = 0x9E3779B97F4A7C15
-_MIXERS = 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 
 
 @inline
 def _digits(key: float, place: int) -> int:
-    """SplitMix64's word at this place in the key's sequence."""
-    word = whole(key * 2.0**53) + (place + 1) * _GOLDEN
-    word = (word ^ (word >> 30)) * _MIXERS[0]
-    word = (word ^ (word >> 27)) * _MIXERS[1]
-    return word ^ (word >> 31)
+    return split_mix(whole(key * 2.0**53), place)
 
 
 @inline

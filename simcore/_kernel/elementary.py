@@ -73,7 +73,7 @@ def _split(x: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _two_to(k: Lanes) -> Lanes:
+def two_to(k: Lanes) -> Lanes:
     """2**k for whole k from -1022 to 1023."""
     return ((k + (2.0**52 + 1023)).bits_as(WORD) << 52).bits_as(REAL)
 
@@ -120,20 +120,20 @@ def _reduced_expm1(x: Lanes) -> tuple[Lanes, Lanes]:
 def exp_moderate(x: Lanes) -> Lanes:
     """The exponential of a number known to lie between -700 and 700."""
     k, p = _reduced_expm1(x)
-    return (1.0 + p) * _two_to(k)
+    return (1.0 + p) * two_to(k)
 
 
 @inline
 def exp(x: Lanes) -> Lanes:
     k, p = _reduced_expm1(smaller(710.0, larger(-746.0, x)))
     half = floor(k * 0.5)
-    return (1.0 + p) * _two_to(half) * _two_to(k - half)
+    return (1.0 + p) * two_to(half) * two_to(k - half)
 
 
 @inline
 def expm1(x: Lanes) -> Lanes:
     k, p = _reduced_expm1(smaller(710.0, larger(-50.0, x)))
-    half_scale = _two_to(k - 1.0)
+    half_scale = two_to(k - 1.0)
     return 2.0 * (half_scale * p + (half_scale - 0.5))
 
 

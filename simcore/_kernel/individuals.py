@@ -6,7 +6,7 @@ when it leaves. A hazard takes a uniformly chosen member first, whatever its clo
 
 from simcore._kernel.elementary import INF
 from simcore._kernel.firing import fire_once
-from simcore._kernel.frame import fail, rounding, run_program, running
+from simcore._kernel.frame import fail, run_program, running
 from simcore._kernel.lanes import Frame, kernel
 from simcore._kernel.layout import (
     ARGUMENTS,
@@ -38,6 +38,7 @@ from simcore._kernel.pool import (
     leave_list,
     members_of,
     new_person,
+    next_due,
     open_pool,
     record_of,
     release_person,
@@ -91,14 +92,14 @@ def _carry_clock(tables: Tables, pool: Pool, channel: int, person: int, state: i
     record = record_of(pool, person)
     if tables.keeps_clock[channel] and record[HEAP_POSITION] >= 0:
         for clock in range(tables.clock_start[state], tables.clock_start[state + 1]):
-            if (tables.clock_base[clock] - record[REASON]) % tables.transition_count == 0:
+            if tables.base_flow[tables.clock_base[clock]] == tables.base_flow[record[REASON]]:
                 record[REASON] = tables.clock_base[clock]
                 return
     stop_clock(pool, person)
 
 
 @kernel
-def transfer(
+def _transfer(
     frame: Frame, tables: Tables, pool: Pool, channel: int, person: int, time: float
 ) -> None:
     """Move the individuals of one firing. `person` is the one whose clock rang, or -1.
@@ -142,15 +143,7 @@ def transfer(
 
 
 @kernel
-def next_due(pool: Pool, stop: float) -> float:
-    """When the next clock rings, or infinity if that is after `stop`."""
-    if pool[0][HEAP_SIZE] and due_at(pool, 0) <= stop + rounding(stop):
-        return min(due_at(pool, 0), stop)
-    return INF
-
-
-@kernel
-def ringing(frame: Frame, tables: Tables, pool: Pool) -> tuple[int, int]:
+def _ringing(frame: Frame, tables: Tables, pool: Pool) -> tuple[int, int]:
     """Return the person whose clock rings next, and the channel of the branch they take."""
     person = pool[2][1]
     base = record_of(pool, person)[REASON]
@@ -162,6 +155,21 @@ def ringing(frame: Frame, tables: Tables, pool: Pool) -> tuple[int, int]:
                 channel = branch
             u -= frame[tables.channel_probability[branch]]
     return person, channel
+
+
+def ring(frame: Frame, tables: Tables) -> int:
+    """Move the individual whose clock rings now, and return the channel."""
+    pool = open_pool(frame, tables)
+    person, channel = _ringing(frame, tables, pool)
+    fire_once(frame, 1, tables, channel)
+    _transfer(frame, tables, pool, channel, person, frame[TIME])
+    return channel
+
+
+def follow_firing(frame: Frame, tables: Tables, channel: int) -> int:
+    """Move the individuals of a channel that has just fired by its rate."""
+    _transfer(frame, tables, open_pool(frame, tables), channel, -1, frame[TIME])
+    return 0
 
 
 def reconcile(frame: Frame, tables: Tables) -> int:
@@ -196,7 +204,7 @@ def move_individuals(frame: Frame, tables: Tables) -> int:
             tracked |= tables.tracked[tables.term_row[term] - tables.state_row] != 0
         left = frame[tables.fired_row + channel] if tracked else 0.0
         while left > 0.0 and running(frame):
-            transfer(
+            _transfer(
                 frame,
                 tables,
                 pool,
@@ -207,9 +215,9 @@ def move_individuals(frame: Frame, tables: Tables) -> int:
             left -= 1.0
     while running(frame) and next_due(pool, end) < INF:
         time = next_due(pool, end)
-        person, channel = ringing(frame, tables, pool)
+        person, channel = _ringing(frame, tables, pool)
         fire_once(frame, 1, tables, channel)
-        transfer(frame, tables, pool, channel, person, time)
+        _transfer(frame, tables, pool, channel, person, time)
         frame[WORK] += 1.0
         fail(frame, frame[WORK] > tables.max_events, TOO_LONG, 0)
     return 0

@@ -83,7 +83,7 @@ FIELDS = {
     # The addresses of compiled functions, which take the frame, the tables and any whole numbers.
     **_fields("int", "stages solver exact fire redraw follow_timetable fire_events"),
     **_fields("int", "fire_batches plan_batches candidate_times"),
-    **_fields("int", "reconcile move_individuals limit_leap"),
+    **_fields("int", "ring follow_firing reconcile move_individuals limit_leap"),
     **_fields("int", "release_gil acquire_gil check_signals"),
     # This call: the block, the output times, and where each recorded row goes.
     **_fields("int", "runs stride time_count record_count tolerate"),
@@ -91,8 +91,8 @@ FIELDS = {
     **_fields("longs", "record_row record_address record_stride"),
     **_fields("longs", "record_whole"),
     # Settings.
-    **_fields("float", "dt tolerance max_events slack instant leap_cost"),
-    **_fields("int", "whole stops_at_knots varies_in_time aggregates_vary step_cost"),
+    **_fields("float", "dt tolerance max_events slack instant leap_cost reach"),
+    **_fields("int", "whole stops_at_knots varies_in_time step_cost"),
     # Where the model's rows are.
     **_fields("int", "kept_end state_row state_count flow_end counts_end"),
     **_fields("int", "rate_row lower_row upper_row watch_row watch_count"),
@@ -103,17 +103,25 @@ FIELDS = {
     **_fields("ints", "sum_row sum_start sum_source"),
     **_fields("floats", "sum_weight"),
     # The network. A base is a transition in one stratum; its channels are its outcomes.
-    **_fields("int", "transition_count base_count channel_count source_count"),
-    **_fields("ints", "channel_start channel_base channel_counter channel_probability"),
+    **_fields("int", "base_count channel_count source_count"),
+    **_fields("ints", "base_flow channel_start channel_base channel_counter channel_probability"),
     **_fields("floats", "base_weight channel_weight channel_cumulative"),
     **_fields("ints", "term_start term_row term_change term_need"),
     **_fields("ints", "source_row exit_start exit_channel"),
     **_fields("floats", "state_order"),
     # What depends on each row, for the queue.
-    **_fields("int", "tree_levels worklist_size sum_count"),
-    **_fields("ints", "reader_start reader worklist tree_start rate_stage"),
+    **_fields("int", "tree_levels tree_size worklist_size sum_count loop_row"),
+    **_fields("ints", "reader_start reader worklist tree_start maker needs_start needs"),
     **_fields("ints", "summer_start summer queued"),
     **_fields("floats", "summer_weight sum_wear"),
+    **_fields("longs", "visit"),
+    # Islands: their own tables and frame, the rows that they keep, and those that go in and out.
+    **_fields("int", "each_island island_count one_step"),
+    **_fields("longs", "island_tables"),
+    **_fields("floats", "island_frame"),
+    **_fields("int", "kept_count shared_count input_count"),
+    **_fields("float", "first_step"),
+    **_fields("ints", "kept_row input_row shared_source input_source output_target island_draws"),
     # Draws, one for each stratum of each distribution.
     **_fields("int", "step_draw_count"),
     **_fields("ints", "draw_family draw_first draw_second draw_row draw_table draw_table_end"),

@@ -10,7 +10,7 @@ from typing import Any
 from llvmlite import ir
 
 from simcore._kernel.lanes import Frame, Lanes, inline
-from simcore._kernel.values import KINDS, SHORT_WORD, WORD, shape_of
+from simcore._kernel.values import KINDS, SHORT_WORD, WORD, Value, shape_of
 
 Tables = Any
 Pointer = Any
@@ -43,6 +43,22 @@ def load_lanes(frame: Frame, floats: Pointer, index: int) -> Lanes:
     """Read consecutive floats, aligned or not, as a row of this frame's width."""
     address = floats.emit("bitcast", floats.shifted(index), frame.code.type)
     return floats.emit("load", address, align=8)
+
+
+@inline
+def gather_lanes(frame: Frame, floats: Pointer, positions: Pointer) -> Lanes:
+    """Read the floats at as many positions as the frame has lanes."""
+    lanes = frame.converted(0.0, frame.code.type.pointee)
+    for lane in range(lanes.width):
+        lanes = lanes.emit("insert_element", lanes, floats[positions[lane]], SHORT_WORD(lane))
+    return lanes
+
+
+@inline
+def lane_numbers(frame: Frame) -> Lanes:
+    """0, 1, 2 and so on."""
+    kind = frame.code.type.pointee
+    return Value(frame.builder, kind([float(lane) for lane in range(kind.count)]))
 
 
 @inline

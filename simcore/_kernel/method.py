@@ -30,3 +30,7 @@ class Method:
     fires_events: bool = False
     fixed_step: bool = False
     clocks: tuple[str, ...] | None = None
+
+    @property
+    def only_events(self) -> bool:
+        return self.fires_events and not self.tolerance

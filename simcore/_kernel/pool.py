@@ -1,5 +1,7 @@
 """The individuals of one run: a list for each compartment, and a heap of their clocks."""
 
+from simcore._kernel.elementary import INF
+from simcore._kernel.frame import rounding
 from simcore._kernel.lanes import Frame, inline, kernel
 from simcore._kernel.layout import (
     DUE,
@@ -146,3 +148,11 @@ def stop_clock(pool: Pool, person: int) -> None:
         _place(pool, position, due_at(pool, child), pool[2][2 * child + 1])
         position = child
     _rise(pool, position, due_at(pool, size), pool[2][2 * size + 1])
+
+
+@kernel
+def next_due(pool: Pool, stop: float) -> float:
+    """When the next clock rings, or infinity if that is after `stop`."""
+    if pool[0][HEAP_SIZE] and due_at(pool, 0) <= stop + rounding(stop):
+        return min(due_at(pool, 0), stop)
+    return INF

@@ -4,8 +4,11 @@ A stream is four rows of the frame, whose floats hold the generator's bits. A la
 only when that lane draws, so its neighbours never affect it.
 """
 
-from simcore._kernel.lanes import Frame, Lanes, Mask, inline, where
+from simcore._kernel.lanes import Frame, Lanes, Mask, inline, where, whole
 from simcore._kernel.values import REAL, WORD
+
+_GOLDEN = 0x9E3779B97F4A7C15
+_MIXERS = 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 
 
 def _rotated(word: Lanes, count: int) -> Lanes:
@@ -46,3 +49,19 @@ def uniform_pair(stream: Frame, active: Mask) -> tuple[Lanes, Lanes]:
     v, s0, s1, s2, s3 = next_uniform(s0, s1, s2, s3)
     keep(stream, active, s0, s1, s2, s3)
     return u, v
+
+
+@inline
+def split_mix(key: Lanes, place: Lanes) -> Lanes:
+    """SplitMix64's word at this place in the key's sequence."""
+    word = key + (place + 1) * _GOLDEN
+    word = (word ^ (word >> 30)) * _MIXERS[0]
+    word = (word ^ (word >> 27)) * _MIXERS[1]
+    return word ^ (word >> 31)
+
+
+@inline
+def branch_off(stream: Frame, parent: Frame, numbers: Lanes) -> None:
+    """Begin numbered streams from the words of another, as runs' streams begin from a seed."""
+    for word in range(4):
+        stream[word] = split_mix(parent[word].bits_as(WORD), whole(numbers)).bits_as(REAL)

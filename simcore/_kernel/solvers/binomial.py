@@ -80,13 +80,30 @@ def _share_out(frame: Frame, tables: Tables, source: int, step: Lanes, live: Mas
 
 
 @kernel
-def _step(frame: Frame, tables: Tables, step: Lanes, end: Lanes, live: Mask) -> None:
-    frame[AT], frame[DT] = frame[TIME], step
+def begin_step(frame: Frame, tables: Tables, live: Mask) -> None:
+    """Set the t and dt of expressions, and make the step's draws."""
+    frame[AT], frame[DT] = frame[TIME], frame[STEP]
     if tables.step_draw_count:
         frame[LIVE] = where(live, 1.0, 0.0)
         run_program(frame, tables, ARGUMENTS)
         for entry in range(tables.step_draw_count):
             call(tables.redraw, frame, tables, tables.step_draws[entry], LIVE)
+
+
+@kernel
+def cut_into_steps(frame: Frame, tables: Tables, live: Mask) -> Lanes:
+    """Cut the way to STOP into equal steps of at most dt. Set STEP, and return their number."""
+    span = frame[STOP] - frame[TIME]
+    steps = larger(-floor(_STEP_ROUNDING - span * (1.0 / tables.dt)), 1.0)
+    stale = live & (absolute(frame[STEP] * steps - span) > 1e-9 * span)
+    if any_of(stale):
+        frame[STEP] = where(stale, span / steps, frame[STEP])
+    return steps
+
+
+@kernel
+def _step(frame: Frame, tables: Tables, step: Lanes, end: Lanes, live: Mask) -> None:
+    begin_step(frame, tables, live)
     run_program(frame, tables, HAZARDS)
     invalid = live & ~all_valid(frame, tables, tables.rate_row, 0.0)
     if any_of(invalid):
@@ -117,13 +134,8 @@ def _step(frame: Frame, tables: Tables, step: Lanes, end: Lanes, live: Mask) -> 
 
 def binomial_step(frame: Frame, tables: Tables) -> int:
     """Step the LIVE lanes toward STOP, and return the work done."""
-    live, span = frame[LIVE] != 0.0, frame[STOP] - frame[TIME]
-    # The way to the next stop is cut into equal steps of at most dt.
-    steps = larger(-floor(_STEP_ROUNDING - span * (1.0 / tables.dt)), 1.0)
-    stale = live & (absolute(frame[STEP] * steps - span) > 1e-9 * span)
-    if any_of(stale):
-        frame[STEP] = where(stale, span / steps, frame[STEP])
-    work = 0
+    live = frame[LIVE] != 0.0
+    steps, work = cut_into_steps(frame, tables, live), 0
     while any_of(live):
         steps -= 1.0
         _step(frame, tables, frame[STEP], frame[STOP] - steps * frame[STEP], live)

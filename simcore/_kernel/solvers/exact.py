@@ -57,4 +57,4 @@ def exact(frame: Frame, tables: Tables, budget: int) -> int:
     return work + tables.step_cost
 
 
-METHOD = Method(exact_step, fires_events=True, clocks=())
+METHOD = Method(exact_step, fires_events=True, clocks=("ring", "follow_firing"))

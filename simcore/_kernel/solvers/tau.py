@@ -199,5 +199,5 @@ METHOD = Method(
     first_step=INF,
     tolerance=0.03,
     fires_events=True,
-    clocks=("move_individuals", "limit_leap"),
+    clocks=("ring", "follow_firing", "move_individuals", "limit_leap"),
 )

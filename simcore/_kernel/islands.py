@@ -1,0 +1,133 @@
+"""Advancing one run's islands, a group of lanes at a time, by the solver of one island's model.
+
+Each island has a random stream and a clock of its own, kept in the whole model's frame. Whenever
+that starts afresh they all do, with new streams that branch off the run's.
+"""
+
+from simcore._kernel.elementary import INF
+from simcore._kernel.frame import run_program, running
+from simcore._kernel.lanes import Frame, any_of, first_lane, kernel, mask_bits, where
+from simcore._kernel.layout import (
+    AT,
+    BAD_DRAW,
+    BATCH_LEFT,
+    CLOCK,
+    DETAIL,
+    LIVE,
+    NULLS_LEFT,
+    RATES,
+    RUNNING,
+    STATUS,
+    STEP,
+    STOP,
+    STREAM,
+    TIME,
+    WINDOW_END,
+    WINDOW_WIDTH,
+    WORK,
+)
+from simcore._kernel.memory import (
+    Pointer,
+    Tables,
+    as_floats,
+    call,
+    gather_lanes,
+    lane_numbers,
+    load_lanes,
+    shifted,
+    store_lanes,
+    width,
+)
+from simcore._kernel.solvers.binomial import begin_step, cut_into_steps
+from simcore._kernel.streams import branch_off
+
+_WORK_LIMIT = 30_000_000
+
+
+def step_islands(frame: Frame, tables: Tables) -> int:
+    """The whole model's solver: bring the inputs up to date, and take every island toward STOP."""
+    frame[AT] = frame[TIME]
+    if tables.one_step:
+        steps = cut_into_steps(frame, tables, True)
+        frame[STOP] -= (steps - 1.0) * frame[STEP]
+        begin_step(frame, tables, True)
+    run_program(frame, tables, RATES)
+    if not running(frame):
+        return 0
+    return call(tables.each_island, tables.island_frame, tables.island_tables, frame, tables)
+
+
+@kernel
+def _enter(frame: Frame, own: Tables, whole: Pointer, tables: Tables, group: int) -> None:
+    lanes = width(frame)
+    kept = shifted(whole, tables.loop_row + group * tables.kept_count * lanes)
+    for item in range(tables.kept_count):
+        frame[tables.kept_row[item]] = load_lanes(frame, kept, item * lanes)
+    sources = shifted(tables.input_source, group * tables.input_count * lanes)
+    for item in range(tables.input_count):
+        value = gather_lanes(frame, whole, shifted(sources, item * lanes))
+        frame[tables.input_row[tables.shared_count + item]] = value
+    for row in range(own.state_row + own.state_count, own.flow_end):
+        frame[row] = 0.0
+    frame[STATUS], frame[WORK] = float(RUNNING), 0.0
+
+
+@kernel
+def _leave(frame: Frame, own: Tables, whole: Pointer, tables: Tables, group: int) -> None:
+    lanes, count = width(frame), own.flow_end - own.state_row
+    kept = shifted(whole, tables.loop_row + group * tables.kept_count * lanes)
+    for item in range(tables.kept_count):
+        store_lanes(kept, item * lanes, frame[tables.kept_row[item]])
+    # An island that did no work has nothing new, and spare lanes do none.
+    busy, most = mask_bits(frame[WORK] > 0.0), 0.0
+    while busy:
+        index = first_lane(busy)
+        busy &= busy - 1
+        lane = shifted(as_floats(frame), index)
+        targets = shifted(tables.output_target, group * count * lanes + index)
+        for item in range(own.state_count):
+            whole[targets[item * lanes]] = lane[(own.state_row + item) * lanes]
+        for item in range(own.state_count, count):
+            whole[targets[item * lanes]] += lane[(own.state_row + item) * lanes]
+        most += lane[WORK * lanes]
+    whole[WORK] += most if own.dt == 0.0 else most / tables.island_count
+
+
+def each_island(frame: Frame, own: Tables, whole: Pointer, tables: Tables) -> int:
+    """`frame` and `own` are the islands' frame and tables, and `whole` is the whole model's frame.
+
+    The run's time moves only once every island has arrived, which may take several calls.
+    """
+    lanes, stop, work = width(frame), whole[STOP], 0
+    afresh, whole[WINDOW_END] = whole[WINDOW_END] == -INF, INF
+    for item in range(tables.shared_count):
+        frame[tables.input_row[item]] = whole[tables.shared_source[item]]
+    arrived = True
+    for group in range((tables.island_count + lanes - 1) // lanes):
+        _enter(frame, own, whole, tables, group)
+        numbers = lane_numbers(frame) + float(group * lanes)
+        if afresh:
+            branch_off(shifted(frame, STREAM), shifted(whole, STREAM), numbers)
+            frame[TIME], frame[CLOCK], frame[STEP] = whole[TIME], whole[TIME], tables.first_step
+            frame[WINDOW_END], frame[WINDOW_WIDTH] = -INF, 1.0
+            frame[BATCH_LEFT], frame[NULLS_LEFT] = 0.0, 1.0
+        live = (numbers < tables.island_count) & (frame[TIME] < stop)
+        while any_of(live) and (tables.one_step or work < _WORK_LIMIT):
+            frame[LIVE], frame[STOP] = where(live, 1.0, 0.0), stop
+            work += call(own.solver, frame, own)
+            live = live & running(frame) & (frame[TIME] < stop)
+        _leave(frame, own, whole, tables, group)
+        arrived &= not any_of(live)
+        failed = mask_bits(~running(frame) & (numbers < tables.island_count))
+        if failed:
+            lane = shifted(as_floats(frame), first_lane(failed))
+            whole[STATUS], whole[TIME] = lane[STATUS * lanes], lane[TIME * lanes]
+            if whole[STATUS] == BAD_DRAW:
+                draw = group * own.step_draw_count + int(lane[DETAIL * lanes])
+                whole[DETAIL] = tables.island_draws[draw * lanes + first_lane(failed)]
+            return work
+        if not (arrived or afresh):
+            break
+    if arrived:
+        whole[TIME] = stop
+    return work
