@@ -6,7 +6,7 @@ Ayoub, Chemaitelly, Seedat, Mumtaz, Makhoul and Abu-Raddad (2020), doi:10.1101/2
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from _study import Study
+from _study import COMPARED, Standing, Study
 
 from simcore import load_model
 from simcore.analysis import outcomes, read_table, reproduction_number, write_csv
@@ -22,13 +22,24 @@ COUNTED = {
     "severe_or_critical": ["onset_severe", "onset_critical"],
     "deaths": ["death"],
 }
-# By column: the published values for WHO regions and countries, and a tolerance.
+SETS_BETA = Standing.CALIBRATED.because("beta was set to give China's R0")
+GIVEN_BETA = Standing.CALIBRATED.because("not a target itself, but rests on calibrated constants")
+MAPPING = Standing.CALIBRATED.because("the mapping of fractions to bands was chosen to match it")
+OLDEST = Standing.CALIBRATED.because("the fatality at 80 and over was chosen to match it")
+TOO_HIGH = Standing.KNOWN_MISS.because("cause unknown; the two regions are high by a like factor")
+# By column: the published values for WHO regions and countries, a tolerance, and their standing.
 PUBLISHED = {
-    "R0_mode": ({"AFR": 1.05, "EUR": 2.05, "AMR": 1.65}, 0.05),
-    "infected": ({"AFR": 22.5, "EUR": 69, "AMR": 53, "Italy": 75.5, "Pakistan": 33}, 4),
-    "severe_or_critical": ({"AFR": 3.3, "EUR": 13}, 0.7),
-    "deaths": ({"AFR": 0.5, "EUR": 3.9, "AMR": 2}, 0.25),
-    "median_age": ({"AFR": 18.9, "EUR": 41.7}, 0.1),
+    "R0": ({"China": 2.10}, 0.005, SETS_BETA),
+    "R0_mode": ({"AFR": 1.05, "EUR": 2.05, "AMR": 1.65}, 0.05, GIVEN_BETA),
+    "infected": ({"AFR": 22.5, "EUR": 69, "AMR": 53, "Italy": 75.5, "Pakistan": 33}, 4, GIVEN_BETA),
+    "severe_or_critical": ({"AFR": 3.3, "EUR": 13}, 0.7, GIVEN_BETA),
+    "deaths": ({"AFR": 0.5, "EUR": 3.9, "AMR": 2}, 0.25, GIVEN_BETA),
+    "median_age": ({"AFR": 18.9, "EUR": 41.7}, 0.1, COMPARED),
+    "index_susceptibility": ({"AFR": 28.2, "EUR": 53.7}, 0.1, TOO_HIGH),
+    "index_f_mild": ({"AFR": 87.2, "EUR": 83.1}, 0.1, MAPPING),
+    "index_f_severe": ({"AFR": 10.2, "EUR": 9.6}, 0.1, MAPPING),
+    "index_f_critical": ({"AFR": 2.7, "EUR": 7.4}, 0.1, MAPPING),
+    "index_case_fatality": ({"AFR": 0.5, "EUR": 2.4}, 0.1, OLDEST),
 }
 PEAK_DAYS = {"Italy": 122, "Pakistan": 350}
 
@@ -106,13 +117,16 @@ write_csv(regions, study.out / "regions.csv")
 
 places = pd.concat([regions, countries])
 study.check("countries", 159, len(countries))
-for column, (values, tolerance) in PUBLISHED.items():
+for column, (values, tolerance, mark) in PUBLISHED.items():
     for place, published in values.items():
         if not (study.quick and column in COUNTED and place in regions.index):
-            study.check(f"{place}: {column}", published, places[column][place], absolute=tolerance)
-study.check_range("Niger: R0_mode", "below 1", countries.R0_mode["Niger"], low=0, high=1)
+            value = places[column][place]
+            study.check(f"{place}: {column}", published, value, absolute=tolerance, mark=mark)
+niger = countries.R0_mode["Niger"]
+study.check_range("Niger: R0_mode", "below 1", niger, low=0, high=1, mark=GIVEN_BETA)
 for place, published in PEAK_DAYS.items():
-    study.check(f"{place}: peak_day", published, countries.peak_day[place], relative=0.1)
+    day = countries.peak_day[place]
+    study.check(f"{place}: peak_day", published, day, relative=0.1, mark=GIVEN_BETA)
 correlation = countries.R0.corr(countries.median_age)
 study.check_range("correlation of R0 with median age", "strong", correlation, low=0.9, high=1)
 

@@ -6,9 +6,9 @@ import warnings
 import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
-from _study import Study
+from _study import COMPARED, Standing, Study
 from matplotlib.figure import Figure
-from scipy.stats import wilcoxon
+from scipy.stats import sem, wilcoxon
 
 from simcore import SimcoreWarning, simulate
 from simcore.analysis import kalman_filter, profile_over_time, read_series
@@ -27,6 +27,16 @@ KOELN_POPULATION = 1_085_664
 # The paper only draws these, so the values are those of an independent implementation.
 RERUN_CITIES = {"Köln": (1.05, 0.55), "Münster": (1.25, 0.23)}
 RERUN_MEANS = {"some pre day": (0.59, 0.48), "all pre days": (0.65, 0.47)}
+RERUN = Standing.RERUN.because("the paper only draws it; the value is a separate implementation's")
+CHOSEN_DAY = Standing.CALIBRATED.because("the day of selection is the one that gives this number")
+WILCOXON = {
+    "some pre day": Standing.KNOWN_MISS.because(
+        "regions that had only just reached 30 cases have estimates on the edge of the grid"
+    ),
+    "all pre days": Standing.CALIBRATED.because("this subset was chosen with the result in view"),
+}
+EXTRA_DAY = Standing.KNOWN_MISS.because("cause unknown; the paper used the next day's release")
+LEVEL_CASES = Standing.KNOWN_MISS.because("the estimated beta is just above the threshold of 1/3")
 
 
 def main():
@@ -61,7 +71,9 @@ def read_data(study):
     chosen = cases.columns[cases.loc[CHOSEN_BY] >= FIRST_CASES]
     regions = pd.DataFrame({"N": [known[key.lstrip("0")]["population"] for key in chosen]}, chosen)
     regions.loc[CITIES["Köln"], "N"] = KOELN_POPULATION
-    study.check("regions", 320, len(regions))
+    study.check("regions", 320, len(regions), mark=CHOSEN_DAY)
+    days_above = (cases[CITIES["Köln"]] > FIRST_CASES).sum()
+    study.check("Köln days above 30 cases", 27, days_above, mark=EXTRA_DAY)
     return cases, regions
 
 
@@ -113,11 +125,11 @@ def compare_regions(study, cases, regions, over_time, paired):
         before, after = pre[days >= least], post[days >= least]
         where = f"{len(before)} regions with {name}"
         for period, expected, rates in zip(("pre", "post"), rerun, (before, after), strict=True):
-            study.check(
-                f"mean beta {period}, {where} (rerun)", expected, rates.mean(), absolute=0.05
-            )
+            quantity = f"mean beta {period}, {where} (rerun)"
+            study.check(quantity, expected, rates.mean(), absolute=0.05, mark=RERUN)
         p = wilcoxon(before, after).pvalue
-        study.check_range(f"Wilcoxon p, {where}", "< 0.01", p, low=-np.inf, high=0.01)
+        quantity = f"Wilcoxon p, {where}"
+        study.check_range(quantity, "< 0.01", p, low=-np.inf, high=0.01, mark=WILCOXON[name])
         paired.scatter(before, after, s=14, label=where)
     paired.axline((0, 0), slope=1, color="black", linestyle=":")
     paired.set(title="Before and after the measures", xlabel="β, 17-19 March")
@@ -149,7 +161,8 @@ def follow_city(study, city, cases, regions, seeds, axes):
     for period, days, expected in zip(
         ("pre", "post"), (PRE, POST), RERUN_CITIES[city], strict=True
     ):
-        study.check(f"{city} beta {period} (rerun)", expected, daily[days].mean(), absolute=0.15)
+        quantity = f"{city} beta {period} (rerun)"
+        study.check(quantity, expected, daily[days].mean(), absolute=0.15, mark=RERUN)
     rates = {name: daily[days].mean() for name, days in SCENARIOS.items()}
     totals = cases[CITIES[city]].rename("cases")
     totals = totals[totals >= FIRST_CASES]
@@ -161,7 +174,9 @@ def follow_city(study, city, cases, regions, seeds, axes):
     for name, rate in rates.items():
         runs = filtered.simulate(until=HORIZON, parameters={"beta": rate}).isel(time=slice(1, None))
         new = runs["onset"].mean("run").values
-        rule, holds = ("falls", new[-1] < new[0])
+        # Level cases would fall in half of all seeds, so a fall must be beyond chance.
+        change = runs["onset"].isel(time=-1) - runs["onset"].isel(time=0)
+        rule, holds = ("falls by over 4 standard errors", change.mean() < -4 * sem(change))
         if name == "lifted":
             rule, holds = ("more than triples", new[-1] > 3 * new[0])
         study.check_that(
@@ -170,6 +185,7 @@ def follow_city(study, city, cases, regions, seeds, axes):
             f"{new[0]:.0f} to {new[-1]:.0f} at beta {rate:.2f}",
             rule=rule,
             holds=holds,
+            mark=LEVEL_CASES if (city, name) == ("Köln", "continued") else COMPARED,
         )
         axes.plot(runs["date"], new, label=f"measures {name}, β = {rate:.2f}")
         axes.fill_between(runs["date"], *runs["onset"].quantile([0.025, 0.975], "run"), alpha=0.2)

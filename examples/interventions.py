@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from _study import Study
+from _study import COMPARED, Standing, Study
 
 from simcore.analysis import compare, outcomes, plot_ensemble, reproduction_number, write_csv
 from simcore.runners import run_ensemble
@@ -27,6 +27,9 @@ PUBLISHED = {
     "added by 50% tracing (points)": ([54, 52, 49, 74], 4),
     "added by 50% masks (points)": ([31, 32, 29, 0], 4),
 }
+ALGEBRA = Standing.CONSTRUCTED.because("it is algebra on the formula for beta")
+STAND_INS = Standing.KNOWN_MISS.because("the authors' file has 180; the rest are stand-ins")
+FEW_RUNS = Standing.ROUGH.because("day 90 is in the exponential phase, and tails need many runs")
 
 
 def ladder(setting: str, seeds: int = 50) -> list[str]:
@@ -37,6 +40,7 @@ def ladder(setting: str, seeds: int = 50) -> list[str]:
 
 
 study = Study(__doc__)
+noisy = FEW_RUNS if study.quick else COMPARED
 runs = run_ensemble(
     "interventions",
     study.out / "runs.h5",
@@ -57,6 +61,7 @@ for name, part in (("infections", year), ("infections_by_day_90", early)):
     table = table.join(part[["median", "lower", "upper"]].add_prefix(f"{name}_"))
 table["deaths_median"] = DEATHS_PER_INFECTION * year["median"]
 write_csv(table, study.out / "scenarios.csv")
+study.check("scenarios recovered", 216, (~table.stand_in.astype(bool)).sum(), mark=STAND_INS)
 
 relative, averted = {}, []
 for position, setting in enumerate(DISTANCING):
@@ -66,10 +71,12 @@ for position, setting in enumerate(DISTANCING):
     attack = 100 * total[0] / table.loc[names[0], "N"]
     found = [attack, distancing, 100 * (1 - by_day_90[1] / by_day_90[0]), tracing, masks]
     for (quantity, (published, tolerance)), value in zip(PUBLISHED.items(), found, strict=True):
-        study.check(f"{setting}: {quantity}", published[position], value, absolute=tolerance)
+        target, mark = published[position], noisy if "day 90" in quantity else COMPARED
+        study.check(f"{setting}: {quantity}", target, value, absolute=tolerance, mark=mark)
     words, least = ("over two-thirds", 200 / 3) if setting == "rural" else ("nearly all", 90)
     share = 100 * by_day_90[0] / total[0]
-    study.check_range(f"{setting}: uncontrolled by day 90 (%)", words, share, low=least, high=100)
+    quantity = f"{setting}: uncontrolled by day 90 (%)"
+    study.check_range(quantity, words, share, low=least, high=100, mark=noisy)
     relative[setting] = 100 * (1 - total[2] / total[1])
     averted.append(
         compare(runs, names[0], scenarios=names, variables="infection", outcomes="total")
@@ -84,16 +91,24 @@ saved = saved.add_prefix("infections_").join(DEATHS_PER_INFECTION * saved.add_pr
 write_csv(saved, study.out / "averted.csv")
 city, later = ladder("large_urban"), ladder("large_urban", seeds=100)
 study.check("large_urban: deaths averted", 12_100, saved["deaths_median"][city[3]], absolute=150)
+ends = saved.loc[city[3], ["deaths_lower", "deaths_upper"]]
+quantity = "large_urban: deaths averted, 95% range"
+study.check_interval(quantity, (11_900, 12_200), ends, absolute=150, mark=noisy)
+traced = year.loc[city[2], ["upper", "lower"]]
+ends = 100 * (year["median"][city[1]] - traced) / year["median"][city[0]]
+quantity = "large_urban: added by 50% tracing (points), 95% range"
+study.check_interval(quantity, (49, 62), ends, absolute=4, mark=noisy)
 for step in (2, 3):
     ratio = 100 * early["median"][city[step]] / early["median"][later[step]]
     quantity = f"large_urban: day 90, 50 seeds against 100, distancing {STEPS[step]} (%)"
-    study.check_range(quantity, "about half", ratio, low=40, high=60)
+    study.check_range(quantity, "about half", ratio, low=40, high=60, mark=noisy)
 
 for kind, (strict, relaxed, published) in RELAXED.items():
     cases = {"distancing": [strict, relaxed, relaxed], "masks": [0, 0, 1]}
     target, unmasked, masked = reproduction_number("interventions", parameters=cases)
     coverage = 100 * (unmasked - target) / (unmasked - masked)  # R is linear in the coverage
-    study.check(f"{kind}: masks that offset relaxing (%)", published, coverage, absolute=0.5)
+    quantity = f"{kind}: masks that offset relaxing (%)"
+    study.check(quantity, published, coverage, absolute=0.5, mark=ALGEBRA)
 
 figure, grid = plt.subplots(2, 2, figsize=(10, 6.5), layout="constrained")
 for ax, setting in zip(grid.flat, DISTANCING, strict=True):

@@ -5,7 +5,7 @@ doi:10.1016/j.gaceta.2020.05.003
 
 import numpy as np
 import pandas as pd
-from _study import Study
+from _study import Standing, Study
 
 from simcore.analysis import fit_latent_infections, read_series
 
@@ -58,6 +58,32 @@ TOTALS = {  # infected and active
     "cases": (823_000, 351_000),
     "deaths": (2_820_000, 720_000),
 }
+INTERVALS = {  # the published 95% intervals of R, for each phase
+    "admissions": [(5.46, 7.09), (1.10, 2.63), (0.15, 1.17)],
+    "cases": [(6.75, 7.39), (1.92, 2.74), (0.5, 1.05)],
+    "deaths": [(5.5, 7.51), (0.16, 1.57)],
+}
+READINGS = Standing.CALIBRATED.because(
+    "the scale of the growth's noise and the unobserved first days were chosen with it in view"
+)
+SCALING = Standing.CONSTRUCTED.because("the share only scales the fitted totals")
+OTHER_METHOD = Standing.KNOWN_MISS.because("the paper's intervals are by an unknown method")
+BELOW = Standing.KNOWN_MISS.because("cause unknown; it is within the estimate's own tolerance")
+
+
+def check_intervals(study, fits):
+    """Each end gets the tolerance of its estimate."""
+    for name, intervals in INTERVALS.items():
+        found = fits[name].estimates.filter(like="R[", axis=0)
+        for phase, ends, (_, limit) in zip(found.index, intervals, REPRODUCTION[name], strict=True):
+            mark = READINGS if (name, phase) == ("admissions", "R[before]") else OTHER_METHOD
+            ours = found.loc[phase, ["lower", "upper"]]
+            study.check_interval(
+                f"{name}: {phase}, interval", ends, ours, absolute=limit, mark=mark
+            )
+    (low, high), first = INTERVALS["cases"][0], fits["cases"].estimates.at["R[before]", "estimate"]
+    quantity = "cases: R[before], inside the published interval"
+    study.check_range(quantity, REPRODUCTION["cases"][0][0], first, low=low, high=high, mark=BELOW)
 
 
 def check(study, fits, population):
@@ -65,12 +91,14 @@ def check(study, fits, population):
     for name, published in REPRODUCTION.items():
         found = estimates[name].filter(like="R[")
         for (phase, value), (target, tolerance) in zip(found.items(), published, strict=True):
-            study.check(f"{name}: {phase}", target, value, absolute=tolerance)
-    for name, (infected, active) in TOTALS.items():
-        study.check(f"{name}: infected", infected, estimates[name]["infected"], relative=0.05)
-        study.check(f"{name}: active", active, estimates[name]["active"], relative=0.10)
+            study.check(f"{name}: {phase}", target, value, absolute=tolerance, mark=READINGS)
+    for name, totals in TOTALS.items():
+        for kind, total, share in zip(("infected", "active"), totals, (0.05, 0.10), strict=True):
+            found = estimates[name][kind]
+            study.check(f"{name}: {kind}", total, found, relative=share, mark=READINGS)
     for name, ratio in (estimates["admissions, half the share"] / estimates["admissions"]).items():
-        study.check(f"half the share admitted: factor on {name}", 1 if "[" in name else 2, ratio)
+        quantity = f"half the share admitted: factor on {name}"
+        study.check(quantity, 1 if "[" in name else 2, ratio, mark=SCALING)
 
     admitted, confirmed = (fits[name].data["MD"].sum() for name in ("admissions", "cases"))
     study.check("Madrid: admissions per 100 cases", 82, 100 * admitted / confirmed, absolute=2)
@@ -90,6 +118,7 @@ def main():
         for name, (column, settings) in FITS.items()
     }
     check(study, fits, regions["population"])
+    check_intervals(study, fits)
 
     estimates = pd.concat({name: fit.estimates for name, fit in fits.items()}, names=["data"])
     estimates.to_csv(study.out / "estimates.csv")

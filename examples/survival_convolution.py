@@ -6,7 +6,7 @@ The published numbers are the April preprint's, doi:10.1101/2020.04.16.20067306.
 from functools import partial
 
 import pandas as pd
-from _study import Study
+from _study import COMPARED, Standing, Study
 
 from simcore.analysis import fit_survival_convolution, read_series
 
@@ -14,7 +14,7 @@ SOURCE = """\
 It holds Worldometer's daily cases to 13 April 2020 for China, South Korea, Italy and the US, in
 the columns country, date and new_cases. They are the differences of Total Cases in the Data folder
 of https://github.com/abaghiyan/COVID-19-Data-from-Worldometers (commit 493cd7f).
-docs/studies/survival-convolution.md gives the first rows, which come from the preprint."""
+The first rows come from the preprint."""
 DESIGNS = {
     "China": {"fit_through": "2020-02-04"},
     "South Korea": {"fit_through": "2020-03-04"},
@@ -61,6 +61,12 @@ TOTAL_INTERVALS = {
     "Italy": (179_956, 262_224),
     "US": (763_985, 1_131_023),
 }
+FLAT_LOSS = Standing.KNOWN_MISS.because(
+    "the loss is almost flat, and lowest at the last lead tried"
+)
+TWO_VALUES = Standing.KNOWN_MISS.because("the preprint gives 13 elsewhere, which is reproduced")
+GIVEN_LEAD = Standing.CALIBRATED.because("the lead is fixed at the published one")
+END_RULE = Standing.CALIBRATED.because("the rule for an epidemic's end was chosen to give the date")
 
 
 def as_in_paper(fit):
@@ -73,18 +79,22 @@ def as_in_paper(fit):
 def check_estimates(study, fits):
     for country, fit in fits.items():
         estimates, curves = as_in_paper(fit)["estimate"], fit.project()["estimate"]
+        check = partial(study.check, mark=GIVEN_LEAD if country == "US" else COMPARED)
         if country in LEADS:
-            study.check(f"{country}: lead", LEADS[country], estimates["lead"])
+            check(f"{country}: lead", LEADS[country], estimates["lead"])
         for k, rate in enumerate(RATES[country]):
             tolerance = 0.005 if country == "US" else 0.002
-            study.check(f"{country}: a{k}", rate, estimates[f"a{k}"], absolute=tolerance)
+            check(f"{country}: a{k}", rate, estimates[f"a{k}"], absolute=tolerance)
         for day, value in REPRODUCTION[country].items():
-            study.check(f"{country}: R on {day}", value, curves["R"][day], absolute=0.01)
+            check(f"{country}: R on {day}", value, curves["R"][day], absolute=0.01)
         if days := DAYS_UNTIL_R_BELOW_1.get(country):
             wait = fit.outcomes().at["R_below_1", "estimate"] - fit.data.index[0].date()
-            study.check(f"{country}: days until R < 1", days, wait.days)
+            check(f"{country}: days until R < 1", days, wait.days)
+            if country == "South Korea":
+                quantity = f"{country}: days until R < 1, as in the results section"
+                check(quantity, 14, wait.days, mark=TWO_VALUES)
         for day, total in TOTALS.get(country, {}).items():
-            study.check(f"{country}: total by {day}", total, curves["total"][day], relative=0.001)
+            check(f"{country}: total by {day}", total, curves["total"][day], relative=0.001)
 
 
 def check_outcomes(study, fits):
@@ -92,15 +102,18 @@ def check_outcomes(study, fits):
     for name, cases in (("peak_cases", 665), ("total_by_peak", 4_300)):
         quantity = f"South Korea: {name.replace('_', ' ')}"
         study.check(quantity, cases, korea[name], relative=0.001, absolute=1)
-    study.check_date("US: highest R", "2020-03-09", fits["US"].project()["estimate"]["R"].idxmax())
-    study.check_date("US: R < 1", "2020-04-09", us["R_below_1"])
-    study.check_date("US: peak", "2020-04-09", us["peak"])
-    study.check("US: total by peak", 468_853, us["total_by_peak"], relative=0.001)
+    highest = fits["US"].project()["estimate"]["R"].idxmax()
+    study.check_date("US: highest R", "2020-03-09", highest, mark=GIVEN_LEAD)
+    study.check_date("US: R < 1", "2020-04-09", us["R_below_1"], mark=GIVEN_LEAD)
+    study.check_date("US: peak", "2020-04-09", us["peak"], mark=GIVEN_LEAD)
+    study.check("US: total by peak", 468_853, us["total_by_peak"], relative=0.001, mark=GIVEN_LEAD)
     for country, factor, total, share, end, days in ENDINGS:
         name = country if factor == 1 else f"{country}, decline {1 - factor:.0%} slower"
         found = fits[country].outcomes(until=UNTIL[country], slope_factor=factor)["estimate"]
-        study.check(f"{name}: total", total, found["total"], relative=share)
-        study.check_date(f"{name}: end", end, found["end"], days=days)
+        mark = GIVEN_LEAD if country == "US" else COMPARED
+        study.check(f"{name}: total", total, found["total"], relative=share, mark=mark)
+        mark = END_RULE if factor == 1 else mark
+        study.check_date(f"{name}: end", end, found["end"], days=days, mark=mark)
 
 
 def check_intervals(study, fits):
@@ -125,6 +138,7 @@ def main():
     )
     fits = {country: estimate(cases[country], **design) for country, design in DESIGNS.items()}
     compared = fits | {"US": estimate(cases["US"], **DESIGNS["US"] | {"lead": US_LEAD}, refits=0)}
+    study.check("US: lead", US_LEAD, fits["US"].estimates.at["lead", "estimate"], mark=FLAT_LOSS)
     check_estimates(study, compared)
     check_outcomes(study, compared)
     if not study.quick:

@@ -12,10 +12,12 @@ class Checks(dict):
         with (out / "checks.csv").open(newline="", encoding="utf-8") as file:
             reader = csv.DictReader(file)
             rows = list(reader)
-        assert reader.fieldnames == ["quantity", "published", "reproduced", "tolerance", "holds"]
         super().__init__((row["quantity"], row) for row in rows)
         assert len(self) == len(rows) > 0, "each check needs a name of its own"
         self.out = out
+
+    def marked(self, standing):
+        return {quantity for quantity, row in self.items() if row["standing"] == standing}
 
     @property
     def misses(self):
@@ -39,14 +41,20 @@ def run_script(repository, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def run_study(run_script, tmp_path_factory):
-    """Run the cut-down version of a study on one core, and return its `Checks`."""
+def run_study(run_script, repository, tmp_path_factory):
+    """Run the cut-down version of a study on one core, and return its `Checks`.
 
-    def run(name, *arguments, data=None):
+    Any miss must be a known one, and `page` must give the number of those.
+    """
+
+    def run(name, *arguments, page, data=None):
         out = tmp_path_factory.mktemp(f"{name}_out")
         source = ["--data", data] if data else []
         process = run_script(name, "--quick", "--jobs", 1, "--out", out, *source, *arguments)
         assert process.returncode == 0, process.stderr
-        return Checks(out)
+        checks = Checks(out)
+        text = (repository / "docs" / "studies" / f"{page}.md").read_text(encoding="utf-8")
+        assert f" {len(checks.marked('known to miss'))} known to miss" in " ".join(text.split())
+        return checks
 
     return run

@@ -3,9 +3,10 @@ import pytest
 
 
 def test_age_structure(run_study, data):
-    checks = run_study("age_structure", data=data)
+    checks = run_study("age_structure", page="age-structure", data=data)
     assert {"EUR: R0_mode", "Italy: infected", "Pakistan: peak_day"} <= set(checks)
-    assert not checks.misses
+    assert checks.misses == {"AFR: index_susceptibility", "EUR: index_susceptibility"}
+    assert {"China: R0", "EUR: index_f_critical"} <= checks.marked("after calibration")
     countries = pd.read_csv(checks.out / "countries.csv", index_col="country")
     assert countries.R0["China"] == pytest.approx(2.10, abs=0.005)
     assert (countries.young_R0 > countries.R0).all()

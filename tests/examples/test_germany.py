@@ -1,11 +1,13 @@
 def test_the_cut_down_study(run_study, data):
-    checks = run_study("germany_enkf", data=data)
+    checks = run_study("germany_enkf", page="germany", data=data)
     # Köln's rate lies at the threshold, and the wider Wilcoxon test depends on the grid.
-    allowed = {
+    known = {
+        "Köln days above 30 cases",
         "Köln daily cases, 5 to 18 April, measures continued",
         "Wilcoxon p, 140 regions with some pre day",
     }
-    assert checks.misses <= allowed <= checks.keys()
+    assert checks.misses <= known == checks.marked("known to miss")
+    assert checks["Köln days above 30 cases"]["reproduced"] == "28"
     assert (checks.out / "germany.png").is_file()
 
 
