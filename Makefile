@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# The public data sets, which the studies and some tests and benchmarks read. See docs/studies.
+# The public data sets, which the studies and some tests and benchmarks read. See docs/public-data.md.
 SIMCORE_DATA ?= ../shared/data
 export SIMCORE_DATA
 STUDIES := germany_enkf survival_convolution age_structure spain_lockdown interventions
@@ -32,8 +32,11 @@ bench: $(VENV)/.bench
 
 validate: $(VENV)/.sbml
 	$(BIN)/python benchmarks/dsmts.py --data "$(SIMCORE_DATA)"
+	$(BIN)/python benchmarks/london.py --data "$(SIMCORE_DATA)"
+	$(BIN)/python benchmarks/published_fits.py --data "$(SIMCORE_DATA)"
 	$(BIN)/python benchmarks/interval_coverage.py
 
+# Runs them all, then fails if any had a miss that its script does not list as known.
 studies: $(VENV)/.core
 	status=0; for study in $(STUDIES); do \
 	  $(BIN)/python examples/$$study.py --data "$(SIMCORE_DATA)" --out out/$$study || status=1; \
