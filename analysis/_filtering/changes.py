@@ -131,7 +131,7 @@ class Change:
         ended: dict[str, str] = {}
         flows, observations = system.flows.values(), system.observations.values()
         pairs: list[Any] = [*(flow.dwell for flow in flows if flow.dwell), *observations]
-        roots = [node for pair in pairs for node in (pair.first, pair.second)]
+        roots = [node for pair in pairs for node in pair.arguments]
         roots += [n for flow in flows for n in (flow.rate, *(b.probability for b in flow.branches))]
         roots += [n for flow in flows if flow.noise for n in (flow.noise.first, flow.noise.second)]
         for event, trigger in system.triggers.items():

@@ -41,7 +41,7 @@ class Follower:
         for name, values in reports.values.items():
             observation = self.observations[name]
             self.densities[name] = Density(observation.family, (block.size, *values.shape[1:]))
-            roots = [plan.lowered(observation.first), plan.lowered(observation.second)]
+            roots = list(map(plan.lowered, observation.arguments))
             self._formulas[name] = Formula(system.evaluator, roots)
             if any("weekday" in root.uses for root in roots) and system.scope.start:
                 self._day_shares[name] = windows.day_shares(observation, system.scope.start)
@@ -65,7 +65,7 @@ class Follower:
         block.history = history and history.extended(stops, into)
 
     def arguments(self, name: str, row: int) -> list[np.ndarray]:
-        """The two arguments of an observation's distribution, broadcastable to (runs, *strata)."""
+        """The arguments of an observation's distribution, broadcastable to (runs, *strata)."""
         block, observation = self.block, self.observations[name]
         known: dict[Node, Any] = {TIME: self.reports.times[row]}
         if name in self._day_shares:

@@ -35,7 +35,7 @@ def about_estimates(
         estimate, lower, upper = (
             search.estimates[k][column] for k in ("estimate", "lower", "upper")
         )
-        scale = np.log if prior.family == "loguniform" else np.asarray
+        scale = np.log if prior.logarithmic else np.asarray
         # A head count cannot reach a bound such as 0.5.
         whole = np.array([np.ceil(prior.low), np.floor(prior.high)])
         ends = whole if space.whole[column] and not bayesian else np.array(_bounds(prior))
@@ -143,7 +143,7 @@ def _is_as_wide(
     prior: Prior, lower: float, upper: float, ends: np.ndarray, tails: list[float] | None
 ) -> bool:
     """Whether an interval is about the prior's own: that of `tails`, or else its whole range."""
-    scale = np.log if prior.family == "loguniform" else np.asarray
+    scale = np.log if prior.logarithmic else np.asarray
     allowed = np.ptp(scale(ends if tails is None else prior.ppf(tails)))
     if not (math.isfinite(allowed) and np.ptp(scale([lower, upper])) >= _UNINFORMED * allowed):
         return False

@@ -84,8 +84,8 @@ class _Sampler:
         for name, array in zip(self._reported, self.arrays, strict=False):
             shape, observation = (block.size, *array.shape[2:]), self._follower.observations[name]
             arguments = self._follower.arguments(name, row)
-            first, second = (np.broadcast_to(a, shape)[self._runs] for a in arguments)
-            array[:, row] = draw(observation, first, second, block.seed, self._runs, block.time)
+            arguments = [np.broadcast_to(a, shape)[self._runs] for a in arguments]
+            array[:, row] = draw(observation, arguments, block.seed, self._runs, block.time)
             array[block.failed[self._runs], row] = np.nan
 
     def track(self, block: Block, row: int) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
-from scipy import stats
 
 from simcore import InputError
 from simcore._inputs import check_whole, shown
@@ -76,14 +75,11 @@ def _discretized(text: Any, rounding: Rounding) -> np.ndarray:
     declared = read_distribution(text, Scope(), WAITING_TIMES)
     if (declared.first + declared.second).uses:
         raise InputError(f"the arguments of {shown(text)} must be numbers.")
-    first, second = (
-        float(Evaluator({}, {})(node, lambda _: np.nan))
-        for node in (declared.first, declared.second)
-    )
-    if declared.family in ("fixed", "empirical"):
-        return _from_values(declared, first, rounding)
+    arguments = [Evaluator({}, {})(node, lambda _: np.nan)[()] for node in declared.arguments]
+    if declared.kind.law is None:
+        return _from_values(declared, float(arguments[0]), rounding)
     with np.errstate(all="ignore"):
-        law = _continuous(declared.family, first, second)
+        law = declared.kind.frozen(*arguments)
         if not (np.isfinite(law.median()) and law.support()[0] >= 0):
             raise InputError(f"{shown(text)} is not a distribution of delays. Check its arguments.")
         if law.sf(MAX_DELAY) > _TAIL:
@@ -98,17 +94,6 @@ def _discretized(text: Any, rounding: Rounding) -> np.ndarray:
             return _shared_between_days(law.ppf((np.arange(1000) + 0.5) / 1000), np.ones(1000))
         chances = np.append(law.cdf(0.5), law.pdf(days[1:]))
     return chances / chances.sum()
-
-
-def _continuous(family: str, first: float, second: float) -> Any:
-    match family:
-        case "uniform":
-            return stats.uniform(first, second - first)
-        case "lognormal":
-            return stats.lognorm(second, scale=np.exp(first))
-        case "weibull":
-            return stats.weibull_min(first, scale=second)
-    return stats.gamma(first, scale=second)
 
 
 def _from_values(declared: Distribution, value: float, rounding: Rounding) -> np.ndarray:

@@ -174,7 +174,7 @@ class Matrices:
         return found.reshape(len(found), -1)
 
     def _law(self, declared: Distribution, present: np.ndarray) -> Law:
-        return Law(declared, self._cells(declared.first), self._cells(declared.second), present)
+        return Law(declared, list(map(self._cells, declared.arguments)), present)
 
     def _dwell_law(self, name: str, loss: Term) -> Law:
         flow = self.model.system.flows[name]
@@ -182,14 +182,7 @@ class Matrices:
         # The last label has no next one to move to.
         present = np.isin(np.arange(self.model.cells if flow.move else 1), loss.effect.col)
         law = self._law(flow.dwell, present[None])
-        a, b, family = law.first, law.second, flow.dwell.family
-        valid: dict[str, np.ndarray | bool] = {
-            "gamma": a > 0,
-            "weibull": a > 0,
-            "lognormal": True,
-            "uniform": (a >= 0) & (b >= a),
-        }
-        if not np.all(valid.get(family, a >= 0) & (b >= 0) & np.isfinite(a + b)):
+        if not law.is_wait:
             raise InputError(f"transitions.{name}: the arguments of its dwell are out of range.")
         return law
 

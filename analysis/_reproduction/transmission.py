@@ -26,7 +26,6 @@ from simcore._internals import (
 from simcore.analysis._reproduction.linear_rates import linear_form, members, over
 from simcore.analysis._reproduction.roles import Change, Roles
 from simcore.analysis._reproduction.steps import slowing, with_noise_as_gamma
-from simcore.analysis._reproduction.waiting_times import INTEGRABLE
 
 MOST_DRAWS = 2  # each multiplies the work by the 65 nodes of a quadrature
 
@@ -145,7 +144,7 @@ class Transmission:
         most = MOST_DRAWS if self.step else 1
         for draw in (draws := symbols([form], "draw")):
             pooled = any(n.op in AGGREGATES and "draw" in n.uses for n in walk([form]))
-            if len(draws) > most or pooled or self.draws[draw].family not in INTEGRABLE:
+            if len(draws) > most or pooled or self.draws[draw].kind.whole:
                 who = "The exits of a compartment" if self.step else "It"
                 raise InputError(
                     f"the rate cannot be averaged over the draw {draw.value[1]!r}. {who} may use "

@@ -21,7 +21,6 @@ _STEPS = np.arange(-32, 33) / 8
 _LOW, _HIGH = special.expit(np.pi * np.sinh(_STEPS)), special.expit(-np.pi * np.sinh(_STEPS))
 _WEIGHTS = np.pi * np.cosh(_STEPS) * _LOW * _HIGH / 8
 _SHORTEST = 1e-12
-INTEGRABLE = ("fixed", "empirical", "uniform", "normal", "lognormal", "gamma", "weibull")
 
 
 @dataclass(frozen=True)
@@ -29,48 +28,41 @@ class Law:
     """A distribution with its arguments worked out. `present` is where it applies."""
 
     declared: Distribution
-    first: np.ndarray
-    second: np.ndarray
+    arguments: list[np.ndarray]
     present: np.ndarray
 
     @property
     def atoms(self) -> tuple[np.ndarray, np.ndarray] | None:
-        if self.declared.family == "fixed":
-            return self.first[..., None], np.ones(1)
-        if self.declared.family == "empirical":
+        if self.declared.values:
             return np.array([[self.declared.values]]), np.array(self.declared.probabilities)
-        return None
+        return None if self.declared.kind.law else (self.arguments[0][..., None], np.ones(1))
 
     @property
     def corners(self) -> list[np.ndarray]:
         """The times at which the chance of still waiting is not smooth."""
         if self.atoms:
             return list(np.moveaxis(self.atoms[0], -1, 0))
-        return [self.first, self.second] if self.declared.family == "uniform" else []
+        return self._wait.corners(*self.arguments)
 
     @property
     def tail(self) -> np.ndarray:
         """The exponential rate at which the chance of still waiting falls in the end."""
-        rates = {
-            "gamma": 1 / self.second,
-            "weibull": np.select([self.first > 1, self.first == 1], [np.inf, 1 / self.second], 0),
-            "lognormal": 0.0,
-        }
-        return np.where(self.present, rates.get(self.declared.family, np.inf), 0)
+        return np.where(self.present, self._wait.tail(*self.arguments), 0)
+
+    @property
+    def is_wait(self) -> bool:
+        """Whether the arguments are in range, and give no wait below zero."""
+        tests = [*map(np.isfinite, self.arguments), *(corner >= 0 for corner in self.corners)]
+        return all(map(np.all, [self.declared.draw.allows(*self.arguments), *tests]))
+
+    @property
+    def _wait(self) -> Any:
+        return self.declared.kind.wait
 
     @cached_property
     def _continuous(self) -> Any:
-        from scipy import stats
-
-        a, b = self.first[..., None], self.second[..., None]
-        match self.declared.family:
-            case "uniform":
-                return stats.uniform(a, np.maximum(b - a, _SHORTEST * np.abs(a)))
-            case "normal":
-                return stats.norm(a, np.where(b == 0, 1e-300, b))
-            case "lognormal":
-                return stats.lognorm(np.where(b == 0, _SHORTEST, b), scale=np.exp(a))
-        return (stats.gamma if self.declared.family == "gamma" else stats.weibull_min)(a, scale=b)
+        widened = self.declared.draw.widened(*(each[..., None] for each in self.arguments))
+        return self.declared.kind.frozen(*widened)
 
     def waiting(self, times: np.ndarray, *, wins_ties: bool) -> np.ndarray:
         if self.atoms:
@@ -148,10 +140,9 @@ class Race:
             and (law := self.laws[0]).declared.family == "gamma"
             and not self.step
         ):
-            exponent = law.first * np.log1p(loss * law.second)
-            return [
-                law.present * np.where(loss, loss / np.expm1(exponent), 1 / law.first / law.second)
-            ]
+            shape, scale = law.arguments
+            exponent = shape * np.log1p(loss * scale)
+            return [law.present * np.where(loss, loss / np.expm1(exponent), 1 / shape / scale)]
         exits, stay, steady = [], np.zeros(()), self._continuous(loss)
         for times, chances in self._wins:
             exponent = np.where(chances == 0, 0, -steady[..., None] * times)

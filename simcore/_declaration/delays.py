@@ -64,15 +64,15 @@ def _read_shares(declared: tuple[Any, ...]) -> np.ndarray:
 
 def _shares_of(wait: Distribution, step: float, quantities: Quantities) -> np.ndarray:
     """An event falls anywhere in its step, so a wait is split between the lags on either side."""
-    first, second = (
-        quantities.evaluator(node, lambda used: quantities.values[used.value[1]]).item()
-        for node in (wait.first, wait.second)
-    )
-    if wait.family in ("fixed", "empirical"):
-        waits = np.array(wait.values or [first]) / step
+    arguments = [
+        quantities.evaluator(node, lambda used: quantities.values[used.value[1]]).flat[0]
+        for node in wait.arguments
+    ]
+    if wait.kind.law is None:
+        waits = np.array(wait.values or arguments) / step
         masses = np.array(wait.probabilities or [1.0])
     else:
-        law = _frozen(wait.family, first, second)
+        law = wait.kind.frozen(*arguments)
         longest = law.isf(_NEGLECTED_TAIL) / step
         if not (longest > 0 and law.support()[0] >= 0):
             raise InputError("its arguments do not describe a wait above 0.")
@@ -87,13 +87,3 @@ def _shares_of(wait: Distribution, step: float, quantities: Quantities) -> np.nd
     below, beyond = np.divmod(waits.round(9), 1)
     lags = np.concatenate([below, below + 1]).astype(int)
     return np.bincount(lags, np.concatenate([masses * (1 - beyond), masses * beyond]))
-
-
-def _frozen(family: str, first: float, second: float) -> Any:
-    from scipy import stats
-
-    if family == "uniform":
-        return stats.uniform(first, second - first)
-    if family == "lognormal":
-        return stats.lognorm(second, scale=np.exp(first))
-    return {"gamma": stats.gamma, "weibull": stats.weibull_min}[family](first, scale=second)

@@ -7,22 +7,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from simcore._declaration.delays import Delay, read_delay
-from simcore._declaration.distributions import match_form, parse_call
+from simcore._declaration.distributions import standard_arguments
 from simcore._declaration.quantities import Quantities
 from simcore._declaration.rules import within, without
 from simcore._declaration.values import check_positive
+from simcore._distributions import FAMILIES, REPORTS
+from simcore._distributions.calls import parse_call
+from simcore._distributions.family import Report
 from simcore._errors import InputError, located, shown, unknown
 from simcore._expressions.scope import Scope
 from simcore._expressions.tree import Node, number, symbol, symbols
 
-# The compiled densities and samplers number the families in this order.
-FORMS = {
-    "poisson": ("mean",),
-    "negbin": ("mean", "size"),
-    "binomial": ("n", "p"),
-    "normal": ("mean", "sd"),
-    "rounded_normal": ("mean", "sd"),
-}
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 # The share of a report's days that fall on each day of the week.
 DAY_SHARES = tuple(symbol("weekday", day) for day in WEEKDAYS)
@@ -36,7 +31,7 @@ class Observation:
     Attributes:
         output: Its name in results: its own, or "observed_" and that if its own is taken.
         column: Its name in data.
-        first, second: The family's arguments, with any effect of the weekday multiplied in.
+        arguments: The family's standard ones, with any effect of the weekday multiplied in.
         counts: The symbols in them that are counted over an interval.
         interval: The time that each report covers, if not the time since the previous one.
     """
@@ -44,19 +39,24 @@ class Observation:
     output: str
     column: str
     family: str
-    first: Node
-    second: Node
+    arguments: tuple[Node, ...]
     counts: tuple[Node, ...]
     interval: float | None = None
     delay: Delay | None = None
 
     @property
     def dims(self) -> frozenset[str]:
-        return self.first.dims | self.second.dims
+        return frozenset().union(*(argument.dims for argument in self.arguments))
 
     @property
     def whole(self) -> bool:
-        return self.family != "normal"
+        return FAMILIES[self.family].whole
+
+    @property
+    def report(self) -> Report:
+        role = FAMILIES[self.family].report
+        assert role
+        return role
 
     @property
     def reach(self) -> float:
@@ -86,22 +86,21 @@ def _check(
     for key in table:
         if key not in _KEYS:
             raise unknown("key", key, _KEYS, strict=True)
-    call = parse_call(table.get("distribution"), FORMS, "negbin(mean=rho * onset, size=10)")
-    arguments = [scope.resolve(piece) for piece in match_form(call, [FORMS[call.value]]).values()]
-    first, second = [*arguments, number(0)][:2]
+    call = parse_call(table.get("distribution"), REPORTS, "negbin(mean=rho * onset, size=10)")
+    family, arguments = FAMILIES[call.value], standard_arguments(call, scope)
+    assert family.report
     if "weekdays" in table:
         with located("weekdays"):
-            effect = within(_read_weekdays(table["weekdays"], scope), (first + second).dims)
-        if call.value == "binomial":
-            second = second * effect
-        else:
-            first = first * effect
-    without(first + second, "draw", "dt", because="that has no single value at a report")
-    counts = tuple(n for n in symbols([first, second]) if n.value[0] in ("count", "fired"))
+            effect = within(
+                _read_weekdays(table["weekdays"], scope), sum(arguments, number(0)).dims
+            )
+        arguments = family.report.scaled(effect, *arguments)
+    without(sum(arguments, number(0)), "draw", "dt", because="that has no single value at a report")
+    counts = tuple(n for n in symbols(arguments) if n.value[0] in ("count", "fired"))
     column = table.get("column", name)
     if not isinstance(column, str):
         raise InputError(f"column must be a name in quotes, not {shown(column)}.")
-    observation = Observation(output, column, call.value, first, second, counts)
+    observation = Observation(output, column, family.name, arguments, counts)
     return _with_timing(observation, table, quantities)
 
 
@@ -119,11 +118,8 @@ def _with_timing(
         if "delay_step" in table:
             raise InputError("delay_step has no meaning without delay.")
         return observation
-    if observation.family == "binomial":
-        raise InputError(
-            "a delay shares counts out in fractions, and a binomial needs a whole n. "
-            "Use poisson or negbin, or add a compartment for those who await their report."
-        )
+    if observation.report.no_delay:
+        raise InputError(observation.report.no_delay)
     step = check_positive("delay_step", table.get("delay_step", 1))
     with located("delay"):
         return replace(observation, delay=read_delay(table["delay"], step, quantities))

@@ -64,7 +64,7 @@ def initial_only(system: System) -> set[str]:
         *(flow.dwell for flow in flows if flow.dwell),
         *observations,
     ]
-    later = [node for pair in pairs for node in (pair.first, pair.second)]
+    later = [node for pair in pairs for node in pair.arguments]
     later += [flow.rate for flow in flows]
     later += [branch.probability for flow in flows for branch in flow.branches]
     for trigger in system.triggers.values():

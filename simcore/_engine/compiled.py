@@ -12,11 +12,12 @@ _TYPES: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double}
 
 
 @cache
-def compiled(module: str, name: str, arguments: str) -> Callable[..., int]:
+def compiled(module: str, name: str, arguments: str, made_for: str = "") -> Callable[..., int]:
     """A function of `module`, whose kinds of argument are listed. Arrays go in as addresses."""
     kinds = tuple(arguments.split())
     types = (_TYPES.get(kind, ctypes.c_void_p) for kind in kinds)
-    return ctypes.CFUNCTYPE(ctypes.c_int64, *types)(library_function(module, name, WIDTH, kinds))
+    address = library_function(module, name, WIDTH, kinds, made_for)
+    return ctypes.CFUNCTYPE(ctypes.c_int64, *types)(address)
 
 
 def padded(count: int) -> int:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from simcore._codegen.plan import Plan
+from simcore._engine.native import library_function
 from simcore._engine.ragged import grouped, joined, starts
 from simcore._expressions.tree import Node, symbols
-from simcore._kernel.layout import FAMILIES
 
 
 def draw_numbers(plan: Plan) -> dict[Node | str, np.ndarray]:
@@ -32,7 +32,6 @@ def draw_tables(plan: Plan) -> dict[str, Any]:
     stepped = used_by(plan.islands.inputs.values() if plan.islands else plan.rates)
     by_event = [used_by(t.assignments.values()) for t in plan.system.triggers.values()]
     return {
-        "draw_family": np.repeat([FAMILIES.index(d.distribution.family) for d in draws], sizes),
         "draw_first": joined(rows.of(d.first, d.result.dims) for d in draws),
         "draw_second": joined(rows.of(d.second, d.result.dims) for d in draws),
         "draw_row": joined(rows.of(d.result) for d in draws),
@@ -47,6 +46,16 @@ def draw_tables(plan: Plan) -> dict[str, Any]:
         "event_draw_start": starts(map(len, by_event)),
         "event_draws": joined(by_event),
     }
+
+
+def samplers(plan: Plan, width: int) -> np.ndarray:
+    """The address of each draw's sampler. Only the families in use are compiled."""
+    draws = plan.draws.values()
+    families = (draw.distribution.family for draw in draws)
+    found = [
+        library_function("simcore._distributions.entries", "redraw", width, (), f) for f in families
+    ]
+    return np.repeat(found, [plan.rows.cells(draw.result.dims) for draw in draws])
 
 
 def clock_tables(plan: Plan, channel_start: np.ndarray, *, track_all: bool) -> dict[str, Any]:

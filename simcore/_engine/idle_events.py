@@ -48,10 +48,10 @@ def _known(
 ) -> dict[Node, np.ndarray]:
     known: dict[Node, np.ndarray] = {}
     draws = [system.draws[node] for node in walk(roots) if node in system.draws]
-    for node in walk([*(n for draw in draws for n in (draw.first, draw.second)), *roots]):
+    for node in walk([*(n for draw in draws for n in draw.arguments), *roots]):
         args = [known[arg] for arg in node.args]
         if draw := system.draws.get(node):
-            known[node] = _certain(draw.family, known[draw.first], known[draw.second])
+            known[node] = np.asarray(draw.draw.certain(*map(known.get, draw.arguments)))
         elif not args:
             known[node] = system.evaluator(node, lambda leaf: _value(leaf, values))
         elif node.op == "where":
@@ -64,20 +64,6 @@ def _known(
 
 def _value(leaf: Node, values: Mapping[str, np.ndarray]) -> np.ndarray | float:
     return values.get(leaf.value[1], np.nan) if leaf.value[0] == "parameter" else np.nan
-
-
-def _certain(family: str, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The value of a draw that can have only one."""
-    match family:
-        case "binomial":
-            return np.where((first == 0) | (second == 0), 0, np.nan)
-        case "poisson":
-            return np.where(first == 0, 0, np.nan)
-        case "normal":
-            return np.where(second == 0, first, np.nan)
-        case "lognormal":
-            return np.where((first == 0) & (second == 0), 1, np.nan)
-    return np.array(np.nan)
 
 
 def _operation(system: System, node: Node, args: list[np.ndarray]) -> np.ndarray:

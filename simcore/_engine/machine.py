@@ -11,7 +11,7 @@ from simcore._codegen.batches import batches_source
 from simcore._codegen.lockstep import lockstep_source
 from simcore._codegen.plan import Plan
 from simcore._declaration.settings import Settings
-from simcore._engine.draws import clock_tables, draw_tables
+from simcore._engine.draws import clock_tables, draw_tables, samplers
 from simcore._engine.islands import island_tables
 from simcore._engine.native import generated_function, library_function
 from simcore._engine.network import network_tables
@@ -120,7 +120,7 @@ class Machine:
         def library(module: str, name: str | None = None) -> int:
             return library_function(f"simcore._kernel.{module}", name or module, self.width)
 
-        found = {
+        found: dict[str, Any] = {
             key: ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value
             for key, name in _PYTHON_CALLS.items()
         }
@@ -146,7 +146,7 @@ class Machine:
         if not batches or plan.varies_in_time or system.triggers:
             found["stages"] = generated_function(plan.stages.source(), self.width)
         if plan.draws:
-            found["redraw"] = library("draws", "redraw")
+            found["redraw"] = samplers(plan, self.width)
         if system.schedules or any(trigger.timed for trigger in system.triggers.values()):
             found["follow_timetable"] = library("timetable", "follow_timetable")
         if system.triggers:

@@ -41,20 +41,22 @@ def cache_folder() -> Path:
 
 @cache
 def library_function(
-    module: str, name: str, width: int = 1, arguments: tuple[str, ...] = ()
+    module: str, name: str, width: int = 1, arguments: tuple[str, ...] = (), made_for: str = ""
 ) -> int:
-    """The address of a function of ours. Beyond its own file it may use only `simcore._kernel`.
+    """The address of a function of ours. Other files that it uses must be in the fingerprint.
 
     `arguments` are "frame", "tables", or the kinds of `simcore._kernel.values.KINDS`. By default
-    they are the frame, the tables, and then whole numbers.
+    they are the frame, the tables, and then whole numbers. With `made_for`, the function is what
+    the one named returns for that text.
     """
     file = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
-    identity = (module, name, width, arguments, _source_when_first_used(file))
+    identity = (module, name, width, arguments, made_for, _source_when_first_used(file))
 
     def build() -> Any:
         from simcore._compiler.solvers import solver_module
 
-        return solver_module(getattr(import_module(module), name), width, arguments)
+        function = getattr(import_module(module), name)
+        return solver_module(function(made_for) if made_for else function, width, arguments)
 
     return address_of(identity, build, file=file)
 

@@ -84,7 +84,7 @@ def _observed_output(model: Model, observation: Observation) -> Output:
     shape = tuple(len(model.strata[stratum]) for stratum in dims)
     dtype = np.int64 if observation.whole else np.float64
     text = observation.output
-    return Output(observation.first, "observation", dims, shape, dtype, observation, text)
+    return Output(observation.arguments[0], "observation", dims, shape, dtype, observation, text)
 
 
 def _output_name(text: str, node: Node) -> str:
@@ -135,7 +135,7 @@ def record_runs(
         plan.lowered(o.node) for o in outputs.values() if plan.lowered(o.node).op != "symbol"
     ]
     observations = [o.observation for o in outputs.values() if o.observation]
-    derived += [node for o in observations for node in (o.first, o.second)]
+    derived += [node for o in observations for node in o.arguments]
     past = np.array([simulator.settings.t0])
     stops = len(Windows(observations, times, past).stops if observations else times)
     rows = plan.kept_end + stops * sum(plan.rows.cells(n.dims) for n in walk(derived))

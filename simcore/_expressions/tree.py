@@ -40,6 +40,9 @@ class Node:
     def __truediv__(self, other: "Node | float") -> "Node":
         return apply("divide", self, other)
 
+    def __rtruediv__(self, other: float) -> "Node":
+        return apply("divide", other, self)
+
     def __neg__(self) -> "Node":
         return apply("negative", self)
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 
 def fingerprint() -> str:
-    """A hash of this package's source and the compiler's, as they are on disk now."""
+    """A hash of the source of all fixed compiled code and its compiler, as it is on disk now."""
     kernel = Path(__file__).parent
-    files = sorted([*kernel.rglob("*.py"), *kernel.with_name("_compiler").glob("*.py")])
+    packages = (kernel, kernel.with_name("_compiler"), kernel.with_name("_distributions"))
+    files = sorted(file for package in packages for file in package.rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 

@@ -88,7 +88,8 @@ def _assign(frame: Frame, tables: Tables, event: int, lanes: Mask) -> None:
         run_program(frame, tables, ARGUMENTS)
         frame[LIVE] = where(lanes, 1.0, 0.0)
         for entry in range(tables.event_draw_start[event], tables.event_draw_start[event + 1]):
-            call(tables.redraw, frame, tables, tables.event_draws[entry], LIVE)
+            draw = tables.event_draws[entry]
+            call(tables.redraw[draw], frame, tables, draw, LIVE)
     run_program(frame, tables, ASSIGNMENTS + event)
     lanes = lanes & running(frame)
     for entry in range(tables.copy_start[event], tables.copy_start[event + 1]):

@@ -62,7 +62,7 @@ def _enter(frame: Frame, tables: Tables, pool: Pool, state: int, person: int, ti
     frame[LIVE] = 1.0
     for clock in range(tables.clock_start[state], tables.clock_start[state + 1]):
         draw = tables.clock_draw[clock]
-        call(tables.redraw, frame, tables, draw, LIVE)
+        call(tables.redraw[draw], frame, tables, draw, LIVE)
         wait = frame[tables.draw_row[draw]]
         fail(frame, wait < 0.0, BAD_DRAW, draw)
         if wait < soonest:

@@ -51,11 +51,6 @@ ENDLESS, TOO_LONG, TOO_LARGE, STALLED, BAD_BRANCHES, NO_ROOM = range(7, 13)
 # Programs. Event number e has the program ASSIGNMENTS + e.
 RATES, HAZARDS, BOUNDS, ARGUMENTS, CONDITIONS, WATCH, UPPER_RATES, ASSIGNMENTS = range(8)
 
-FAMILIES = (
-    *("fixed", "uniform", "normal", "lognormal", "gamma"),
-    *("weibull", "poisson", "binomial", "noise", "empirical"),
-)
-
 MAX_COUNT = 2.0**53
 MAX_CASCADE = 1000
 EVENTS_PER_ODE_STEP = 100
@@ -81,7 +76,7 @@ def _fields(kind: str, names: str) -> dict[str, str]:
 # An array x_start gives, for item i, the range from x_start[i] to x_start[i + 1] in others.
 FIELDS = {
     # The addresses of compiled functions, which take the frame, the tables and any whole numbers.
-    **_fields("int", "stages solver exact fire redraw follow_timetable fire_events"),
+    **_fields("int", "stages solver exact fire follow_timetable fire_events"),
     **_fields("int", "fire_batches plan_batches candidate_times"),
     **_fields("int", "ring follow_firing reconcile move_individuals limit_leap"),
     **_fields("int", "release_gil acquire_gil check_signals"),
@@ -124,7 +119,8 @@ FIELDS = {
     **_fields("ints", "kept_row input_row shared_source input_source output_target island_draws"),
     # Draws, one for each stratum of each distribution.
     **_fields("int", "step_draw_count"),
-    **_fields("ints", "draw_family draw_first draw_second draw_row draw_table draw_table_end"),
+    **_fields("longs", "redraw"),  # the address of each one's sampler
+    **_fields("ints", "draw_first draw_second draw_row draw_table draw_table_end"),
     **_fields("floats", "empirical_value empirical_cumulative"),
     **_fields("ints", "step_draws event_draw_start event_draws"),
     # Schedules and events. The timetable has one row of knots for each run, or one for all.

@@ -101,7 +101,7 @@ class Recording:
         followed = [*observations, *self._earlier.values()]
         self._windows = windows = open_windows(block, followed, times)
         lowered, history = block.simulator.plan.lowered, block.history
-        needed = symbols(lowered(node) for o in observations for node in (o.first, o.second))
+        needed = symbols(lowered(node) for o in observations for node in o.arguments)
         self._steady = {n: block.read(n) for n in needed if n not in into and block.is_steady(n)}
         for node in (*needed, *(history.counts if history else ())):
             if not (node in into or node in self._steady or node.value[0] in _NOT_RECORDED):
@@ -123,7 +123,7 @@ class Recording:
             block.history = history.since(block.time - windows.reach)
 
     def arguments(self, observation: Observation) -> list[np.ndarray]:
-        """The two arguments of its distribution, each (run, time, *strata)."""
+        """The arguments of its distribution, each (run, time, *strata)."""
         block, system = self.block, self.block.simulator.system
         over_time = (1, -1, *[1] * len(system.dims))
         known = {node: self._reported(observation, node) for node in observation.counts}
@@ -139,22 +139,22 @@ class Recording:
             return values.reshape(block.size, -1, *block.shape(node))
 
         shape = (block.size, len(self.times), *system.evaluator.shape(observation.dims))
-        nodes = map(block.simulator.plan.lowered, (observation.first, observation.second))
+        nodes = map(block.simulator.plan.lowered, observation.arguments)
         return [np.broadcast_to(system.evaluator(node, lookup), shape) for node in nodes]
 
     def sample(self, observation: Observation) -> np.ndarray:
         """Synthetic reports, (run, time, *strata). A tolerated failure gives NaN."""
-        block, (first, second) = self.block, self.arguments(observation)
-        values = draw(observation, first, second, block.seed, block.numbers, self._begin)
-        check_valid(block, observation, self.times, values, first, second)
+        block, arguments = self.block, self.arguments(observation)
+        values = draw(observation, arguments, block.seed, block.numbers, self._begin)
+        check_valid(block, observation, self.times, values, *arguments)
         values[block.failed] = np.nan
         return values
 
     def log_density(self, observation: Observation, reported: np.ndarray) -> np.ndarray:
         """Of (time, *strata) reports, as (run, time). A tolerated failure gives -inf."""
-        first, second = self.arguments(observation)
-        values = Density(observation.family, first.shape)(reported, first, second)
-        check_valid(self.block, observation, self.times, values, first, second)
+        arguments = self.arguments(observation)
+        values = Density(observation.family, arguments[0].shape)(reported, *arguments)
+        check_valid(self.block, observation, self.times, values, *arguments)
         total = values.reshape(*values.shape[:2], -1).sum(axis=2)
         return np.where(np.isnan(total) | self.block.failed[:, None], -np.inf, total)
 
@@ -190,11 +190,10 @@ def check_valid(
     observation: Observation,
     times: np.ndarray,
     values: np.ndarray,
-    first: np.ndarray,
-    second: np.ndarray,
+    *arguments: np.ndarray,
 ) -> None:
     """Explain the first NaN among (run, time, *strata) values, unless the block tolerates it."""
     if not block.tolerate and np.isnan(values).any():
         at = tuple(np.argwhere(np.isnan(values))[0])
-        cause = describe_invalid(observation, first[at], second[at])
+        cause = describe_invalid(observation, [argument[at] for argument in arguments])
         raise SimulationError(f"in run {block.numbers[at[0]]} at time {times[at[1]]:.10g}, {cause}")

@@ -87,7 +87,8 @@ def begin_step(frame: Frame, tables: Tables, live: Mask) -> None:
         frame[LIVE] = where(live, 1.0, 0.0)
         run_program(frame, tables, ARGUMENTS)
         for entry in range(tables.step_draw_count):
-            call(tables.redraw, frame, tables, tables.step_draws[entry], LIVE)
+            draw = tables.step_draws[entry]
+            call(tables.redraw[draw], frame, tables, draw, LIVE)
 
 
 @kernel

@@ -14,8 +14,8 @@ from simcore import SimulationError, simulate
 from simcore._engine.observing.families import Density
 
 
-def log_density(family, y, first, second=0.0):
-    arrays = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in (y, first, second)))
+def log_density(family, y, *arguments):
+    arrays = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in (y, *arguments)))
     return Density(family, arrays[0].shape)(*arrays).copy()
 
 
@@ -85,19 +85,19 @@ def test_no_spread_is_a_point_mass(family):
 
 
 @pytest.mark.parametrize(
-    ("family", "first", "second"),
+    ("family", "arguments"),
     [
-        ("poisson", -1, 0),
-        ("poisson", np.nan, 0),
-        ("poisson", np.inf, 0),
-        ("negbin", 1, 0),
-        ("binomial", 5, 1.1),
-        ("normal", 0, -1),
-        ("rounded_normal", 1, np.nan),
+        ("poisson", [-1]),
+        ("poisson", [np.nan]),
+        ("poisson", [np.inf]),
+        ("negbin", [1, 0]),
+        ("binomial", [5, 1.1]),
+        ("normal", [0, -1]),
+        ("rounded_normal", [1, np.nan]),
     ],
 )
-def test_invalid_arguments_give_nan_unless_the_report_is_missing(family, first, second):
-    found = log_density(family, [1, np.nan], first, second)
+def test_invalid_arguments_give_nan_unless_the_report_is_missing(family, arguments):
+    found = log_density(family, [1, np.nan], *arguments)
     assert np.isnan(found[0]) and found[1] == 0
 
 

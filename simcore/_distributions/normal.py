@@ -1,0 +1,46 @@
+"""The normal distribution."""
+
+import math
+
+import numpy as np
+
+from simcore._distributions.densities import HALF_LOG_TWO_PI
+from simcore._distributions.family import AsPrior, Draw, Family, Report, as_given
+from simcore._kernel.continuous import normal
+from simcore._kernel.elementary import INF, log
+from simcore._kernel.lanes import Frame, Lanes, Mask, inline, kernel, where
+
+NEEDS = "a finite mean and a finite sd of at least 0"
+
+
+@inline
+def allows(mean: Lanes, sd: Lanes) -> Mask:
+    return (mean > -INF) & (mean < INF) & (sd >= 0.0) & (sd < INF)
+
+
+@inline
+def sample(stream: Frame, active: Mask, mean: Lanes, sd: Lanes) -> Lanes:
+    return mean + sd * normal(stream, active)
+
+
+@kernel
+def _log_density(y: Lanes, mean: Lanes, sd: Lanes) -> Lanes:
+    z, point = (y - mean) / sd, where(y == mean, 0.0, -INF)
+    return where(sd > 0.0, -0.5 * z * z - log(sd) - HALF_LOG_TWO_PI, point)
+
+
+FAMILY = Family(
+    "normal",
+    ("mean", "sd"),
+    {("mean", "sd"): as_given},
+    moments=lambda mean, sd: (mean, sd * sd),
+    law=lambda stats, mean, sd: stats.norm(mean, sd),
+    draw=Draw(
+        allows,
+        sample,
+        certain=lambda mean, sd: np.where(sd == 0, mean, np.nan),
+        widened=lambda mean, sd: (mean, np.where(sd == 0, 1e-300, sd)),
+    ),
+    report=Report(NEEDS, allows, sample, _log_density),
+    prior=AsPrior(low=-math.inf, signed=("mean",)),
+)
