@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from simcore._declaration.counted import whole_parameters
     from simcore._declaration.distributions import WAITING_TIMES, Distribution, read_distribution
     from simcore._declaration.events import Trigger
+    from simcore._declaration.flows import Branch, Flow
     from simcore._declaration.initial import initial_counts
     from simcore._declaration.observations import DAY_SHARES, Observation
     from simcore._declaration.priors import Prior, read_prior
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     )
     from simcore._declaration.strata import spread
     from simcore._declaration.system import System, initial_only, timetable_parameters
-    from simcore._declaration.transitions import Branch, Flow, noise_symbol
     from simcore._description.display import aligned, model_html
     from simcore._description.doubts import doubts
     from simcore._engine.block import Block

@@ -11,12 +11,13 @@ from typing import Any
 
 from simcore._dates import to_date
 from simcore._declaration.checking import build_system
+from simcore._declaration.compartments import Count, read_count, read_level
 from simcore._declaration.events import Event
 from simcore._declaration.initial import initial_counts
-from simcore._declaration.parameters import UNSAID, Parameter, Unsaid, overridden, read_parameter
+from simcore._declaration.parameters import Parameter, overridden, read_parameter
 from simcore._declaration.sections import KEYS, Sections
 from simcore._declaration.settings import check_settings
-from simcore._declaration.strata import check_size, is_matrix, read_labels
+from simcore._declaration.strata import check_size, read_labels
 from simcore._declaration.transitions import Transition
 from simcore._declaration.values import (
     FrozenMapping,
@@ -50,6 +51,7 @@ class Model(Sections):
         start: The date at time 0. Time is then in days.
         name: A short name.
         description: A sentence on what it models.
+        levels: Real-valued states, each a table of its `value` at the start and its `change`.
     """
 
     def __init__(
@@ -68,6 +70,7 @@ class Model(Sections):
         start: datetime.date | str | None = None,
         name: str = "model",
         description: str = "",
+        levels: Mapping[str, Any] | None = None,
     ) -> None:
         arguments = locals()
         self._declare({key: arguments[key] for key in KEYS}, Path())
@@ -102,17 +105,32 @@ class Model(Sections):
         """
         if not _table(parameters):
             return self
-        values, counts = dict(self.parameters), dict(self.compartments)
+        values, counts, levels = dict(self.parameters), dict(self.compartments), dict(self.levels)
+        names = self._system.scope.names
         for name, new in _table(parameters).items():
             if name in values:
                 values[name] = overridden(values[name], new)
             elif name in counts:
-                counts[name] = new
+                narrow = names[name].dims != self._system.dims
+                whole = isinstance(new, Parameter | Count) or (
+                    isinstance(new, Mapping) and "over" in new
+                )
+                over = getattr(counts[name], "over", ())
+                counts[name] = Parameter(new, over=over) if narrow and not whole else new
+            elif name in levels:
+                levels[name] = replace(levels[name], value=new)
             elif name in self.derived:
                 raise InputError(f"{name!r} is derived. Set the parameters that it is made of.")
             else:
-                raise unknown("parameter", name, [*values, *counts])
-        return self.replace(parameters=values, compartments=counts)
+                raise unknown("parameter", name, [*values, *counts, *levels])
+        changed = self.replace(parameters=values, compartments=counts, levels=levels)
+        for name in counts:
+            if changed._system.scope.names[name].dims != names[name].dims:
+                raise InputError(
+                    f"these counts would change the strata of {name!r}. Declare them as a "
+                    "parameter, name that as the compartment's value, and set the parameter."
+                )
+        return changed
 
     def _declare(self, given: Mapping[str, Any], folder: Path) -> None:
         own = self.__dict__
@@ -140,7 +158,8 @@ class Model(Sections):
         section("strata", lambda _, labels: read_labels(labels))
         check_size(self.strata)
         section("parameters", lambda name, p: read_parameter(name, p, self.strata, start, folder))
-        section("compartments", lambda name, count: self._read_count(name, count, folder))
+        section("compartments", lambda name, count: read_count(name, count, self.strata, folder))
+        section("levels", lambda name, table: read_level(name, table, self.strata, folder))
         section("transitions", lambda _, table: from_table(Transition, table))
         section("events", lambda _, table: self._read_event(table))
         for key in ("derived", "draws", "observations"):
@@ -151,30 +170,6 @@ class Model(Sections):
                 knots.evaluate(system.evaluator, lambda node: system.values[node.value[1]])
         # Whether counts must be whole is known only with the method, which a run may choose.
         initial_counts(system, system.values, self.simulation.get("t0", 0.0), whole=False)
-
-    def _read_count(self, name: str, count: Any, folder: Path) -> Any:
-        if isinstance(count, str):
-            return count
-        if isinstance(count, Mapping) and "over" in count:
-            count = from_table(Parameter, count)
-        elif isinstance(freeze(count), tuple | Mapping):
-            count = Parameter(count, over=tuple(self.strata))
-        over = count.over if isinstance(count, Parameter) else UNSAID
-        several = any(len(labels) > 1 for labels in self.strata.values())
-        if several and freeze(over) == () and not isinstance(over, Unsaid):
-            raise InputError(
-                "over = [] is not supported: every compartment has all the strata, so each would "
-                "get this count. If that is meant, write the number alone. For one pool, share "
-                f"its count and arrivals among the strata, and read it with total({name})."
-            )
-        read = read_parameter(name, count, self.strata, None, folder)
-        if isinstance(read, int | float) or (
-            isinstance(read, Parameter)
-            and read == Parameter(read.value, over=read.over)
-            and not is_matrix(read.over)
-        ):
-            return read
-        raise InputError("an initial count is a number, an array, or an expression of parameters.")
 
     def _read_event(self, table: Any) -> Event:
         event = from_table(Event, table)

@@ -56,7 +56,7 @@ class States:
     def __init__(self, block: Block, reports: Reports, record: Sequence[str] | None) -> None:
         simulator, self._times = block.simulator, reports.times
         system, rows = simulator.system, len(reports.times)
-        default = (*system.initial, *system.counts, *changing_parameters(system))
+        default = (*system.usual_outputs, *changing_parameters(system))
         names = check_settings({"record": record}, None).get("record", default)
         self.outputs: dict[str, Output] = choose_outputs(
             simulator.model, replace(simulator.settings, record=names)

@@ -15,7 +15,6 @@ from simcore._internals import (
     Routes,
     System,
     apply,
-    noise_symbol,
     number,
     routes_of,
     substitute,
@@ -132,10 +131,10 @@ class Transmission:
             return None
         if self.step and change.taken:
             slowed = self._slowing(change)
-            noise = noise_symbol(change.name, self.system.scope)
+            noise = self.system.flows[change.name].noise_symbol
             form = (form if noise in symbols([slowed]) else _at_mean_noise(form, noise)) * slowed
         else:
-            form = _at_mean_noise(form, noise_symbol(change.name, self.system.scope))
+            form = _at_mean_noise(form, self.system.flows[change.name].noise_symbol)
         if "dt" in form.uses:
             raise InputError(
                 "a rate that uses dt has no reproduction number in continuous time. For that of "

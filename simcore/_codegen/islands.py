@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simcore._declaration.flows import Flow
 from simcore._declaration.system import System
 from simcore._expressions.scope import Scope
 from simcore._expressions.tree import AGGREGATES, Node, make, number, symbol, symbols, walk
@@ -50,7 +51,7 @@ class Islands:
 
 def find_islands(system: System, method: Method, lowered: Callable[[Node], Node]) -> Islands | None:
     flows, sizes = list(system.flows.values()), system.evaluator.sizes
-    if not (flows and sizes and method.whole):
+    if not (flows and sizes and method.whole) or (system.levels and not method.fixed_step):
         return None
     rates = [lowered(flow.rate) for flow in flows if flow.rate]
     dims = _apart(system, rates, method)
@@ -67,7 +68,9 @@ def find_islands(system: System, method: Method, lowered: Callable[[Node], Node]
     if method.fires_events:
         kept += [layout.CLOCK, *_BATCH_ROWS]
         kept += _WINDOW_ROWS if any("time" in rate.uses for rate in rates) else ()
-    changing = any(node.uses & {"compartment", "time", "draw", "dt"} for node in inputs.values())
+    changing = any(
+        node.uses & {"compartment", "level", "time", "draw", "dt"} for node in inputs.values()
+    )
     return Islands(dims, island, inputs, count, -(-count // method.lanes), tuple(kept), changing)
 
 
@@ -82,6 +85,9 @@ def _apart(system: System, rates: list[Node], method: Method) -> frozenset[str]:
     """The strata across which nobody moves, and nothing acts between stops."""
     dims = system.dims.intersection(*(system.scope.names[name].dims for name in system.initial))
     for flow in system.flows.values():
+        if flow.limit and not flow.supply:
+            shared = (node for node in walk([flow.limit]) if "compartment" in node.uses)
+            dims = (dims & flow.limit.dims).difference(*(_crossed(system, n) for n in shared))
         if flow.move:
             matrix = system.matrices.get(flow.move)
             dims -= {matrix.stratum if matrix else flow.move}
@@ -132,9 +138,16 @@ def _one_island(
 
     for name in system.initial:
         island.scope.names[name], island.initial[name] = within(system.scope.names[name]), number(0)
-    for name, flow in system.flows.items():
-        rate, hazard = (node and within(node) for node in (flow.rate, flow.hazard))
-        island.flows[name] = replace(flow, rate=rate, hazard=hazard, dims=flow.dims - dims)
+
+    def flow_within(flow: Flow) -> Flow:
+        """The whole model hands out supplies."""
+        limit = None if flow.supply else flow.limit
+        rate, hazard, limit = (node and within(node) for node in (flow.rate, flow.hazard, limit))
+        attempts = flow.attempts and flow_within(flow.attempts)
+        flow = replace(flow, dims=flow.dims - dims, supply=None, priority=None)
+        return replace(flow, rate=rate, hazard=hazard, limit=limit, attempts=attempts)
+
+    island.flows = {name: flow_within(flow) for name, flow in system.flows.items()}
     for node, law in system.draws.items():
         if node in done and not is_input(node):
             first, second = within(law.first), within(law.second)

@@ -76,9 +76,9 @@ class Loop:
 
     def store(self) -> None:
         """Add the counts to the frame, and the changes that they make to its state."""
-        system, counts = self.plan.system, self.plan.system.counts
-        for j, name in enumerate(system.flows):
-            self.code.line(f"{self.row(counts[name])} += n{j}")
+        system = self.plan.system
+        for j, counter in enumerate(self.plan.counters):
+            self.code.line(f"{self.row(counter)} += n{j}")
         for name in self.states:
             if terms := [f"{c} * n{j}" for j, c in enumerate(self.changes(name)) if c]:
                 self.code.line(f"{self.row(system.scope.names[name])} += {' + '.join(terms)}")

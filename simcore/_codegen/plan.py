@@ -12,14 +12,16 @@ import numpy as np
 
 from simcore._codegen.bounds import WINDOW_END, WINDOW_START, bounds, bracket
 from simcore._codegen.islands import Islands, find_islands
+from simcore._codegen.pools import groups_of
 from simcore._codegen.regroup import regroup
+from simcore._codegen.restaging import restaged
 from simcore._codegen.rows import Rows, Slot
 from simcore._codegen.stages import Output, Program, Stages
 from simcore._codegen.thresholds import find_thresholds
 from simcore._declaration.distributions import Distribution
 from simcore._declaration.events import Trigger
+from simcore._declaration.flows import Flow
 from simcore._declaration.system import System
-from simcore._declaration.transitions import Flow
 from simcore._expressions.tree import (
     AGGREGATES,
     STEP,
@@ -96,6 +98,7 @@ class Plan:
             WINDOW_START: Slot(layout.WINDOW_START),
             WINDOW_END: Slot(layout.WINDOW_END),
         }
+        self._own_draws: dict[Node, Distribution] = {}
         self._lines: dict[Node, Node] = {}
         self._lay_out_kept_rows()
 
@@ -116,12 +119,19 @@ class Plan:
         self.stages = Stages(self.rows, self.slots)
         self.programs: dict[int, Program] = {}
         self._plan_rates()
+        self._plan_levels_and_places()
+        self.assignments = {name: self._by_part(t) for name, t in system.triggers.items()}
         self._plan_draws()
         self._plan_events()
 
     def lowered(self, node: Node) -> Node:
         """The expression with each linear schedule written out in terms of t."""
         return substitute(node, self._lines)
+
+    @property
+    def wrapped(self) -> bool:
+        """Whether levels or supplies go on beside a random method's steps."""
+        return self.method.whole and bool(self.system.levels or self.credits)
 
     def bases(self, flow: int) -> np.ndarray:
         """The numbers of a transition's rates, one for each of its strata."""
@@ -136,18 +146,26 @@ class Plan:
 
     def _lay_out_kept_rows(self) -> None:
         system, names = self.system, self.system.scope.names
-        self.counters = [
-            symbol("count", b.name, f.dims) for f in system.flows.values() for b in f.branches
-        ]
+        self.counters = [f.counter(b) for f in system.flows.values() for b in f.branches]
         self.states = [names[name] for name in system.initial]
+        self.level_row = self.rows.end
+        for name in system.levels:
+            self._take(names[name])
+        self.state_row = self.rows.end
         for group in (self.states, self.counters):
             self._take_interleaved(group)
-        self.state_row = layout.FIRST_MODEL_ROW
         self.state_count = sum(self.rows.cells(node.dims) for node in self.states)
         self.flow_end = self.rows.end
         for name, trigger in system.triggers.items():
             self._take(symbol("fired", name, trigger.condition.dims))
         self.counts_end = self.rows.end
+        self.groups = groups_of(system)
+        # What has been supplied and not yet handed out.
+        self.credits = [
+            symbol("credit", next(iter(g.flows)), g.dims) for g in self.groups if g.supply
+        ]
+        for node in self.credits:
+            self._take(node)
         for name, trigger in system.triggers.items():
             for kind in ("was", "spent"):
                 self._take(symbol(kind, name, trigger.condition.dims))
@@ -186,7 +204,10 @@ class Plan:
 
     def _lay_out_rows_of_loop(self) -> None:
         """What a loop remembers of its own, so that stopping for an output changes no run."""
+        self.pace_row = self.rows.take().first if self.system.levels else 0
         self.loop_row = self.rows.end
+        if not self.method.whole:
+            self.rows.take()  # the time of the ODE's last look at its progress
         if self.loop == "queue":
             for ends in zip(*map(bracket, self.states), strict=True):
                 self._take_interleaved(list(ends))
@@ -202,6 +223,7 @@ class Plan:
 
         self.rate_row = self.lower_row = self.upper_row = self.rows.end
         stages, programs = self.stages, self.programs
+        self.rate_slots = lower = upper = block()
         if self.islands:
             inputs = list(self.islands.inputs.values())
             indices = [
@@ -209,13 +231,13 @@ class Plan:
             ]
             programs[layout.RATES] = stages.aggregates(inputs) + stages.program(indices)
             return
-        self.rate_slots = lower = upper = block()
         if self.varies_in_time or self.loop == "queue":
             self.lower_row, lower = self.rows.end, block()
             self.upper_row, upper = self.rows.end, block()
+        if not self.method.only_events:
+            step_rates = outputs(map(self._step_rate, self.system.flows.values()), self.rate_slots)
+            programs[layout.STEP_RATES] = stages.program(step_rates)
         if self.method.fixed_step:
-            hazards = map(self._hazard, self.system.flows.values(), self.rates)
-            programs[layout.HAZARDS] = stages.program(outputs(hazards, self.rate_slots))
             return
         if self.varies_in_time:
             both = outputs([*self.lower, *self.upper], [*lower, *upper])
@@ -234,15 +256,67 @@ class Plan:
             [[(most, above), (least, below)] for (least, most), below, above in ends]
         )
 
-    def _hazard(self, flow: Flow, rate: Node) -> Node:
-        """For binomial steps: the rate for each individual of the source, if there is one."""
-        source = sole_source(flow)
-        if source is None or flow.dwell:
+    def _step_rate(self, flow: Flow) -> Node:
+        """What a step works from: attempts, before any limit. For a fixed step it is the rate for
+        each individual of the source, if there is one."""
+        if flow.overflow_of or not flow.rate:
+            return number(0)
+        flow = flow.attempts or flow
+        rate, source = regroup(self.lowered(flow.rate or number(0))), sole_source(flow)
+        if source is None or not self.method.fixed_step:
             return rate
         size = self.system.scope.names[source]
         if flow.hazard is None:
             return apply("where", apply("equal", rate, 0), 0, rate / size)
         return apply("where", apply("less", 0, size), regroup(self.lowered(flow.hazard)), 0)
+
+    def _plan_levels_and_places(self) -> None:
+        names = self.system.scope.names
+        self.change_row = self.rows.end
+        changes = [
+            (self.lowered(c), self.rows.take(names[n].dims)) for n, c in self.system.levels.items()
+        ]
+        self.programs[layout.CHANGES] = self.stages.program(changes)
+        flows = [flow for group in self.groups for flow in group.flows.values()]
+        needed = dict.fromkeys(n for f in flows for n in (f.limit, f.supply, f.priority) if n)
+        self.places = {node: self.rows.take(node.dims) for node in needed}
+        self.programs[layout.PLACES] = self.stages.program(
+            [(self.lowered(node), slot) for node, slot in self.places.items()]
+        )
+        supplies = [self.lowered(group.supply) for group in self.groups if group.supply]
+        timed = [
+            n for n in dict.fromkeys([*(c for c, _ in changes), *supplies]) if "time" in n.uses
+        ]
+        self.span_row, span = self.rows.end, (symbol("span's", "start"), symbol("span's", "end"))
+        self._take_interleaved(list(span))
+        ends = [
+            (bounds(node, {TIME: span})[end], self.rows.take(node.dims))
+            for end in (0, 1)
+            for node in timed
+        ]
+        self.span_count = (self.rows.end - self.span_row) // 2 - 1
+        self.most_in_span = dict(zip(timed, (slot for _, slot in ends[len(timed) :]), strict=True))
+        self.programs[layout.SPAN_BOUNDS] = self.stages.program(ends)
+
+    def _by_part(self, trigger: Trigger) -> dict[Node, Node]:
+        """An event's assignments, with a compartment that has stages set stage by stage."""
+        system, assignments = self.system, {}
+        for target, value in trigger.assignments.items():
+            parts = [
+                system.scope.names[part] for part in system.compartments.get(target.value[1], ())
+            ]
+            if len(parts) < 2:
+                assignments[target] = value
+                continue
+            offset = (
+                symbol("draw", f"rounding of {target.value[1]}", target.dims)
+                if self.method.whole
+                else None
+            )
+            if offset:
+                self._own_draws[offset] = Distribution("uniform", number(0), number(1))
+            assignments |= zip(parts, restaged(parts, value, offset), strict=True)
+        return assignments
 
     def _plan_draws(self) -> None:
         """Draws are known by their symbol, and dwells by their transition's name."""
@@ -260,6 +334,8 @@ class Plan:
         self.probabilities: dict[str, Slot] = {}
         for node, distribution in self.system.draws.items():
             self.draws[node] = draw(distribution, self.slots[node])
+        for node, distribution in self._own_draws.items():
+            self.draws[node] = draw(distribution, self._take(node))
         for name, flow in self.system.flows.items():
             if flow.dwell:
                 self.draws[name] = draw(flow.dwell, self.rows.take(flow.dwell.dims))
@@ -286,14 +362,14 @@ class Plan:
                 condition, found, complete = find_thresholds(condition)
                 self.needs_continuous_time += [] if complete else [name]
                 watch = apply("where", spent, 0, apply("not_equal", condition, was))
-                if complete and len(found) == 1 and "compartment" not in condition.uses:
+                if complete and len(found) == 1 and not condition.uses & {"compartment", "level"}:
                     # It changes only once, so if it does nothing it can be seen at the next stop.
                     watch = apply("where", idle, 0, watch)
                     found = [apply("where", idle, math.inf, found[0])]
                 thresholds += found
                 self.watches.append(watch)
             conditions.append((condition, rows.condition))
-            self.programs[layout.ASSIGNMENTS + index] = self._assignments(name, trigger, go)
+            self.programs[layout.ASSIGNMENTS + index] = self._assigning(name, go)
         self.threshold_row = self.rows.end
         conditions += [(node, self.rows.take(node.dims)) for node in thresholds]
         self.watch_row = self.rows.end
@@ -302,10 +378,10 @@ class Plan:
         self.programs[layout.CONDITIONS] = self.stages.program(conditions)
         self.programs[layout.WATCH] = self.stages.in_groups([[output] for output in watched])
 
-    def _assignments(self, name: str, trigger: Trigger, go: Node) -> Program:
+    def _assigning(self, name: str, go: Node) -> Program:
         outputs = [
             (apply("where", go, self.lowered(value), target), self.rows.take(target.dims))
-            for target, value in trigger.assignments.items()
+            for target, value in self.assignments[name].items()
         ]
-        self.copies[name] = list(zip((s for _, s in outputs), trigger.assignments, strict=True))
+        self.copies[name] = list(zip((s for _, s in outputs), self.assignments[name], strict=True))
         return self.stages.program(outputs)

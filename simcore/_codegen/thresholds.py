@@ -27,7 +27,7 @@ def find_thresholds(condition: Node) -> tuple[Node, list[Node], bool]:
 
 
 def _as_line(node: Node, args: list[Line]) -> Line:
-    if not node.uses & {"time", "compartment"}:
+    if not node.uses & {"time", "compartment", "level"}:
         return 0.0, node
     if node is TIME:
         return 1.0, number(0)

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
 
+from simcore._declaration.compartments import Count, strata_of
 from simcore._declaration.distributions import DRAWS, Distribution, read_distribution
 from simcore._declaration.events import Trigger, check_event
+from simcore._declaration.expansion import flows_of
+from simcore._declaration.flows import Flow
 from simcore._declaration.observations import check_observations
 from simcore._declaration.parameters import Parameter, Schedule
 from simcore._declaration.priors import read_prior
 from simcore._declaration.rules import within, without
 from simcore._declaration.schedules import check_schedule
 from simcore._declaration.sections import Sections
+from simcore._declaration.stages import parts_of
 from simcore._declaration.strata import build_matrix, is_matrix, spread
 from simcore._declaration.system import System, timetable_parameters
-from simcore._declaration.transitions import both_ways, check_transition, noise_symbol
 from simcore._errors import InputError, located
 from simcore._expressions.parser import Syntax, parse
 from simcore._expressions.scope import Scope
@@ -32,7 +36,7 @@ def build_system(model: Sections) -> System:
     scope = Scope(strata=model.strata, start=model.start, transitions=frozenset(model.transitions))
     system = System(scope)
     scope.names |= {name: symbol("index", name, [name]) for name in model.strata}
-    scope.names |= {name: symbol("compartment", name, model.strata) for name in model.compartments}
+    _add_states(system, model)
     for name, declared in model.parameters.items():
         with located(f"parameters.{name}"):
             _add_parameter(system, name, declared)
@@ -49,20 +53,25 @@ def build_system(model: Sections) -> System:
                     system.priors[name] = read_prior(declared.prior, scope)
     for name, count in model.compartments.items():
         with located(f"compartments.{name}"):
-            system.initial[name] = _read_initial(count, scope)
+            first, *later = system.compartments[name]
+            system.initial[first] = _read_initial(count, scope.names[name].dims, scope)
+            system.initial |= dict.fromkeys(later, number(0))
+    for name, level in model.levels.items():
+        with located(f"levels.{name}"):
+            dims, value = scope.names[name].dims, level.value
+            value = Parameter(value, over=level.over) if isinstance(value, tuple) else value
+            system.first_levels[name] = _read_initial(value, dims, scope)
+            with located("change"):
+                change = without(scope.read(level.change), "draw", "dt", because="it has no step")
+                system.levels[name] = within(change, dims)
     for name, transition in model.transitions.items():
         with located(f"transitions.{name}"):
-            flow = system.flows[name] = check_transition(name, transition, scope, system.initial)
-            if flow.reversible:
-                system.flows |= both_ways(name, flow, {*model.transitions, *scope.names})
-            if flow.noise:
-                system.draws[noise_symbol(name, scope)] = flow.noise
-            for branch in flow.branches:
-                if branch.name != name and branch.name in {**model.transitions, **system.initial}:
-                    raise InputError(f"its branch is counted as {branch.name!r}, which is taken.")
+            _add_flows(system, model, flows_of(name, transition, system))
     for name, event in model.events.items():
         with located(f"events.{name}"):
-            system.triggers[name] = check_event(event, scope, scheduled)
+            system.triggers[name] = check_event(
+                event, scope, scheduled, [*model.compartments, *model.levels]
+            )
     system.observations = check_observations(model.observations, system.reporting_scope, system)
     _check_timetable_is_fixed(system)
     _check_size(system)
@@ -71,8 +80,8 @@ def build_system(model: Sections) -> System:
 
 def _check_names(model: Sections) -> None:
     """Names in expressions must differ, and so must names in results."""
-    in_expressions = ("strata", "parameters", "compartments", "derived", "draws")
-    in_results = ("strata", "compartments", "transitions")
+    in_expressions = ("strata", "parameters", "compartments", "levels", "derived", "draws")
+    in_results = ("strata", "compartments", "levels", "transitions")
     for sections, reserved, meaning in (
         (in_expressions, ("t",), "the time"),
         (in_results, ("t", *_RESULT_DIMENSIONS), "a dimension of the results"),
@@ -86,8 +95,28 @@ def _check_names(model: Sections) -> None:
                     raise InputError(
                         f"{section}.{name}: the name is also under [{owners[name]}]. Rename one."
                     )
-    if not model.compartments:
+    if not (model.compartments or model.levels):
         raise InputError("a model needs at least one compartment, under [compartments].")
+
+
+def _add_states(system: System, model: Sections) -> None:
+    names = system.scope.names
+    system.compartments = parts_of(model.compartments, model.transitions)
+    for name, dims in strata_of(model.compartments, model.transitions, model.strata).items():
+        parts = {part: symbol("compartment", part, dims) for part in system.compartments[name]}
+        names |= parts
+        names[name] = reduce(Node.__add__, parts.values())
+    names |= {name: symbol("level", name, level.over) for name, level in model.levels.items()}
+
+
+def _add_flows(system: System, model: Sections, flows: dict[str, Flow]) -> None:
+    system.flows |= flows
+    for flow in flows.values():
+        if flow.noise:
+            system.draws[flow.noise_symbol] = flow.noise
+        for name in (name for branch in flow.branches for name in branch.counted_as):
+            if name != flow.transition and name in {*model.transitions, *system.compartments}:
+                raise InputError(f"part of it is counted as {name!r}, which is taken.")
 
 
 def _add_parameter(system: System, name: str, declared: Any) -> None:
@@ -159,11 +188,12 @@ def _add_walk(system: System, name: str, declared: Parameter) -> None:
     )
 
 
-def _read_initial(count: Any, scope: Scope) -> Node | np.ndarray:
+def _read_initial(count: Any, dims: frozenset[str], scope: Scope) -> Node | np.ndarray:
     if isinstance(count, Parameter):
         return spread(np.array(count.value, dtype=float), count.over, scope.strata)
     because = "initial counts are worked out from the parameters alone"
-    return without(scope.read(count), "compartment", "draw", "dt", because=because)
+    node = scope.read(count.value if isinstance(count, Count) else count)
+    return within(without(node, "compartment", "level", "draw", "dt", because=because), dims)
 
 
 def _check_size(system: System) -> None:

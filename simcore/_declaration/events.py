@@ -9,7 +9,7 @@ from simcore._declaration.values import check_flag, freeze
 from simcore._errors import InputError, located, shown, unknown
 from simcore._expressions.functions import OPERATORS
 from simcore._expressions.scope import Scope
-from simcore._expressions.tree import Node, number
+from simcore._expressions.tree import Node, number, symbol
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +60,9 @@ class Trigger:
         return bool(self.at) or self.every is not None
 
 
-def check_event(declared: Event, scope: Scope, scheduled: set[str]) -> Trigger:
+def check_event(declared: Event, scope: Scope, scheduled: set[str], states: list[str]) -> Trigger:
+    """`states` are the compartments and levels. One with stages is set by a symbol of its own."""
+
     def time(key: str, item: object) -> Node:
         with located(key):
             return only_parameters(scope.read(item), frozenset(), scheduled)
@@ -84,7 +86,7 @@ def check_event(declared: Event, scope: Scope, scheduled: set[str]) -> Trigger:
         every,
         None if declared.until is None else time("until", declared.until),
         condition,
-        _read_assignments(declared.set, condition, scope, scheduled),
+        _read_assignments(declared.set, condition, scope, scheduled, states),
         *(check_flag(key, getattr(declared, key)) for key in ("stop", "once", "at_start")),
     )
     if not trigger.assignments and not trigger.stop:
@@ -93,21 +95,20 @@ def check_event(declared: Event, scope: Scope, scheduled: set[str]) -> Trigger:
 
 
 def _read_assignments(
-    declared: object, condition: Node, scope: Scope, scheduled: set[str]
+    declared: object, condition: Node, scope: Scope, scheduled: set[str], states: list[str]
 ) -> dict[Node, Node]:
     if not isinstance(declared, Mapping | None):
         raise InputError(f'set must be a table such as {{ I = "I + 5" }}, not {shown(declared)}.')
-    settable = {
-        name: node
-        for name, node in scope.names.items()
-        if node.op == "symbol" and node.value in (("compartment", name), ("parameter", name))
-    }
+    settable = {n: node for n, node in scope.names.items() if node.value == ("parameter", n)}
+    for name in states:
+        node = scope.names[name]
+        settable[name] = node if node.op == "symbol" else symbol("compartment", name, node.dims)
     assignments = {}
     for name, expression in (declared or {}).items():
         with located(f"set.{name}"):
             if name in scheduled or (name not in settable and name in scope.names):
                 raise InputError(
-                    "an event can set compartments and plain parameters only. "
+                    "an event can set compartments, levels and plain parameters only. "
                     "Multiply this by a parameter, and set that."
                 )
             if name not in settable:

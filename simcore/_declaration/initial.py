@@ -36,13 +36,24 @@ def initial_counts(
     evaluator, lookup = system.evaluator, parameter_lookup(system, values, t0)
     counts = {}
     for name, initial in system.initial.items():
-        with located(f"compartments.{name}"):
+        with located(f"compartments.{name.split()[0]}"):
             count = evaluator(initial, lookup) if isinstance(initial, Node) else initial
             cancels = isinstance(initial, Node) and any(
                 n.op not in _PRODUCTS for n in walk([initial])
             )
             counts[name] = check_counts(count, whole=whole, cancels=cancels)
     return counts
+
+
+def initial_levels(
+    system: System, values: Mapping[str, np.ndarray], t0: float
+) -> dict[str, np.ndarray]:
+    lookup, levels = parameter_lookup(system, values, t0), {}
+    for name, first in system.first_levels.items():
+        levels[name] = system.evaluator(first, lookup) if isinstance(first, Node) else first
+        if not np.isfinite(levels[name]).all():
+            raise InputError(f"levels.{name}: its value at the start is not finite.")
+    return levels
 
 
 def check_counts(counts: np.ndarray, *, whole: bool, cancels: bool = True) -> np.ndarray:

@@ -7,6 +7,7 @@ from simcore._expressions.tree import Node, symbols
 
 _WORDS = {
     "compartment": "the compartment {!r}",
+    "level": "the level {!r}",
     "draw": "the draw {!r}",
     "time": "the time t",
     "dt": "the step dt",

@@ -4,8 +4,9 @@ import datetime
 from collections.abc import Mapping
 from typing import Any
 
+from simcore._declaration.compartments import Initial, Level
 from simcore._declaration.events import Event
-from simcore._declaration.parameters import Declared, Parameter
+from simcore._declaration.parameters import Declared
 from simcore._declaration.system import System
 from simcore._declaration.transitions import Transition
 
@@ -17,6 +18,7 @@ KEYS = (
     "strata",
     "parameters",
     "compartments",
+    "levels",
     "derived",
     "draws",
     "transitions",
@@ -35,7 +37,8 @@ class Sections:
     simulation: Mapping[str, Any]
     strata: Mapping[str, tuple[str, ...]]
     parameters: Mapping[str, Declared]
-    compartments: Mapping[str, str | float | Parameter]
+    compartments: Mapping[str, Initial]
+    levels: Mapping[str, Level]
     derived: Mapping[str, str | float]
     draws: Mapping[str, str]
     transitions: Mapping[str, Transition]

@@ -9,18 +9,28 @@ import numpy as np
 
 from simcore._declaration.distributions import Distribution
 from simcore._declaration.events import Trigger
+from simcore._declaration.flows import Flow
 from simcore._declaration.observations import Observation
 from simcore._declaration.quantities import Quantities
-from simcore._declaration.transitions import Flow
 from simcore._expressions.scope import Scope
 from simcore._expressions.tree import Node, symbol, symbols
 
 
 @dataclass(eq=False)
 class System(Quantities):
-    """A model with every expression parsed and every name resolved."""
+    """A model with every expression parsed and every name resolved.
 
+    Attributes:
+        compartments: The parts of each declared compartment: its stages, or itself.
+        initial: The count at the start of each part.
+        first_levels: The value at the start of each level.
+        levels: The rate of change of each level.
+    """
+
+    compartments: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    levels: dict[str, Node] = field(default_factory=dict)
     initial: dict[str, Node | np.ndarray] = field(default_factory=dict)
+    first_levels: dict[str, Node | np.ndarray] = field(default_factory=dict)
     draws: dict[Node, Distribution] = field(default_factory=dict)
     flows: dict[str, Flow] = field(default_factory=dict)
     triggers: dict[str, Trigger] = field(default_factory=dict)
@@ -30,13 +40,19 @@ class System(Quantities):
     def counts(self) -> dict[str, Node]:
         """What each transition's name, and each branch's, means as a count."""
         counts: dict[str, Node] = {}
-        for name, flow in self.flows.items():
-            parts = {b.name: symbol("count", b.name, flow.dims) for b in flow.branches}
-            first, *rest = parts.values()
-            counts |= {name: sum(rest, first), **parts}
+        for flow in self.flows.values():
+            for branch in flow.branches:
+                for name in branch.counted_as:
+                    own = flow.counter(branch)
+                    counts[name] = counts[name] + own if name in counts else own
+        for flow in self.flows.values():
             if flow.reversible:
-                counts[name] = first - symbol("count", f"{name}_backward", self.dims)
+                counts[flow.transition] -= counts[f"{flow.transition}_backward"]
         return counts
+
+    @property
+    def usual_outputs(self) -> tuple[str, ...]:
+        return (*self.compartments, *self.levels, *self.counts)
 
     @property
     def reporting_scope(self) -> Scope:
@@ -65,10 +81,15 @@ def initial_only(system: System) -> set[str]:
         *observations,
     ]
     later = [node for pair in pairs for node in pair.arguments]
-    later += [flow.rate for flow in flows]
+    later += [n for flow in flows for n in (flow.rate, flow.limit, flow.supply, flow.priority)]
+    later += system.levels.values()
     later += [branch.probability for flow in flows for branch in flow.branches]
     for trigger in system.triggers.values():
         later += [trigger.condition, *trigger.assignments.values()]
-    initial = [count for count in system.initial.values() if isinstance(count, Node)]
+    initial = [
+        count
+        for count in (system.initial | system.first_levels).values()
+        if isinstance(count, Node)
+    ]
     names = [{n.value[1] for n in symbols(filter(None, r), "parameter")} for r in (initial, later)]
     return names[0] - names[1] - timetable_parameters(system)

@@ -10,6 +10,7 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from simcore._declaration.sections import Sections
+from simcore._declaration.transitions import read_sum, ways_of
 from simcore._description.layers import Edge, place
 
 MAX_COMPARTMENTS, MAX_ARROWS = 100, 300
@@ -81,28 +82,35 @@ def flow_diagram(model: Sections) -> str:
     for (start, end), arrow in arrows.items():
         if (start, end) not in routes:
             lines.append(_stub(centres[start or end], start, end, arrow))
-    boxes = [_box(node, *centre, bool(model.strata)) for node, centre in centres.items()]
+    boxes = [_box(node, *centre, _stacked(model, node)) for node, centre in centres.items()]
     rows = max(row for route in (places.values(), *routes.values()) for _, row in route)
     width = across[-1] + halves[-1] + _MARGIN
     return _svg(model, width, 2 * top + rows * _ROW, "".join([*lines, *boxes, *labels]))
 
 
+def _stacked(model: Sections, node: Hashable) -> bool:
+    return node in model.compartments and bool(model._system.scope.names[str(node)].dims)
+
+
 def _arrows(model: Sections) -> dict[Edge, _Arrow]:
     """None stands for outside, and a tuple for the dot of a transition with several parts."""
     arrows: dict[Edge, _Arrow] = defaultdict(_Arrow)
-    for name, flow in model._system.flows.items():
-        for branch in flow.branches:
-            taken = [c for c, n in flow.reactants.items() if n > branch.products.get(c, 0)]
-            given = [c for c, n in branch.products.items() if n > flow.reactants.get(c, 0)]
+    for name, declared in model.transitions.items():
+        ways = [(a, b, name) for a, given in ways_of(declared, model.compartments) for b in given]
+        if overflow := read_sum(declared.overflow, model.compartments):
+            ways += [(way[0], overflow, f"{name}_overflow") for way in ways]
+        for reactants, products, label in ways:
+            taken = [c for c, n in reactants.items() if n > products.get(c, 0)]
+            given = [c for c, n in products.items() if n > reactants.get(c, 0)]
             if not taken and not given:
-                taken = given = list(flow.reactants)[:1]
+                taken = given = list(reactants)[:1]
             outside: list[Any] = [None]
             pairs: list[Edge] = [(a, b) for a in taken or outside for b in given or outside]
             if len(pairs) > 1 and taken and given:
                 pairs = [*((c, (name,)) for c in taken), *(((name,), c) for c in given)]
             for pair in pairs:
-                arrows[pair].names.append(name)
-                arrows[pair].infection |= flow.infection
+                arrows[pair].names += [label] * (label not in arrows[pair].names)
+                arrows[pair].infection |= declared.infection
     return arrows
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from simcore._declaration.compartments import Count, Level
 from simcore._declaration.events import Event
 from simcore._declaration.parameters import Parameter, Schedule
 from simcore._declaration.sections import Sections
@@ -69,6 +70,7 @@ def _sections(model: Sections) -> dict[str, Rows]:
     sections: dict[str, Rows] = {
         "Strata": [(name, listing(labels, _MOST_VALUES)) for name, labels in model.strata.items()],
         "Compartments": named(model.compartments),
+        "Levels": [(n, _level(level)) for n, level in model.levels.items()],
         "Transitions": [(name, _route(t), _speed(t)) for name, t in model.transitions.items()],
         "Parameters": named(model.parameters),
         "Derived": named(model.derived),
@@ -86,12 +88,19 @@ def _route(transition: Transition) -> str:
     if isinstance(target, Mapping):
         target = " or ".join(f"{name} ({_value(share)})" for name, share in target.items())
     move = f" by {transition.move}" if transition.move else ""
-    return f"{transition.source or ''} -> {target or ''}{move}".strip()
+    ends = (", ".join(e) if isinstance(e, tuple) else e or "" for e in (transition.source, target))
+    return f"{' -> '.join(map(str, ends))}{move}".strip()
 
 
 def _speed(transition: Transition) -> str:
-    given = _pairs({key: getattr(transition, key) for key in ("hazard", "rate", "dwell", "noise")})
+    keys = ("hazard", "rate", "dwell", "supply", "priority", "noise", "limit", "overflow")
+    given = _pairs({key: getattr(transition, key) for key in keys})
+    given += f", in {transition.stages} stages" * (transition.stages > 1)
     return given + " [infection]" * transition.infection + " [reversible]" * transition.reversible
+
+
+def _level(level: Level) -> str:
+    return f"{_value(level.value)}{_over(level)}, change {_value(level.change)}"
 
 
 def _event(event: Event) -> str:
@@ -112,6 +121,8 @@ def _value(item: Any) -> str:
         values = _value(item.value) if item.entries is None else f"{len(item.entries):,} entries"
         extras = _pairs({"prior": item.prior, "walk": item.walk})
         return ", ".join(filter(None, (values + _over(item), extras)))
+    if isinstance(item, Count):
+        return _value(item.value) + (_over(item) or " over no strata")
     if isinstance(item, Mapping):
         return _pairs(item)
     if isinstance(item, tuple):
@@ -121,5 +132,5 @@ def _value(item: Any) -> str:
     return f"{item:.10g}" if isinstance(item, float) else str(item)
 
 
-def _over(parameter: Parameter | Schedule) -> str:
+def _over(parameter: Parameter | Schedule | Count | Level) -> str:
     return f" over {' and '.join(parameter.over)}" if parameter.over else ""

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 
 from simcore._dates import to_time
-from simcore._declaration.pools import how_to_repeat, repeated_counts
 from simcore._declaration.sections import KEYS, Sections
+from simcore._declaration.transitions import ways_of
 from simcore._declaration.values import plain
 from simcore._description.gates import OVERSHOOTING, overshot_gates
 from simcore._errors import listing
@@ -22,31 +22,36 @@ def doubts(model: Sections) -> list[str]:
 
 
 def _of_counts(model: Sections) -> Iterator[str]:
-    for name, stratum in repeated_counts(model):
-        yield (
-            f"compartments.{name}: its over leaves out {stratum}, so each {stratum} gets these "
-            f"counts, and they are not shared out. {how_to_repeat(name)}"
-        )
+    for name, count in model.compartments.items():
+        added = model._system.scope.names[name].dims - {*getattr(count, "over", model.strata)}
+        for stratum in (s for s in model.strata if s in added and len(model.strata[s]) > 1):
+            yield (
+                f"compartments.{name}: its over leaves out {stratum}, which it needs, so each "
+                f"{stratum} gets these counts, and they are not shared out. To say so, declare "
+                f'them as a parameter, such as {name}_start, and write {name} = "{name}_start".'
+            )
 
 
 def _of_transitions(model: Sections) -> Iterator[str]:
     system = model._system
     for name, declared in model.transitions.items():
-        sources = list(system.flows[name].reactants)
+        ways = ways_of(declared, model.compartments)
+        needs, sources = ways[0][0], [source for taken, _ in ways for source in taken]
         if declared.hazard is not None:
-            (source,) = sources
-            if system.scope.names[source] in _factors(system.scope.read(declared.hazard)):
+            factors = _factors(system.scope.read(declared.hazard))
+            for source in (each for each in sources if system.scope.names[each] in factors):
                 yield (
                     f"transitions.{name}: a hazard is for each individual in {source}, so this "
                     f"one counts {source} twice. If it is the total, write rate instead of hazard."
                 )
         elif declared.rate is not None and not declared.reversible:
             used = {n.value[1] for n in symbols([system.scope.read(declared.rate)], "compartment")}
-            if absent := [source for source in sources if source not in used]:
+            if absent := [
+                source for source in sources if used.isdisjoint(system.compartments[source])
+            ]:
                 mend = "write hazard instead of rate"
-                if [*system.flows[name].reactants.values()] != [1]:
+                if [*needs.values()] != [1]:
                     mend = "multiply it by their numbers"
-                needs = system.flows[name].reactants
                 guards = (f"({n} > 0)" if needs[n] == 1 else f"({n} >= {needs[n]})" for n in absent)
                 yield (
                     f"transitions.{name}: a rate is the total, and this one does not depend on "

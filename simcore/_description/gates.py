@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from simcore._declaration.flows import Flow
 from simcore._declaration.system import System
-from simcore._declaration.transitions import Flow
 from simcore._errors import listing
 from simcore._expressions.tree import AGGREGATES, Node, fold, number, symbols, walk, with_args
 
@@ -22,17 +22,32 @@ def overshot_gates(system: System) -> tuple[str, ...]:
     if any(flow.reversible for flow in system.flows.values()):
         return ()  # no step or leap runs such a model
     return tuple(
-        f"transitions.{name}: its rate shuts off at a limit on {listing(counts)}, but the methods "
-        "'binomial' and 'tau' look at that only between steps. All who move in one step are let "
-        "through, so the limit can be passed, and by far. The method 'exact' keeps to it."
-        for name, flow in system.flows.items()
+        f"transitions.{flow.transition}: its rate shuts off at a limit on {listing(counts)}, but "
+        "the methods 'binomial' and 'tau' look at that only between steps. All who move in one "
+        "step are let through, so the limit can be passed, and by far. The key limit holds under "
+        'every method, as in limit = "beds - total(H)".'
+        for flow in system.flows.values()
         if (counts := sorted({*_limited(flow, system)}))
     )
 
 
+def switches(system: System) -> list[tuple[str, Node]]:
+    """Each test on the state at which a rate or a level's change may jump, and where it stands."""
+    flows = (flow.attempts or flow for flow in system.flows.values() if not flow.overflow_of)
+    roots = [(f"transitions.{flow.transition}", flow.hazard or flow.rate) for flow in flows]
+    roots += [(f"levels.{name}", change) for name, change in system.levels.items()]
+    return [
+        (place, node)
+        for place, root in roots
+        for node in walk([root] if root else [])
+        if node.op in _SWITCHES[:4] and node.uses & {"compartment", "level"}
+    ]
+
+
 def _limited(flow: Flow, system: System) -> Iterator[str]:
+    flow = flow.attempts or flow
     rate = flow.hazard or flow.rate
-    if rate is None:
+    if rate is None or flow.overflow_of:
         return
     taken, given = flow.exchange(flow.branches[0])
     changes = {name: -count for name, count in taken.items()} | given

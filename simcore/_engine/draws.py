@@ -30,7 +30,7 @@ def draw_tables(plan: Plan) -> dict[str, Any]:
         return joined(array for key, array in numbers.items() if key in used)
 
     stepped = used_by(plan.islands.inputs.values() if plan.islands else plan.rates)
-    by_event = [used_by(t.assignments.values()) for t in plan.system.triggers.values()]
+    by_event = [used_by(assignments.values()) for assignments in plan.assignments.values()]
     return {
         "draw_first": joined(rows.of(d.first, d.result.dims) for d in draws),
         "draw_second": joined(rows.of(d.second, d.result.dims) for d in draws),
@@ -75,6 +75,7 @@ def clock_tables(plan: Plan, channel_start: np.ndarray, *, track_all: bool) -> d
     order, start = grouped(joined(states), plan.state_count)
     return {
         "tracked": tracked,
+        "base_rings": np.isin(np.arange(plan.rate_count), joined(bases)),
         "clock_start": start,
         "clock_base": joined(bases)[order],
         "clock_draw": joined(draws)[order],

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from simcore._dates import to_dates
+from simcore._description.gates import switches
 from simcore._engine.draws import draw_numbers
 from simcore._engine.state import State
 from simcore._errors import listing
-from simcore._expressions.tree import Node
+from simcore._expressions.tree import Node, number, symbols
 from simcore._kernel import layout
 
 
@@ -22,21 +25,30 @@ class _Failure:
         self.system, self.plan = block.simulator.system, block.simulator.plan
         self.rows = block.rows[:, index]
         self.time, self.detail = self.rows[layout.TIME], int(self.rows[layout.DETAIL])
-        self.cell: int | None = None  # the stratum at fault, once known
+        self.where: dict[str, int] = {}  # the strata at fault, once known
 
     def message(self) -> str:
         cause, start = self._cause(), self.system.scope.start
         date = f" ({to_dates(self.time, start).astype('datetime64[D]')})" if start else ""
-        counts = {name: self._value(self.system.scope.names[name]) for name in self.system.initial}
+        names = [*self.system.compartments, *self.system.levels]
         state = listing(
-            f"{name} = {count.sum() if self.cell is None else count[self.cell]:.10g}"
-            for name, count in counts.items()
+            f"{name} = {self._held(self.system.scope.names[name]):.10g}" for name in names
         )
-        scope = "" if not self.system.dims else " in total" if self.cell is None else " there"
+        scope = "" if not self.system.dims else " there" if self.where else " in total"
         return (
             f"run {self.block.numbers[self.index]} stopped at time {self.time:.10g}{date}: "
             f"{cause} The state{scope}: {state}."
         )
+
+    def _held(self, node: Node) -> float:
+        """In the strata at fault, and added up over the others."""
+        system = self.system
+        values = self._value(node).reshape(system.evaluator.shape(system.dims))
+        picks = [
+            self.where.get(name, slice(None)) if name in node.dims else 0
+            for name in system.scope.strata
+        ]
+        return float(values[tuple(picks)].sum())
 
     def _value(self, node: Node, time: float | None = None) -> np.ndarray:
         """An expression's value in every stratum, flattened."""
@@ -50,38 +62,51 @@ class _Failure:
         values = evaluator(self.plan.lowered(node), lookup)
         return np.broadcast_to(values, evaluator.shape(self.system.dims)).ravel()
 
-    def _blame(self, kind: str, name: str, cell: int) -> str:
-        self.cell, strata = int(cell), self.system.scope.strata
+    def _blame(self, kind: str, name: str, cell: int, dims: frozenset[str] | None = None) -> str:
+        """A flow's name stands for its transition and its strata."""
+        strata = self.system.scope.strata
+        if kind in ("transition", "dwell of"):
+            name, dims = self.system.flows[name].transition, self.system.flows[name].dims
         positions = np.unravel_index(cell, [len(labels) for labels in strata.values()] or 1)
-        where = [f"{s} {strata[s][i]!r}" for s, i in zip(strata, positions, strict=False)]
+        self.where = {
+            s: int(i) for s, i in zip(strata, positions, strict=False) if s in (dims or ())
+        }
+        where = [f"{stratum} {strata[stratum][i]!r}" for stratum, i in self.where.items()]
         return f"the {kind} {name!r}" + (f" in {', '.join(where)}" if where else "")
 
     def _cause(self) -> str:
         settings = self.block.simulator.settings
         match int(self.rows[layout.STATUS]):
             case layout.BAD_RATE:
-                return self._bad_rate(self.time) or self._short() or self._extreme_rate()
+                return (
+                    self._bad_rate(self.time)
+                    or self._short()
+                    or self._bad_level()
+                    or self._extreme_rate()
+                )
             case layout.SHORT:
                 return self._short() or self._extreme_rate()
             case layout.UNBOUNDED:
                 return self._bad_rate(self.time + 1e-9 * max(abs(self.time), 1e-6)) or (
                     f"{self._fastest()} has no finite bound just after this time."
                 )
+            case layout.BAD_LEVEL:
+                return (
+                    self._bad_level() or self._chatter() or "the levels change too fast to follow."
+                )
+            case layout.BAD_PLACES:
+                return self._bad_places()
+            case layout.TOO_LONG | layout.STALLED if not settings.whole and self._chatter():
+                return self._chatter()
             case layout.BAD_DRAW:
                 return self._bad_draw()
             case layout.BAD_VALUE:
                 return self._bad_value()
             case layout.BAD_BRANCHES:
                 position = self.block.simulator.tables["base_flow"][self.detail]
-                name, flow = list(self.system.flows.items())[position]
                 rows = self.plan.rows.of(self.plan.rate_slots[position], self.system.dims)
                 cell = int(np.argmax(rows == self.plan.rate_row + self.detail))
-                shares = [self._value(b.probability)[cell] for b in flow.branches if b.probability]
-                return (
-                    f"the probabilities of {self._blame('transition', name, cell)} are "
-                    f"{listing(f'{share:g}' for share in shares)}. "
-                    "They must add up to 1, with none negative."
-                )
+                return self._bad_shares(list(self.system.flows)[position], cell)
             case layout.ENDLESS:
                 counts = {
                     n: self.rows[self.plan.rows.of(e.fired)].max()
@@ -119,7 +144,7 @@ class _Failure:
     def _fastest(self) -> str:
         rates = self._rates()
         if not rates:
-            return "a dwell"
+            return "a dwell" if self.system.flows else "the levels"
         name = max(rates, key=lambda name: np.abs(rates[name]).max())
         return self._blame("transition", name, int(np.argmax(np.abs(rates[name]))))
 
@@ -130,6 +155,8 @@ class _Failure:
         ode = self.block.simulator.settings.method == "ode"
         for name, rates in self._rates(time).items():
             for cell in np.flatnonzero(~np.isfinite(rates) | (rates < 0))[:1]:
+                if shares := self._bad_shares(name, cell):
+                    return shares
                 if np.isfinite(rates[cell]):
                     problem = (
                         f"is negative ({rates[cell]:.6g}). If it should stop at 0, use "
@@ -139,6 +166,56 @@ class _Failure:
                 else:
                     problem = f"is not finite ({rates[cell]}). Look for a division by zero"
                 return f"the rate of {self._blame('transition', name, cell)} {problem}."
+        return ""
+
+    def _bad_shares(self, name: str, cell: int) -> str:
+        target = self.block.simulator.model.transitions[self.system.flows[name].transition].target
+        if not isinstance(target, Mapping):
+            return ""
+        shares = [self._value(self.system.scope.read(share))[cell] for share in target.values()]
+        if min(shares) >= 0 and abs(sum(shares) - 1) < 1e-9:
+            return ""
+        return (
+            f"the probabilities of {self._blame('transition', name, cell)} are "
+            f"{listing(f'{share:g}' for share in shares)}. "
+            "They must add up to 1, with none negative."
+        )
+
+    def _bad_level(self) -> str:
+        for name, change in self.system.levels.items():
+            level, changes = self.system.scope.names[name], self._value(change)
+            for cell in np.flatnonzero(~(abs(changes) + abs(self._value(level)) < 1e300))[:1]:
+                return (
+                    f"the change of {self._blame('level', name, cell, level.dims)} is "
+                    f"{changes[cell]:.6g}. It explodes, or divides by zero."
+                )
+        return ""
+
+    def _bad_places(self) -> str:
+        for name, flow in self.system.flows.items():
+            for key in ("supply", "limit", "priority"):
+                values = self._value(getattr(flow, key) or number(0))
+                bad = ~((values >= 0) & (values < np.inf)) if key == "supply" else np.isnan(values)
+                for cell in np.flatnonzero(bad)[:1]:
+                    culprit = self._blame("transition", name, cell)
+                    return f"the {key} of {culprit} is {values[cell]:.6g}."
+        return "a supply was negative or not finite just before this time."
+
+    def _chatter(self) -> str:
+        for place, test in switches(self.system):
+            left, right = map(self._value, test.args)
+            if ((abs(left - right) <= 1e-4 * np.maximum(abs(left), 0.01)) & (left != right)).any():
+                used = [
+                    n.value[1].split()[0]
+                    for n in symbols([test])
+                    if n.uses & {"compartment", "level"}
+                ]
+                return (
+                    f"the ODE chatters: {place} has a test on {listing(dict.fromkeys(used))}, and "
+                    "the solution slides along it, switching on and off without end. For a "
+                    'capacity write limit = "beds - total(H)", for doses write supply, and '
+                    "otherwise smooth the switch, as in logistic((threshold - x) / width)."
+                )
         return ""
 
     def _short(self) -> str:
@@ -166,10 +243,8 @@ class _Failure:
         kind, name = ("dwell of", key) if isinstance(key, str) else ("draw", key.value[1])
         given = self.plan.draws[key].distribution
         arguments = ", ".join(f"{self._value(n)[cell]:g}" for n in (given.first, given.second))
-        return (
-            f"{self._blame(kind, name, cell)} has arguments out of range: it comes to "
-            f"{given.family}({arguments})."
-        )
+        culprit = self._blame(kind, name, cell, self.plan.draws[key].result.dims)
+        return f"{culprit} has arguments out of range: it comes to {given.family}({arguments})."
 
     def _bad_value(self) -> str:
         tables = self.block.simulator.tables
@@ -181,8 +256,8 @@ class _Failure:
             n for _, n in self.plan.copies[event] if row in self.plan.rows.of(self.plan.slots[n])
         )
         cell = int(np.argmax(self.plan.rows.of(self.plan.slots[target], self.system.dims) == row))
-        rule = "A parameter must be finite."
+        rule = f"A {target.value[0]} must be finite."
         if target.value[0] == "compartment":
             rule = "A count must be whole and not negative: use round() or max(0, ...)."
-        culprit = self._blame("event", event, cell)
-        return f"{culprit} set {target.value[1]} to {self.rows[row]:.10g}. {rule}"
+        culprit = self._blame("event", event, cell, target.dims)
+        return f"{culprit} set {target.value[1].split()[0]} to {self.rows[row]:.10g}. {rule}"

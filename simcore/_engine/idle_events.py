@@ -29,7 +29,7 @@ def idle_events(
             before = idle[name]
             known = _known(system, list(trigger.assignments.values()), values)
             for target, value in trigger.assignments.items():
-                same = _leaves_alone(value, target, known, whole)
+                same = _leaves_alone(value, system.scope.names[target.value[1]], known, whole)
                 if target.value[0] == "parameter":
                     same = same | (known[value] == values[target.value[1]])
                 idle[name] = idle[name] & np.array(same, ndmin=len(strata)).all(axis=strata)
@@ -84,12 +84,14 @@ def _leaves_alone(
     root: Node, target: Node, known: dict[Node, np.ndarray], whole: bool
 ) -> np.ndarray:
     """Where an expression is the target itself, whatever value that has."""
-    count = target.value[0] == "compartment"
+    count = "compartment" in target.uses
     same: dict[Node, np.ndarray] = {}
     for node in walk([root]):
         result, args = np.array(node is target), node.args
         neutral = 0 if node.op == "maximum" and count else _NEUTRAL.get(node.op)
-        if neutral is not None:
+        if node is target:
+            pass
+        elif neutral is not None:
             result = same[args[0]] & (known[args[1]] == neutral)
             if node.op not in ("subtract", "divide"):
                 result = result | (same[args[1]] & (known[args[0]] == neutral))

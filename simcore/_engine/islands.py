@@ -40,7 +40,8 @@ def island_tables(whole: Plan, islands: Islands, one: Plan) -> dict[str, Any]:
     draws = draw_numbers(whole)
     return {
         "island_count": islands.count,
-        "one_step": islands.one_step or bool(whole.method.fixed_step and whole.watches),
+        "one_step": whole.method.fixed_step
+        and bool(islands.one_step or whole.watches or whole.wrapped),
         "first_step": whole.method.first_step,
         "kept_count": len(islands.kept),
         "kept_row": islands.kept,

@@ -12,14 +12,18 @@ from simcore._codegen.lockstep import lockstep_source
 from simcore._codegen.plan import Plan
 from simcore._declaration.settings import Settings
 from simcore._engine.draws import clock_tables, draw_tables, samplers
+from simcore._description.gates import switches
+from simcore._engine.draws import clock_tables, draw_tables
 from simcore._engine.islands import island_tables
 from simcore._engine.native import generated_function, library_function
 from simcore._engine.network import network_tables
+from simcore._engine.places import place_tables
 from simcore._engine.programs import program_tables
 from simcore._engine.tables import Tables
 from simcore._engine.timetable import timetable_tables
 from simcore._expressions.tree import AGGREGATES, Node, fold, symbols
 from simcore._kernel.layout import FIRST_KEPT, FIRST_KEPT_FOR_EVENTS, TREE_BRANCHING
+from simcore._kernel.runge_kutta import COPIES
 
 _PYTHON_CALLS = {
     "release_gil": "PyEval_SaveThread",
@@ -48,8 +52,10 @@ class Machine:
             tables.update(island_tables(plan, plan.islands, self.island.plan))
             tables.update({"island_tables": self.island.tables.words})
             tables.update(dict.fromkeys(("base_count", "channel_count", "source_count"), 0))
-        else:
+        if plan.credits or not plan.islands:
             tables.update(network_tables(plan))
+            if plan.groups:
+                tables.update(place_tables(plan, tables["channel_start"]))
         if plan.individuals:
             tables.update(clock_tables(plan, tables["channel_start"], track_all=line_list))
         if method.fires_events and not method.only_events:
@@ -81,8 +87,15 @@ class Machine:
             "instant": 0 if method.whole else 1e-6,
             # A new window costs a pass over every rate, so large models may waste more in each.
             "slack": 4 + tables["base_count"] // 4,
-            "leap_cost": 8 if plan.loop == "lockstep" else 1,
+            "leap_cost": 0 if plan.system.levels else 8 if plan.loop == "lockstep" else 1,
             "reach": _REACH * plan.bracketed,
+            **{key: getattr(plan, key) for key in ("level_row", "change_row", "pace_row")},
+            **{key: getattr(plan, key) for key in ("span_row", "span_count")},
+            "level_count": plan.state_row - plan.level_row,
+            "levels_act": method.fires_events
+            and bool(symbols([*plan.rates, *plan.watches], "level")),
+            "each_step": bool(plan.watches) or plan.wrapped,
+            "switches": bool(switches(plan.system)),
             "loop_row": plan.loop_row,
             "step_cost": 50 + 20 * size + plan.rows.end,
         }
@@ -91,12 +104,19 @@ class Machine:
         """Place the solver's own rows after the model's, and set the size of the frame."""
         plan, channels = self.plan, self.tables["channel_count"]
         scratch, fired_row = self.method.scratch_rows(self.tables.values), plan.rows.end
-        scratch_row = fired_row + (0 if self.method.only_events else channels)
+        scratch_row = fired_row + (0 if self.method.only_events and not plan.credits else channels)
+        spread_row = claim_scratch = end = scratch_row + scratch
+        if plan.system.levels:
+            end += 1 + 2 * plan.state_count + plan.rate_count
+            end += COPIES * (plan.state_row - plan.level_row)
+        if "claim_channel" in self.tables.values:
+            claim_scratch = end + plan.state_count
+            end = claim_scratch + len(self.tables["claim_channel"])
 
         def whole_nodes(count: int) -> int:
             return -(-count // TREE_BRANCHING)
 
-        levels = [whole_nodes(scratch_row + scratch) * TREE_BRANCHING]
+        levels = [whole_nodes(end) * TREE_BRANCHING]
         nodes = max(self.tables["base_count"], 1)
         while nodes > 1 or len(levels) == 1:
             nodes = whole_nodes(nodes)
@@ -107,6 +127,9 @@ class Machine:
         return {
             "fired_row": fired_row,
             "scratch_row": scratch_row,
+            "spread_row": spread_row,
+            "level_scratch": spread_row + 1,
+            "claim_scratch": claim_scratch,
             "tree_row": levels[0],
             "tree_size": size,
             "tree_start": levels,
@@ -143,8 +166,19 @@ class Machine:
             found["fire_batches"] = generated_function(batches_source(plan), self.width)
             for name in ["plan_batches"] + ["candidate_times"] * plan.varies_in_time:
                 found[name] = library("batches", name)
-        if not batches or plan.varies_in_time or system.triggers:
+        if not batches or plan.varies_in_time or system.triggers or plan.wrapped:
             found["stages"] = generated_function(plan.stages.source(), self.width)
+        if plan.groups and not (method.only_events or self.island):
+            found["share_places"] = library("places", "share_places")
+        if plan.wrapped:
+            found["bare_solver"], found["solver"] = (
+                found["solver"],
+                library("wrapping", "wrapped_step"),
+            )
+            for name in ("plan_levels", "follow_levels") * bool(system.levels):
+                found[name] = library("levels", name)
+            for name in ["deliver", *["plan_doses"] * method.fires_events] * bool(plan.credits):
+                found[name] = library("places", name)
         if plan.draws:
             found["redraw"] = samplers(plan, self.width)
         if system.schedules or any(trigger.timed for trigger in system.triggers.values()):
@@ -172,7 +206,10 @@ def _state_orders(plan: Plan) -> np.ndarray:
 
     orders = dict.fromkeys(plan.system.initial, 0.0)
     uses = [(symbols([r], "compartment"), fold(r, degree)) for r in plan.rates]
-    for nodes, order in [*uses, (symbols(plan.watches, "compartment"), 1.0)]:
+    for nodes, order in [
+        *uses,
+        (symbols([*plan.watches, *plan.system.levels.values()], "compartment"), 1.0),
+    ]:
         for node in nodes:
             orders[node.value[1]] = max(orders[node.value[1]], order)
     for flow in plan.system.flows.values():

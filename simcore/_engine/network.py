@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from simcore._codegen.plan import Plan, sole_source
-from simcore._declaration.transitions import Branch, Flow
+from simcore._declaration.flows import Branch, Flow
 from simcore._engine.ragged import grouped, joined, starts
 from simcore._errors import InputError
-from simcore._expressions.tree import symbol
 
 MAX_CHANNELS = 50_000_000
 
@@ -49,11 +48,9 @@ def network_tables(plan: Plan) -> dict[str, Any]:
             columns = {
                 "base": bases[index][origin],
                 "weight": routes.weight,
-                "counter": rows.of(plan.slots[symbol("count", branch.name, flow.dims)]).ravel()[
-                    origin
-                ],
+                "counter": rows.of(plan.slots[flow.counter(branch)]).ravel()[origin],
                 "probability": rows.of(slot, flow.dims).ravel()[origin] if slot else 0,
-                "source": state_rows(source, flow, origin) if source and not flow.dwell else 0,
+                "source": state_rows(source, flow, origin) if source and flow.rate else 0,
                 "keeps_clock": flow.reactants == branch.products,
             }
             for key, column in columns.items():

@@ -52,7 +52,7 @@ def choose_outputs(model: Model, settings: Settings) -> dict[str, Output]:
     observed = {observation.output: observation for observation in system.observations.values()}
     # Placeholders let a misspelt name suggest an observation.
     scope.names |= dict.fromkeys(observed, _REPORT)
-    for text in settings.record or (*system.initial, *system.counts, *observed):
+    for text in settings.record or (*system.usual_outputs, *observed):
         if text in observed:
             outputs[text] = _observed_output(model, observed[text])
             continue

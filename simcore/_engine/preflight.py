@@ -4,8 +4,7 @@ import warnings
 
 from simcore._codegen.lockstep import lockstep_source
 from simcore._codegen.plan import Plan
-from simcore._declaration.initial import initial_counts
-from simcore._declaration.pools import check_no_pools
+from simcore._declaration.initial import initial_counts, initial_levels
 from simcore._declaration.settings import METHODS, Settings, resolve_settings
 from simcore._declaration.system import timetable_parameters
 from simcore._description.gates import OVERSHOOTING, overshot_gates
@@ -38,7 +37,7 @@ def starting_names(model: Model) -> set[str]:
     roots = [node for node in system.initial.values() if isinstance(node, Node)]
     names = {node.value[1] for node in symbols(roots, "parameter")}
     scheduled = names & system.schedules.keys()
-    return {*system.initial, *names, *(timetable_parameters(system) if scheduled else ())}
+    return {*system.compartments, *names, *(timetable_parameters(system) if scheduled else ())}
 
 
 def warn_of_method(model: Model, settings: Settings) -> None:
@@ -47,7 +46,8 @@ def warn_of_method(model: Model, settings: Settings) -> None:
     doubts = [*overshot_gates(system)] if settings.method in OVERSHOOTING else []
     if settings.method == "ode" and settings.tolerance:
         counts = initial_counts(system, system.values, settings.t0, whole=False)
-        largest = max(count.max() for count in counts.values())
+        counts |= initial_levels(system, system.values, settings.t0)
+        largest = max(abs(count).max() for count in counts.values())
         if 0 < largest < _ODE_FLOOR / 100 and settings.tolerance * _ODE_FLOOR > 1e-5 * largest:
             doubts.append(
                 f"no initial count is above {largest:.3g}, and the ODE's errors are relative only "
@@ -63,7 +63,6 @@ def check_ready(model: Model, *, any_counts: bool = False) -> None:
 
     `any_counts` is for a file that cannot name its method, and may be meant for the ODE.
     """
-    check_no_pools(model)
     with located("simulation"):
         settings = resolve_settings(model.simulation, model.start)
         choose_outputs(model, settings)

@@ -9,14 +9,21 @@ from typing import Any, Self
 
 import numpy as np
 
+from simcore._codegen.restaging import restaged
 from simcore._dates import Time, to_time
-from simcore._declaration.initial import check_counts, initial_counts, parameter_lookup
+from simcore._declaration.initial import (
+    check_counts,
+    initial_counts,
+    initial_levels,
+    parameter_lookup,
+)
 from simcore._declaration.rules import without
 from simcore._declaration.system import initial_only, timetable_parameters
 from simcore._engine.block_tables import block_tables
 from simcore._engine.compiled import compiled
 from simcore._engine.failures import describe_failure
 from simcore._engine.idle_events import idle_events
+from simcore._engine.observing.families import side_seed
 from simcore._engine.observing.windows import History
 from simcore._engine.population import Population
 from simcore._engine.run_values import as_declared, for_each_run, spread_runs
@@ -131,16 +138,16 @@ class Runs(State):
         self._run_to(float(time))
 
     def set(self, values: Mapping[str, Any]) -> None:
-        """Give compartments or plain parameters new values, from now on.
+        """Give compartments, levels or plain parameters new values, from now on.
 
         Each is one number, or an array with the shape of `runs[name]`. Setting a parameter leaves
         the counts as they are. People who are added begin their dwell now, and those removed are
         chosen at random. A run whose values stay the same goes on as it would have.
         """
-        checked = {}
+        checked: dict[str, np.ndarray] = {}
         for name, value in values.items():
             with located(name):
-                checked[name] = self._checked(name, value)
+                checked |= self._by_stage(name, self._checked(name, value))
         self._set(checked)
 
     def resample(self, ancestors: Sequence[int] | np.ndarray) -> None:
@@ -187,8 +194,9 @@ class Runs(State):
             raise InputError("a schedule cannot be set. Multiply it by a parameter, and set that.")
         if name in self.simulator.model.derived:
             raise InputError("it is derived. Set the parameters that it is made of.")
-        if name not in system.initial and name not in system.values:
-            raise unknown("compartment or plain parameter", name, [*system.initial, *system.values])
+        known = [*system.compartments, *system.levels, *system.values]
+        if name not in known and name not in system.initial:
+            raise unknown("compartment, level or plain parameter", name, known)
         if name in self._initial_only:
             raise InputError(
                 "only the initial counts use it. Set those, or give start a value for each run."
@@ -197,8 +205,33 @@ class Runs(State):
             return spread_runs(
                 self.simulator.model, name, value, self.size, finite=not self.tolerate
             )
-        counts = for_each_run(value, (self.size, *self.shape(system.scope.names[name])))
-        return check_counts(counts, whole=self._whole)
+        node = system.scope.names[name]
+        sizes = [size for stratum, size in system.evaluator.sizes.items() if stratum in node.dims]
+        array = for_each_run(value, (self.size, *sizes)).reshape(self.size, *self.shape(node))
+        if name not in system.levels:
+            return check_counts(array, whole=self._whole)
+        if not (self.tolerate or np.isfinite(array).all()):
+            raise InputError("a level must be finite.")
+        return array
+
+    def _by_stage(self, name: str, counts: np.ndarray) -> dict[str, np.ndarray]:
+        """New values for the rows behind a name, as an event would set them."""
+        system = self._system
+        if len(parts := system.compartments.get(name, ())) < 2:
+            return {name: counts}
+        count, offset = symbol("new", "count"), symbol("new", "offset")
+        words = stream_words(
+            side_seed(self.seed, f"{name} at {self.time!r}"), self.numbers, counts[0].size
+        )
+        given = {count: counts, offset: (words.T >> np.uint64(11)).reshape(counts.shape) / 2**53}
+        nodes = restaged(
+            [system.scope.names[part] for part in parts], count, offset if self._whole else None
+        )
+        found = (
+            system.evaluator(n, lambda leaf: given[leaf] if leaf in given else self.read(leaf))
+            for n in nodes
+        )
+        return dict(zip(parts, found, strict=True))
 
     @cached_property
     def _initial_only(self) -> frozenset[str]:
@@ -237,7 +270,7 @@ class Runs(State):
         system = self._system
         self._timetable.check_covers(self.time, self.time)
         counts = initial_counts(system, self._values, self.time, whole=self._whole)
-        for name, count in counts.items():
+        for name, count in (counts | initial_levels(system, self._values, self.time)).items():
             self._write(system.scope.names[name], count)
         for name, trigger in system.triggers.items():
             self._write(symbol("was", name, trigger.condition.dims), float(not trigger.at_start))
@@ -267,11 +300,11 @@ class Runs(State):
         """What can differ between runs and carries over to the next advance."""
         system = self._system
         rank, names = len(system.dims), system.scope.names
-        nodes = [names[name] for name in system.initial]
+        nodes = [*(names[name] for name in (*system.initial, *system.levels)), *self._plan.credits]
         nodes += [names[name] for name, value in self._values.items() if value.ndim > rank]
         for name, trigger in system.triggers.items():
             nodes += [symbol(kind, name, trigger.condition.dims) for kind in ("was", "spent")]
-            nodes += trigger.assignments
+            nodes += self._plan.assignments[name]
         return list(dict.fromkeys(nodes))
 
     def _start_afresh(self, runs: np.ndarray | slice = slice(None)) -> None:

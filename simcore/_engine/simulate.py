@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simcore._dates import Time, to_dates
-from simcore._declaration.pools import check_no_pools
 from simcore._declaration.settings import Settings, resolve_settings
 from simcore._engine.block import Block
 from simcore._engine.memory import check_fits_memory
@@ -43,7 +42,6 @@ def prepare(
         # Stored jobs hold the model in this form, and a resume compares it with theirs.
         model = model.replace(simulation={**model.simulation, "method": "ode", "tolerance": None})
     model = model.with_parameters(parameters)
-    check_no_pools(model)
     check_start(model, resolved)
     warn_of_method(model, resolved)
     return model, resolved
@@ -215,11 +213,19 @@ def line_list(
         assert block.population
         logs.append(block.population.log[0, : block.population.heads[0, LOG_SIZE]].copy())
     time, channel, individual = np.concatenate(logs).T
-    names = [branch.name for flow in model._system.flows.values() for branch in flow.branches]
-    plan = simulator.plan
-    counter = simulator.tables["channel_counter"][channel.astype(int)]
-    cell, transition = np.divmod(counter - plan.state_row - plan.state_count, max(len(names), 1))
-    positions = np.unravel_index(cell, [len(labels) for labels in model.strata.values()] or 1)
+    plan, system = simulator.plan, model._system
+    # What each counter's row stands for: a name, and a label of each stratum or -1.
+    named = [b.counted_as[-1:] for flow in system.flows.values() for b in flow.branches]
+    names = list(dict.fromkeys(name for each in named for name in each))
+    meanings = np.full((plan.flow_end, 1 + len(model.strata)), -1)
+    for node, counted_as in zip(plan.counters, named, strict=True):
+        rows = plan.rows.of(plan.slots[node])
+        meanings[rows, 0] = names.index(counted_as[0]) if counted_as else -1
+        for axis, (stratum, labels) in enumerate(
+            zip(model.strata, np.indices(rows.shape), strict=True)
+        ):
+            meanings[rows, 1 + axis] = labels if stratum in node.dims else -1
+    transition, *positions = meanings[simulator.tables["channel_counter"][channel.astype(int)]].T
     table = pd.DataFrame(
         {
             "run": np.repeat(np.arange(settings.runs), [len(log) for log in logs]),
@@ -233,5 +239,7 @@ def line_list(
             },
         }
     )
+    # The steps between stages are no events.
+    table = table[transition >= 0].reset_index(drop=True)
     table.attrs["seed"] = settings.seed
     return table

@@ -38,6 +38,11 @@ class Simulator(Machine):
         system, method = model._system, settings.method
         if line_list and method != "exact":
             raise InputError(f"the method {method!r} has no single events for a line list.")
+        for flow in system.flows.values() if line_list else ():
+            if flow.supply:
+                raise InputError(
+                    f"transitions.{flow.transition}: a line list cannot follow a supply."
+                )
         plan = Plan(
             system, METHODS[method], line_list=line_list, flat=flat_schedules(system, varying)
         )

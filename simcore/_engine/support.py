@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from simcore._codegen.plan import Plan, sole_source
-from simcore._declaration.transitions import Flow
+from simcore._declaration.flows import Flow
 from simcore._errors import InputError
 from simcore._expressions.tree import symbols
 from simcore._kernel.solvers import METHODS
@@ -32,8 +32,16 @@ def check_supported(plan: Plan, method: str) -> None:
 
 def _lacking(plan: Plan, method: str) -> Iterator[_Refusal]:
     system, can = plan.system, METHODS[method]
-    for (name, flow), rate in zip(system.flows.items(), plan.rates, strict=True):
-        place = f"transitions.{name}"
+    for name in system.levels if can.only_events else ():
+        yield _Refusal(f"levels.{name}", "levels, which change between events")
+    for flow, rate in zip(system.flows.values(), plan.rates, strict=True):
+        place = f"transitions.{flow.transition}"
+        if flow.supply:
+            if any(n.uses & {"draw", "dt"} for n in (flow.supply, flow.priority) if n):
+                raise InputError(f"{place}: a supply and its priority cannot use draws or dt.")
+            if can.fires_events and flow.supply.uses & {"compartment", "level"}:
+                mend = "Let an event set a parameter that the supply uses."
+                yield _Refusal(place, "a supply that depends on the state", mend)
         if not can.fixed_step and rate.uses & {"draw", "dt"}:
             if flow.noise:
                 feature = "noise"
@@ -54,7 +62,7 @@ def _lacking(plan: Plan, method: str) -> Iterator[_Refusal]:
                 yield _Refusal(
                     place,
                     "dwell",
-                    "Write a gamma wait of shape k as k stages, each with the hazard k / mean.",
+                    'Write a gamma wait of shape k as hazard = "1 / mean" with stages = k.',
                 )
             steady = [flow.dwell.first, flow.dwell.second, *(b.probability for b in flow.branches)]
             if any("time" in plan.lowered(node).uses for node in steady if node):
@@ -94,7 +102,7 @@ def _lacking(plan: Plan, method: str) -> Iterator[_Refusal]:
 def _interrupted_dwell(flow: Flow, flows: Mapping[str, Flow]) -> str | None:
     """Another dwell in the compartment within which this one moves individuals."""
     if flow.move and any(branch.products == flow.reactants for branch in flow.branches):
-        for name, other in flows.items():
+        for other in flows.values():
             if other is not flow and other.dwell and other.reactants == flow.reactants:
-                return name
+                return other.transition
     return None

@@ -95,7 +95,7 @@ def _assign(frame: Frame, tables: Tables, event: int, lanes: Mask) -> None:
     for entry in range(tables.copy_start[event], tables.copy_start[event + 1]):
         row, value = tables.copy_target[entry], frame[tables.copy_source[entry]]
         valid = absolute(value) < INF
-        if row < tables.state_row + tables.state_count:
+        if 0 <= row - tables.state_row < tables.state_count:
             nearest = rint(value) + 0.0
             residue = absolute(value - nearest) <= 1e-9 + 1e-14 * absolute(nearest)
             if tables.whole:
@@ -110,7 +110,7 @@ def _assign(frame: Frame, tables: Tables, event: int, lanes: Mask) -> None:
 def _sets_counts(tables: Tables, event: int) -> bool:
     found = False
     for entry in range(tables.copy_start[event], tables.copy_start[event + 1]):
-        found |= tables.copy_target[entry] < tables.state_row + tables.state_count
+        found |= 0 <= tables.copy_target[entry] - tables.state_row < tables.state_count
     return found
 
 

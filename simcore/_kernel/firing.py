@@ -1,10 +1,15 @@
 """Applying channels to the state."""
 
 from simcore._kernel.frame import fail, nowhere, put
-from simcore._kernel.lanes import Frame, Lanes, Mask, any_of, kernel, where
+from simcore._kernel.lanes import Frame, Lanes, Mask, any_of, inline, kernel, where
 from simcore._kernel.layout import DT, MAX_COUNT, TIME, TOO_LARGE, WORK
 from simcore._kernel.memory import Pointer, Tables, call, shifted
 from simcore._kernel.timetable import count_up_to
+
+
+@inline
+def channel_rate(frame: Frame, tables: Tables, channel: int) -> Lanes:
+    return frame[tables.rate_row + tables.channel_base[channel]] * tables.channel_weight[channel]
 
 
 @kernel

@@ -17,7 +17,6 @@ from simcore._kernel.layout import (
     BATCH_LEFT,
     CLOCK,
     DETAIL,
-    RATES,
     RUNNING,
     STATUS,
     STREAM,
@@ -93,10 +92,10 @@ def all_valid(frame: Frame, tables: Tables, first: int, least: float) -> Mask:
 
 
 @kernel
-def update_rates(frame: Frame, tables: Tables, time: Lanes, least: float) -> Mask:
-    """Compute the rates at this time, and say where they are valid."""
+def update_rates(frame: Frame, tables: Tables, time: Lanes, least: float, program: int) -> Mask:
+    """Run RATES or STEP_RATES at this time, and say where the rates are valid."""
     frame[AT] = time
-    run_program(frame, tables, RATES)
+    run_program(frame, tables, program)
     return all_valid(frame, tables, tables.rate_row, least)
 
 

@@ -99,26 +99,24 @@ def _carry_clock(tables: Tables, pool: Pool, channel: int, person: int, state: i
 
 
 @kernel
-def _transfer(
-    frame: Frame, tables: Tables, pool: Pool, channel: int, person: int, time: float
-) -> None:
-    """Move the individuals of one firing. `person` is the one whose clock rang, or -1.
-
-    The first individual taken becomes the first one given. Others are removed or created.
-    """
-    rang, identity = person >= 0, -1
+def _take(frame: Frame, tables: Tables, pool: Pool, channel: int) -> int:
+    """Take out the individuals of one firing by rate. Return the first, or -1 if untracked."""
+    person = -1
     for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
         state = tables.term_row[term] - tables.state_row
-        if tables.tracked[state] and rang and tables.term_need[term]:
-            leave_list(pool, state, record_of(pool, person)[LIST_POSITION])
-            stop_clock(pool, person)
-        elif tables.tracked[state]:
-            for _ in range(-tables.term_change[term]):
-                taken = _take_anyone(frame, tables, pool, state)
-                if person < 0:
-                    person = taken
-                else:
-                    _discard(pool, taken)
+        for _ in range(-tables.term_change[term] * tables.tracked[state]):
+            taken = _take_anyone(frame, tables, pool, state)
+            if person < 0:
+                person = taken
+            else:
+                _discard(pool, taken)
+    return person
+
+
+@kernel
+def _give(frame: Frame, tables: Tables, pool: Pool, channel: int, person: int, time: float) -> None:
+    """Put in the individuals of one firing. The first is `person`, and any others are new."""
+    identity, rang = -1, tables.base_rings[tables.channel_base[channel]]
     if person >= 0:
         identity = record_of(pool, person)[IDENTITY]
     for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
@@ -144,7 +142,7 @@ def _transfer(
 
 @kernel
 def _ringing(frame: Frame, tables: Tables, pool: Pool) -> tuple[int, int]:
-    """Return the person whose clock rings next, and the channel of the branch they take."""
+    """Take out the person whose clock rings next. Return them, and the channel of their branch."""
     person = pool[2][1]
     base = record_of(pool, person)[REASON]
     channel = tables.channel_start[base]
@@ -154,6 +152,11 @@ def _ringing(frame: Frame, tables: Tables, pool: Pool) -> tuple[int, int]:
             if u >= 0.0 and frame[tables.channel_probability[branch]] > 0.0:
                 channel = branch
             u -= frame[tables.channel_probability[branch]]
+    for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
+        if tables.term_need[term]:
+            state = tables.term_row[term] - tables.state_row
+            leave_list(pool, state, record_of(pool, person)[LIST_POSITION])
+    stop_clock(pool, person)
     return person, channel
 
 
@@ -162,13 +165,14 @@ def ring(frame: Frame, tables: Tables) -> int:
     pool = open_pool(frame, tables)
     person, channel = _ringing(frame, tables, pool)
     fire_once(frame, 1, tables, channel)
-    _transfer(frame, tables, pool, channel, person, frame[TIME])
+    _give(frame, tables, pool, channel, person, frame[TIME])
     return channel
 
 
 def follow_firing(frame: Frame, tables: Tables, channel: int) -> int:
     """Move the individuals of a channel that has just fired by its rate."""
-    _transfer(frame, tables, open_pool(frame, tables), channel, -1, frame[TIME])
+    pool = open_pool(frame, tables)
+    _give(frame, tables, pool, channel, _take(frame, tables, pool, channel), frame[TIME])
     return 0
 
 
@@ -194,30 +198,42 @@ def reconcile(frame: Frame, tables: Tables) -> int:
     return 0
 
 
+@kernel
+def _tracks(tables: Tables, channel: int, sign: int) -> bool:
+    """Whether a channel takes (-1) or gives (1) an individual who is tracked."""
+    found = False
+    for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
+        state = tables.term_row[term] - tables.state_row
+        found |= tables.tracked[state] * tables.term_change[term] * sign > 0
+    return found
+
+
 def move_individuals(frame: Frame, tables: Tables) -> int:
     """After a step: move those whom it fired, at times spread over it, then ring the clocks."""
     pool, end = open_pool(frame, tables), frame[TIME]
     run_program(frame, tables, ARGUMENTS)
+    # All are taken before any arrive, or a newcomer could leave in the step that brought them.
+    # Meanwhile each points to the one taken before.
+    latest = -1
     for channel in range(tables.channel_count):
-        tracked = False
-        for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
-            tracked |= tables.tracked[tables.term_row[term] - tables.state_row] != 0
-        left = frame[tables.fired_row + channel] if tracked else 0.0
+        for _ in range(int(frame[tables.fired_row + channel]) * _tracks(tables, channel, -1)):
+            person = _take(frame, tables, pool, channel)
+            record_of(pool, person)[LIST_POSITION], latest = latest, person
+    for channel in range(tables.channel_count - 1, -1, -1):
+        takes = _tracks(tables, channel, -1)
+        left = frame[tables.fired_row + channel] if takes or _tracks(tables, channel, 1) else 0.0
         while left > 0.0 and running(frame):
-            _transfer(
-                frame,
-                tables,
-                pool,
-                channel,
-                -1,
-                end - frame[DT] * uniform(shifted(frame, STREAM), True),
-            )
+            person = latest if takes else -1
+            if takes:
+                latest = record_of(pool, person)[LIST_POSITION]
+            time = end - frame[DT] * uniform(shifted(frame, STREAM), True)
+            _give(frame, tables, pool, channel, person, time)
             left -= 1.0
     while running(frame) and next_due(pool, end) < INF:
         time = next_due(pool, end)
         person, channel = _ringing(frame, tables, pool)
         fire_once(frame, 1, tables, channel)
-        _transfer(frame, tables, pool, channel, person, time)
+        _give(frame, tables, pool, channel, person, time)
         frame[WORK] += 1.0
         fail(frame, frame[WORK] > tables.max_events, TOO_LONG, 0)
     return 0

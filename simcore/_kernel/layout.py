@@ -47,9 +47,11 @@ FIRST_MODEL_ROW = 39
 # Statuses. Those above ENDED are failures.
 RUNNING, ENDED, BAD_RATE, SHORT, UNBOUNDED, BAD_DRAW, BAD_VALUE = range(7)
 ENDLESS, TOO_LONG, TOO_LARGE, STALLED, BAD_BRANCHES, NO_ROOM = range(7, 13)
+BAD_LEVEL, BAD_PLACES = range(13, 15)
 
 # Programs. Event number e has the program ASSIGNMENTS + e.
-RATES, HAZARDS, BOUNDS, ARGUMENTS, CONDITIONS, WATCH, UPPER_RATES, ASSIGNMENTS = range(8)
+RATES, STEP_RATES, BOUNDS, ARGUMENTS, CONDITIONS, WATCH, UPPER_RATES = range(7)
+CHANGES, PLACES, SPAN_BOUNDS, ASSIGNMENTS = range(7, 11)
 
 MAX_COUNT = 2.0**53
 MAX_CASCADE = 1000
@@ -58,6 +60,8 @@ EVENTS_PER_ODE_STEP = 100
 TIME_ROUNDING = 1e-12
 # A rate that falls to zero with time may miss it by rounding.
 ROUNDED_ZERO = -1e-12
+# A number of places or doses this close below a whole one is that whole one.
+PLACE_ROUNDING = 1e-6
 TREE_BRANCHING = 8
 BATCH = 64  # candidates in a uniformised batch: one word has a bit for each
 
@@ -130,9 +134,19 @@ FIELDS = {
     **_fields("ints", "event_offset event_times event_repeats event_cells event_once event_stop"),
     **_fields("ints", "event_due event_condition event_was event_spent event_go event_counter"),
     **_fields("ints", "event_idle event_sure copy_start copy_source copy_target"),
+    # Levels, and what else a solver is wrapped in. A span bounds their changes, and supplies.
+    **_fields("int", "bare_solver level_row level_count change_row levels_act level_scratch"),
+    **_fields("int", "span_row span_count each_step switches pace_row spread_row"),
+    **_fields("int", "plan_levels follow_levels plan_doses deliver share_places"),
+    # Places. Limits and then supplies are groups of pools, whose claims are channels.
+    **_fields("int", "limit_count group_count credit_row claim_scratch"),
+    **_fields("ints", "group_start pool_start pool_limit pool_supply pool_most"),
+    **_fields("ints", "claim_channel claim_overflow claim_source claim_priority claim_limit"),
     # Individuals.
     **_fields("int", "capacity log_capacity branch_count"),
     **_fields("longs", "heads people heap lists"),
     **_fields("floats", "log"),
-    **_fields("ints", "tracked clock_start clock_base clock_draw keeps_clock branching_bases"),
+    **_fields(
+        "ints", "tracked clock_start clock_base clock_draw keeps_clock branching_bases base_rings"
+    ),
 }

@@ -23,6 +23,7 @@ from simcore._kernel.layout import (
     BAD_RATE,
     CLOCK,
     NULLS_LEFT,
+    RATES,
     ROUNDED_ZERO,
     SHORT,
     STOP,
@@ -131,11 +132,14 @@ def _candidates(
 
 def queue(frame: Frame, tables: Tables, budget: int, _patience: int) -> int:
     # Candidates alone might never land on a rate that is not valid.
-    fail(frame, ~update_rates(frame, tables, frame[TIME], ROUNDED_ZERO), BAD_RATE, 0)
+    fail(frame, ~update_rates(frame, tables, frame[TIME], ROUNDED_ZERO, RATES), BAD_RATE, 0)
     stop, pool = frame[STOP], open_pool(frame, tables)
     if tables.capacity:
         run_program(frame, tables, ARGUMENTS)
-    work, turns = tables.step_cost, budget if budget > tables.base_count else tables.base_count
+    work, turns = (
+        tables.step_cost,
+        budget if budget > tables.base_count or budget == 1 else tables.base_count,
+    )
     stale, tight = True, False
     while running(frame):
         if stale:

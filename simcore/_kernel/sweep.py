@@ -14,6 +14,7 @@ from simcore._kernel.layout import (
     CLOCK,
     LIVE,
     NULLS_LEFT,
+    RATES,
     ROUNDED_ZERO,
     SHORT,
     STATUS,
@@ -78,7 +79,7 @@ def sweep(frame: Frame, tables: Tables, budget: int, _patience: int) -> int:
             bases = where(passed, float(base + 1), bases)
             before = where(passed, frame[tables.tree_row + base], before)
         if tables.varies_in_time:
-            fail(frame, live & ~update_rates(frame, tables, when, ROUNDED_ZERO), BAD_RATE, 0)
+            fail(frame, live & ~update_rates(frame, tables, when, ROUNDED_ZERO, RATES), BAD_RATE, 0)
             for row in range(tables.rate_row, tables.rate_row + tables.base_count):
                 frame[row] = larger(frame[row], 0.0)
         _fire_chosen(frame, tables, bases, pick - before, live & running(frame))

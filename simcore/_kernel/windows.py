@@ -14,17 +14,29 @@ from simcore._kernel.frame import (
     rounding,
     run_program,
 )
-from simcore._kernel.lanes import Frame, Lanes, Mask, any_of, filled, floor, kernel, smaller, where
+from simcore._kernel.lanes import (
+    Frame,
+    Lanes,
+    Mask,
+    absolute,
+    any_of,
+    filled,
+    floor,
+    kernel,
+    smaller,
+    where,
+)
 from simcore._kernel.layout import (
     BOUNDS,
     NULLS_LEFT,
+    SPAN_BOUNDS,
     TIME,
     UNBOUNDED,
     WINDOW_END,
     WINDOW_START,
     WINDOW_WIDTH,
 )
-from simcore._kernel.memory import Tables
+from simcore._kernel.memory import Tables, shifted
 
 _WASTED_SHARE = 0.005
 
@@ -74,5 +86,25 @@ def limit_step(
                 (gap < share * upper) | (gap * tables.base_weight[base] * step <= events)
             )
         lanes = lanes & loose & (step > 1000.0 * rounding(frame[TIME]))
+        step = where(lanes, 0.5 * step, step)
+    return step
+
+
+@kernel
+def limit_span(
+    frame: Frame, tables: Tables, time: Lanes, step: Lanes, lanes: Mask, share: float, amount: float
+) -> Lanes:
+    """The same for supplies and the changes of levels, over a step that begins at `time`."""
+    span = shifted(frame, tables.span_row)
+    span[0] = time
+    while any_of(lanes):
+        span[1] = time + step
+        run_program(frame, tables, SPAN_BOUNDS)
+        loose = nowhere(frame)
+        for item in range(2, 2 + tables.span_count):
+            most = span[item + tables.span_count]
+            gap = most - span[item]
+            loose = loose | ~((gap < share * absolute(most)) | (gap * step <= amount))
+        lanes = lanes & loose & (step > 10.0 * rounding(time))
         step = where(lanes, 0.5 * step, step)
     return step

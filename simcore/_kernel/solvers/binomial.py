@@ -6,7 +6,7 @@ of the step.
 
 from simcore._kernel.discrete import binomial, binomial_given_log, poisson
 from simcore._kernel.elementary import expm1
-from simcore._kernel.firing import finish_step
+from simcore._kernel.firing import channel_rate, finish_step
 from simcore._kernel.frame import all_valid, fail, run_program, running
 from simcore._kernel.lanes import (
     Frame,
@@ -16,7 +16,6 @@ from simcore._kernel.lanes import (
     any_of,
     filled,
     floor,
-    inline,
     kernel,
     larger,
     where,
@@ -26,9 +25,9 @@ from simcore._kernel.layout import (
     AT,
     BAD_RATE,
     DT,
-    HAZARDS,
     LIVE,
     STEP,
+    STEP_RATES,
     STOP,
     STREAM,
     TIME,
@@ -41,11 +40,6 @@ _STEP_ROUNDING = 1e-3
 _WORK_LIMIT = 1_000_000
 
 
-@inline
-def _hazard(frame: Frame, tables: Tables, channel: int) -> Lanes:
-    return frame[tables.rate_row + tables.channel_base[channel]] * tables.channel_weight[channel]
-
-
 @kernel
 def _share_out(frame: Frame, tables: Tables, source: int, step: Lanes, live: Mask) -> None:
     stream, first, last = (
@@ -56,7 +50,7 @@ def _share_out(frame: Frame, tables: Tables, source: int, step: Lanes, live: Mas
     # Each exit's row first holds the hazard of it and all later exits, summed without residue.
     hazard = filled(frame, 0.0)
     for entry in range(last, first - 1, -1):
-        hazard += _hazard(frame, tables, tables.exit_channel[entry])
+        hazard += channel_rate(frame, tables, tables.exit_channel[entry])
         frame[tables.fired_row + tables.exit_channel[entry]] = hazard
     size, log_staying = frame[tables.source_row[source]], -hazard * step
     # A steady hazard needs its probability only once.
@@ -71,7 +65,7 @@ def _share_out(frame: Frame, tables: Tables, source: int, step: Lanes, live: Mas
             count = binomial(
                 stream,
                 leaving,
-                _hazard(frame, tables, tables.exit_channel[entry]) / frame[row],
+                channel_rate(frame, tables, tables.exit_channel[entry]) / frame[row],
                 live,
             )
         frame[row] = count
@@ -105,7 +99,7 @@ def cut_into_steps(frame: Frame, tables: Tables, live: Mask) -> Lanes:
 @kernel
 def _step(frame: Frame, tables: Tables, step: Lanes, end: Lanes, live: Mask) -> None:
     begin_step(frame, tables, live)
-    run_program(frame, tables, HAZARDS)
+    run_program(frame, tables, STEP_RATES)
     invalid = live & ~all_valid(frame, tables, tables.rate_row, 0.0)
     if any_of(invalid):
         fail(frame, invalid, BAD_RATE, 0)
@@ -117,12 +111,12 @@ def _step(frame: Frame, tables: Tables, step: Lanes, end: Lanes, live: Mask) -> 
     ):
         channel = tables.exit_channel[entry]
         frame[tables.fired_row + channel] = poisson(
-            shifted(frame, STREAM), _hazard(frame, tables, channel) * step, live
+            shifted(frame, STREAM), channel_rate(frame, tables, channel) * step, live
         )
     if not (
         tables.varies_in_time
         or tables.step_draw_count
-        or tables.watch_count
+        or tables.each_step
         or tables.move_individuals
     ):
         # Where every hazard is zero, every later step would be as empty as this one.
@@ -130,6 +124,9 @@ def _step(frame: Frame, tables: Tables, step: Lanes, end: Lanes, live: Mask) -> 
         for row in range(tables.rate_row, tables.rate_row + tables.base_count):
             still = still & (frame[row] == 0.0)
         end = where(still, frame[STOP], end)
+    if tables.limit_count:
+        frame[LIVE] = where(live, 1.0, 0.0)
+        call(tables.share_places, frame, tables)
     finish_step(frame, tables, live, end)
 
 
@@ -143,7 +140,7 @@ def binomial_step(frame: Frame, tables: Tables) -> int:
         live = live & running(frame) & (frame[TIME] < frame[STOP])
         work += tables.step_cost
         # The driver must see each step if a condition or a schedule may have changed.
-        if tables.watch_count or tables.schedule_count or work > _WORK_LIMIT:
+        if tables.each_step or tables.schedule_count or work > _WORK_LIMIT:
             break
     return work
 

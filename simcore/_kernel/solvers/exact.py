@@ -7,7 +7,16 @@ It leaves a lane early when a condition changes or the lane's window needs renew
 from simcore._kernel.elementary import INF
 from simcore._kernel.frame import fail, running, update_rates
 from simcore._kernel.lanes import Frame, any_of, kernel, smaller, where, whole
-from simcore._kernel.layout import BAD_RATE, DIRECT_LEFT, LIVE, ROUNDED_ZERO, STOP, TIME, WINDOW_END
+from simcore._kernel.layout import (
+    BAD_RATE,
+    DIRECT_LEFT,
+    LIVE,
+    RATES,
+    ROUNDED_ZERO,
+    STOP,
+    TIME,
+    WINDOW_END,
+)
 from simcore._kernel.memory import Tables, call
 from simcore._kernel.method import Method
 from simcore._kernel.windows import renew_windows
@@ -53,7 +62,7 @@ def exact(frame: Frame, tables: Tables, budget: int) -> int:
     frame[STOP] = smaller(frame[WINDOW_END], frame[STOP])
     work = _fire(frame, tables, budget, patience)
     # Candidates alone might never land where a rate has turned negative.
-    fail(frame, live & ~update_rates(frame, tables, frame[TIME], ROUNDED_ZERO), BAD_RATE, 0)
+    fail(frame, live & ~update_rates(frame, tables, frame[TIME], ROUNDED_ZERO, RATES), BAD_RATE, 0)
     return work + tables.step_cost
 
 

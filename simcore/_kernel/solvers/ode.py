@@ -1,19 +1,16 @@
-"""The mean-field equations, by the 5(4) Runge-Kutta pair of Dormand and Prince (1980).
+"""The mean-field equations.
 
 Each lane chooses its own steps. Counts are integrated with the state, and since Runge-Kutta
 methods keep linear invariants, totals are conserved to rounding.
 """
 
-import numpy as np
-
-from simcore._kernel.elementary import INF, exp, log
-from simcore._kernel.firing import add_changes
+from simcore._kernel.firing import add_changes, channel_rate
 from simcore._kernel.frame import (
     conditions_changed,
     fail,
-    nowhere,
     put,
     rounding,
+    run_program,
     running,
     update_rates,
 )
@@ -22,7 +19,7 @@ from simcore._kernel.lanes import (
     Lanes,
     Mask,
     absolute,
-    filled,
+    floor,
     kernel,
     larger,
     smaller,
@@ -30,97 +27,70 @@ from simcore._kernel.lanes import (
 )
 from simcore._kernel.layout import (
     BAD_RATE,
+    CHANGES,
+    DT,
     EVENTS_PER_ODE_STEP,
     LIVE,
     NULLS_LEFT,
     SHORT,
     STALLED,
     STEP,
+    STEP_RATES,
     STOP,
     TIME,
+    TOO_LONG,
     WORK,
 )
-from simcore._kernel.memory import Tables
+from simcore._kernel.memory import Tables, call
 from simcore._kernel.method import Method
-from simcore._kernel.windows import limit_step
+from simcore._kernel.runge_kutta import BELOW_ZERO, COPIES, attempt, growth, take_back
+from simcore._kernel.windows import limit_span, limit_step
 
-_NODES = np.array([0.0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0])
-# The rows of the Butcher tableau, one after another. The last gives the solution.
-_WEIGHTS = np.array(
-    [
-        *(1 / 5,),
-        *(3 / 40, 9 / 40),
-        *(44 / 45, -56 / 15, 32 / 9),
-        *(19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729),
-        *(9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
-        *(35 / 384, 0.0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
-    ]
-)
-_ERRORS = np.array([71 / 57600, 0.0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 _FORCED_STEPS = 4.0
-_STAGES = 7
-# Errors are relative down to this size, so that a model in fractions of a population is right.
-_SMALLEST_SCALE = 1e-6
-# How far below zero truncation error may take a count or a rate.
-_ROUNDED_ZERO = -1e-6
+# Places are handed out as if over this many times the shortest step, or over a longer step.
+_LEAST_HORIZON = 1e4
+_WORK_BETWEEN_LOOKS = 20_000.0 * EVENTS_PER_ODE_STEP
 
 
 @kernel
-def _slopes(frame: Frame, tables: Tables, stage: int, time: Lanes) -> Mask:
-    size = tables.flow_end - tables.state_row
-    offset = tables.scratch_row + (2 + stage) * size - tables.state_row
-    valid = update_rates(frame, tables, time, _ROUNDED_ZERO)
+def _slopes(frame: Frame, tables: Tables, first: int, time: Lanes, step: Lanes) -> Mask:
+    offset = first - tables.level_row
+    valid = update_rates(frame, tables, time, BELOW_ZERO, STEP_RATES)
+    if tables.level_count:
+        run_program(frame, tables, CHANGES)
+        for level in range(tables.level_count):
+            frame[first + level] = frame[tables.change_row + level]
     for row in range(tables.state_row, tables.flow_end):
         frame[row + offset] = 0.0
+    if tables.group_count:
+        # A flow that finds no place slows to the pace at which places come free. Looking a step
+        # ahead for those makes that smooth, and no stiffer than the step can bear.
+        frame[DT] = larger(step, _LEAST_HORIZON * 100.0 * rounding(larger(absolute(time), 1.0)))
+        for channel in range(tables.channel_count):
+            frame[tables.fired_row + channel] = channel_rate(frame, tables, channel) * frame[DT]
+        call(tables.share_places, frame, tables)
     for channel in range(tables.channel_count):
-        flow = (
-            frame[tables.rate_row + tables.channel_base[channel]] * tables.channel_weight[channel]
-        )
+        if tables.group_count:
+            flow = frame[tables.fired_row + channel] / frame[DT]
+        else:
+            flow = channel_rate(frame, tables, channel)
         frame[tables.channel_counter[channel] + offset] += flow
         add_changes(frame, tables, channel, flow, offset)
     return valid
 
 
 @kernel
-def _attempt(frame: Frame, tables: Tables, step: Lanes, live: Mask) -> tuple[Lanes, Mask, Mask]:
-    """Try a step. Return its error in tolerances, where rates were valid, and where short."""
-    size = tables.flow_end - tables.state_row
-    before, after, slopes = (
-        tables.scratch_row,
-        tables.scratch_row + size,
-        tables.scratch_row + 2 * size,
+def _give_up_on_chatter(frame: Frame, tables: Tables, live: Mask) -> None:
+    """Stop now the lanes that, at their recent pace, would pass max_events before their end."""
+    looks = frame[WORK] / _WORK_BETWEEN_LOOKS
+    due = live & (looks == floor(looks))
+    covered, left = (
+        frame[TIME] - frame[tables.loop_row],
+        tables.times[tables.time_count - 1] - frame[TIME],
     )
-    for item in range(size):
-        frame[before + item] = frame[tables.state_row + item]
-    valid = _slopes(frame, tables, 0, frame[TIME])
-    fail(frame, live & ~valid, BAD_RATE, 0)
-    for item in range(tables.state_count):
-        fail(frame, live & (frame[before + item] <= 0.0) & (frame[slopes + item] < -1e-9), SHORT, 0)
-    for stage in range(1, _STAGES):
-        # Nothing depends on the counts, so only the last stage needs them.
-        count = size if stage == _STAGES - 1 else tables.state_count
-        for item in range(count):
-            frame[after + item] = 0.0
-        for earlier in range(stage):
-            weight = _WEIGHTS[stage * (stage - 1) // 2 + earlier] * step
-            for item in range(count):
-                frame[after + item] += weight * frame[slopes + earlier * size + item]
-        for item in range(count):
-            frame[after + item] += frame[before + item]
-            frame[tables.state_row + item] = larger(0.0, frame[after + item])
-        valid &= _slopes(frame, tables, stage, frame[TIME] + _NODES[stage] * step)
-    worst, short = filled(frame, 0.0), nowhere(frame)
-    for item in range(size):
-        error = filled(frame, 0.0)
-        for stage in range(_STAGES):
-            error += _ERRORS[stage] * frame[slopes + stage * size + item]
-        # Counts start again from zero at each output, where no relative error is possible.
-        least = _SMALLEST_SCALE if item < tables.state_count else 1e-2
-        scale = larger(larger(frame[before + item], frame[after + item]), least)
-        worst = larger(absolute(error) / scale, worst)
-        valid &= frame[after + item] < INF
-        short |= frame[after + item] < _ROUNDED_ZERO
-    return worst * step / tables.tolerance, valid, short
+    hopeless = (covered > 0.0) & (left * _WORK_BETWEEN_LOOKS > covered * tables.max_events)
+    fail(frame, due & hopeless & (looks > 1.0), TOO_LONG, 0)
+    put(frame, tables.loop_row, due, frame[TIME])
 
 
 def ode_step(frame: Frame, tables: Tables) -> int:
@@ -130,7 +100,14 @@ def ode_step(frame: Frame, tables: Tables) -> int:
     if tables.varies_in_time:
         # The stages see a rate at six times only, and could step over a pulse.
         step = limit_step(frame, tables, step, live, 0.5, tables.tolerance)
-    error, valid, short = _attempt(frame, tables, step, live)
+    if tables.span_count:
+        step = limit_span(frame, tables, frame[TIME], step, live, 0.5, tables.tolerance)
+    before, size = tables.scratch_row, tables.flow_end - tables.level_row
+    error, began, valid, short = attempt(frame, tables, _slopes, before, size, frame[TIME], step)
+    error = error / tables.tolerance
+    fail(frame, live & ~began, BAD_RATE, 0)
+    for row in range(before + tables.level_count, before + tables.level_count + tables.state_count):
+        fail(frame, live & (frame[row] <= 0.0) & (frame[row + 2 * size] < -1e-9), SHORT, 0)
     live = live & running(frame)
     shortest = step <= 100.0 * rounding(frame[TIME])
     # The moment at which a condition changes is found by halving the steps that cross it.
@@ -143,10 +120,8 @@ def ode_step(frame: Frame, tables: Tables) -> int:
     fail(frame, stuck & ~valid, BAD_RATE, 0)
     fail(frame, stuck, STALLED, 0)
     kept = accepted | (live & ~running(frame))
-    for item in range(tables.flow_end - tables.state_row):
-        put(frame, tables.state_row + item, ~kept, frame[tables.scratch_row + item])
-    factor = smaller(5.0, larger(0.2, 0.9 * exp(-0.2 * log(error))))
-    factor = where(valid & ~short & ~crossed & (error == error), factor, 0.5)
+    take_back(frame, tables, before, size, ~kept)
+    factor = where(valid & ~short & ~crossed & (error == error), growth(error), 0.5)
     # A step cut short by a stop says little about the next.
     put(
         frame,
@@ -157,12 +132,14 @@ def ode_step(frame: Frame, tables: Tables) -> int:
     put(frame, STEP, accepted, larger(frame[STEP], 100.0 * rounding(frame[TIME])))
     put(frame, TIME, kept, where(step < span, frame[TIME] + step, frame[STOP]))
     put(frame, WORK, live, frame[WORK] + EVENTS_PER_ODE_STEP)
-    return _STAGES * tables.step_cost
+    if tables.switches:
+        _give_up_on_chatter(frame, tables, live)
+    return COPIES * tables.step_cost
 
 
 METHOD = Method(
     ode_step,
-    lambda tables: (2 + _STAGES) * (tables["flow_end"] - tables["state_row"]),
+    lambda tables: COPIES * (tables["flow_end"] - tables["level_row"]),
     first_step=1e-3,
     tolerance=1e-8,
     whole=False,

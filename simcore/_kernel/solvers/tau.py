@@ -9,7 +9,7 @@ exact events are fired instead.
 from simcore._kernel.continuous import exponential
 from simcore._kernel.discrete import poisson
 from simcore._kernel.elementary import INF
-from simcore._kernel.firing import add_changes, finish_step
+from simcore._kernel.firing import add_changes, channel_rate, finish_step
 from simcore._kernel.frame import fail, forget_waiting_time, nowhere, put, running, update_rates
 from simcore._kernel.lanes import (
     Frame,
@@ -24,7 +24,18 @@ from simcore._kernel.lanes import (
     smaller,
     where,
 )
-from simcore._kernel.layout import BAD_RATE, CLOCK, DT, LIVE, STEP, STOP, STREAM, TIME, WINDOW_END
+from simcore._kernel.layout import (
+    BAD_RATE,
+    CLOCK,
+    DT,
+    LIVE,
+    STEP,
+    STEP_RATES,
+    STOP,
+    STREAM,
+    TIME,
+    WINDOW_END,
+)
 from simcore._kernel.memory import Tables, call, shifted
 from simcore._kernel.method import Method
 from simcore._kernel.streams import uniform
@@ -55,9 +66,7 @@ def _plan(frame: Frame, tables: Tables) -> tuple[Lanes, Lanes, Lanes]:
         frame[row] = 0.0
     total = critical_total = filled(frame, 0.0)
     for channel in range(tables.channel_count):
-        rate = (
-            frame[tables.rate_row + tables.channel_base[channel]] * tables.channel_weight[channel]
-        )
+        rate = channel_rate(frame, tables, channel)
         critical = nowhere(frame)
         for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
             if tables.term_change[term] < 0:
@@ -116,7 +125,7 @@ def _try_state(frame: Frame, tables: Tables, time: Lanes) -> Mask:
                 possible &= (count == 0.0) | (frame[row + saved] >= tables.term_need[term])
                 frame[row + taken] += max(-tables.term_change[term], 0) * count
                 possible &= frame[row + taken] <= frame[row + saved]
-    possible &= update_rates(frame, tables, time, 0.0)
+    possible &= update_rates(frame, tables, time, 0.0, STEP_RATES)
     for row in range(tables.state_row, tables.state_row + tables.state_count):
         frame[row] = frame[row + saved]
     return possible
@@ -136,10 +145,7 @@ def _leap(frame: Frame, tables: Tables, step: Lanes, critical_total: Lanes, lane
         for channel in range(tables.channel_count):
             rate, fired = frame[starting + channel], filled(frame, 0.0)
             if half:
-                midway = (
-                    frame[tables.rate_row + tables.channel_base[channel]]
-                    * tables.channel_weight[channel]
-                )
+                midway = channel_rate(frame, tables, channel)
                 rate = where(rate < 0.0, 0.0, 2.0 * midway - rate)
                 fired = frame[tables.fired_row + channel]
             frame[tables.fired_row + channel] = fired + poisson(
@@ -147,11 +153,14 @@ def _leap(frame: Frame, tables: Tables, step: Lanes, critical_total: Lanes, lane
             )
         if half and any_of(critical):
             _add_critical(frame, tables, critical_total, critical & accepted)
+        if tables.limit_count:
+            frame[LIVE] = where(accepted, 1.0, 0.0)
+            call(tables.share_places, frame, tables)
         accepted &= _try_state(frame, tables, end if half else frame[TIME] + 0.5 * step)
         if tables.move_individuals and not half:
             # The midway rates must allow for the clocks that ring in the first half.
             finish_step(frame, tables, accepted, frame[TIME] + 0.5 * step)
-            accepted &= running(frame) & update_rates(frame, tables, frame[TIME], 0.0)
+            accepted &= running(frame) & update_rates(frame, tables, frame[TIME], 0.0, STEP_RATES)
             for channel in range(tables.channel_count):
                 frame[tables.fired_row + channel] = 0.0
     put(frame, STEP, lanes, where(accepted, INF, 0.5 * step))
@@ -163,7 +172,8 @@ def tau_step(frame: Frame, tables: Tables) -> int:
     live, stop = frame[LIVE] != 0.0, frame[STOP]
     fail(
         frame,
-        live & ~update_rates(frame, tables, frame[TIME], -1e-12 * tables.varies_in_time),
+        live
+        & ~update_rates(frame, tables, frame[TIME], -1e-12 * tables.varies_in_time, STEP_RATES),
         BAD_RATE,
         0,
     )
@@ -188,7 +198,11 @@ def tau_step(frame: Frame, tables: Tables) -> int:
         put(frame, CLOCK, stepping, frame[TIME])
         put(frame, STEP, stepping, INF)
         frame[WINDOW_END] = -INF
-        work += call(tables.exact, frame, tables, 100 + 4 * int(worthwhile))
+        # Levels follow the counts event by event.
+        events = 1 if tables.level_count else 100 + 4 * int(worthwhile)
+        work += call(tables.exact, frame, tables, events)
+        if tables.level_count:
+            put(frame, tables.spread_row, stepping, 0.0)
         forget_waiting_time(frame, stepping)
     return work
 

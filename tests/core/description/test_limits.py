@@ -1,13 +1,10 @@
-"""Limits that steps overshoot, and pools that strata would multiply."""
-
-import pickle
+"""Limits that steps overshoot."""
 
 import pytest
 
-from simcore import InputError, Model, Parameter, SimcoreWarning, simulate
+from simcore import Model, SimcoreWarning, simulate
 from simcore._engine.simulate import prepare
-from simcore._internals import check_ready, doubts
-from simcore.analysis import reproduction_number
+from simcore._internals import doubts
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -79,49 +76,3 @@ def test_the_advised_method_keeps_to_the_limit():
     with pytest.warns(SimcoreWarning, match="'exact' keeps to it"):
         assert simulate(model, until=5, method="binomial", dt=1, seed=1).H.sum("age").max() > 100
     assert simulate(model, until=5, seed=1).H.sum("age").max() == 100
-
-
-def malaria(vectors, people=(20, 30), bite="total(I, age) / 100", emerge="40"):
-    return Model(
-        {"S": {"over": "age", "value": people}, "I": 0, **vectors},
-        {
-            "infect": {"from": "S", "to": "I", "hazard": "total(Y, age) / 100", "infection": True},
-            "recover": {"from": "I", "to": "S", "hazard": 1},
-            "bite": {"from": "X", "to": "Y", "hazard": bite},
-            "emerge": {"to": "X", "rate": emerge},
-            **{f"die_{name}": {"from": name, "hazard": 0.1} for name in "XY"},
-        },
-        strata={"age": 2, "region": 2},
-    )
-
-
-@pytest.mark.parametrize("pool", [{"over": [], "value": 400}, Parameter(400, over=())])
-def test_a_compartment_over_no_strata_is_refused(pool):
-    with pytest.raises(InputError, match=r"compartments.X: over = \[\] is not supported"):
-        malaria({"X": pool, "Y": 0})
-    assert Model({"X": pool}) == Model({"X": Parameter(400)}) == Model({"X": 400})
-
-
-def test_a_pool_beside_a_stratum_is_refused_but_still_opens():
-    model = malaria({name: {"over": "region", "value": [400, 0]} for name in "XY"})
-    for use in (check_ready, prepare, reproduction_number):
-        with pytest.raises(InputError, match=r"X: its over leaves out age.*own X, Y.*beside I, S"):
-            use(model)
-    assert pickle.loads(pickle.dumps(model)) == model
-
-
-def test_a_pool_that_is_shared_out_as_advised_has_the_r0_of_one_pool():
-    shared = malaria({"X": "400 / 2", "Y": 0}, emerge="40 / 2")
-    assert reproduction_number(shared) == pytest.approx(50 / 100 * 400 / 100 / 0.1)
-
-
-def test_counts_that_are_only_repeated_keep_their_meaning():
-    model = malaria({"X": 200, "Y": Parameter(0)})
-    check_ready(model)
-    (doubt,) = doubts(model)
-    assert "S: its over leaves out region" in doubt and 'S = "S_start"' in doubt
-    advised = model.replace(
-        parameters={"S_start": model.compartments["S"]},
-        compartments={**model.compartments, "S": "S_start"},
-    )
-    assert not doubts(advised) and reproduction_number(advised) == reproduction_number(model)

@@ -186,3 +186,15 @@ def test_those_added_as_others_are_removed_start_their_own_clocks(method):
     events = {"cull": Event(at=2, set={"E": 0}), "imports": Event(at=2, set={"E": "E + 10"})}
     results = run(waiting("fixed(3)", 10, events=events), method, dt=1, until=5)
     assert results.I[0].values.tolist() == [0, 0, 0, 0, 0, 10]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_nobody_leaves_by_a_hazard_in_the_step_that_brought_them(order):
+    transitions = [
+        ("onset", Transition("E", "I", hazard=0.7)),
+        ("death", Transition("I", "D", hazard=0.3)),
+        ("recovery", Transition("I", "R", dwell="fixed(3)")),
+    ]
+    model = Model({"E": 1000, "I": 0, "R": 0, "D": 0}, dict(transitions[::order]))
+    recovered = last(run(model, "binomial", dt=1, until=40, runs=100), "R")
+    assert_distribution(recovered, stats.binom(1000, np.exp(-0.9)))

@@ -1,0 +1,203 @@
+"""Handing out places: those that a limit leaves, and the doses of a supply.
+
+A pool is one number of places, and its claims are the channels that draw on it. Claims of equal
+priority get shares in proportion to what they want, rounded at random so that none is favoured.
+"""
+
+from simcore._kernel.elementary import INF
+from simcore._kernel.firing import add_changes
+from simcore._kernel.frame import fail, put, rounding, run_program, running
+from simcore._kernel.lanes import (
+    Frame,
+    Lanes,
+    any_of,
+    filled,
+    floor,
+    inline,
+    kernel,
+    larger,
+    smaller,
+    where,
+)
+from simcore._kernel.layout import (
+    AT,
+    BAD_PLACES,
+    DT,
+    LIVE,
+    NEXT_KNOT,
+    PLACE_ROUNDING,
+    PLACES,
+    SPAN_BOUNDS,
+    STOP,
+    STREAM,
+    TIME,
+)
+from simcore._kernel.memory import Tables, shifted
+from simcore._kernel.streams import uniform
+from simcore._kernel.windows import limit_span
+
+# Between leaps, doses come in batches of this many tolerances of a stratum's people.
+_BATCH_SHARE = 0.1
+
+
+@kernel
+def _room(frame: Frame, tables: Tables, row: int, pool: int) -> Lanes:
+    """The places that the limit in this row leaves. Row 0 is no limit."""
+    if not row:
+        return filled(frame, INF)
+    fail(frame, (frame[LIVE] != 0.0) & (frame[row] != frame[row]), BAD_PLACES, pool)
+    return larger(floor(frame[row] + PLACE_ROUNDING) if tables.whole else frame[row], 0.0)
+
+
+@kernel
+def _priority(frame: Frame, tables: Tables, claim: int) -> Lanes:
+    row = tables.claim_priority[claim]
+    return frame[row] if row else filled(frame, 0.0)
+
+
+@kernel
+def _hand_out(frame: Frame, tables: Tables, pool: int, places: Lanes) -> None:
+    """Move those who get a place: from the claims' scratch rows to the state and the fired rows."""
+    wanted = shifted(frame, tables.claim_scratch)
+    first, last = tables.pool_start[pool], tables.pool_start[pool + 1]
+    places = smaller(_room(frame, tables, tables.pool_limit[pool], pool), places)
+    going = (frame[LIVE] != 0.0) & (places > 0.0)
+    while any_of(going):
+        tier, total = filled(frame, INF), filled(frame, 0.0)
+        for claim in range(first, last):
+            priority = where(wanted[claim] > 0.0, _priority(frame, tables, claim), INF)
+            total = where(priority < tier, 0.0, total)
+            tier = smaller(priority, tier)
+            total += where(priority == tier, wanted[claim], 0.0)
+        going = going & (total > 0.0) & (tier < INF)
+        scarce = going & (places < total)
+        offset = uniform(shifted(frame, STREAM), scarce) if tables.whole else filled(frame, 0.0)
+        passed = given = filled(frame, 0.0)
+        for claim in range(first, last):
+            own = where(going & (_priority(frame, tables, claim) == tier), wanted[claim], 0.0)
+            passed += larger(own, 0.0)
+            upto = passed / total * places + offset
+            upto = smaller(floor(upto), places) if tables.whole else upto
+            count = where(scarce, smaller(upto - given, own), own)
+            given += count
+            wanted[claim] -= count
+            frame[tables.fired_row + tables.claim_channel[claim]] += count
+            add_changes(frame, tables, tables.claim_channel[claim], count, 0)
+        places -= given
+        going = going & ~scarce & (places > 0.0)
+
+
+@inline
+def _supply(frame: Frame, tables: Tables, pool: int) -> Lanes:
+    supply = frame[tables.pool_supply[pool]]
+    fail(frame, (frame[LIVE] != 0.0) & ~((supply >= 0.0) & (supply < INF)), BAD_PLACES, pool)
+    return supply
+
+
+@kernel
+def _all_eligible(frame: Frame, tables: Tables, pool: int) -> None:
+    # The ODE leaves a trace behind, so that rounding never takes more than there is.
+    share = 1.0 if tables.whole else 1.0 - 1e-12
+    for claim in range(tables.pool_start[pool], tables.pool_start[pool + 1]):
+        priority = _priority(frame, tables, claim)
+        fail(frame, (frame[LIVE] != 0.0) & (priority != priority), BAD_PLACES, pool)
+        eligible = larger(share * frame[tables.claim_source[claim]], 0.0)
+        room = _room(frame, tables, tables.claim_limit[claim], pool)
+        frame[tables.claim_scratch + claim] = smaller(eligible, room)
+
+
+def share_places(frame: Frame, tables: Tables) -> int:
+    """Cut the firings of a step down to the places that there are once the other firings are made.
+
+    The ODE's supplies are handed out here too, for a step of DT. The state is left as it was.
+    """
+    fired, wanted = shifted(frame, tables.fired_row), shifted(frame, tables.claim_scratch)
+    saved, state = shifted(wanted, -tables.state_count), shifted(frame, tables.state_row)
+    claims = tables.pool_start[tables.group_start[tables.limit_count]]
+    for item in range(tables.state_count):
+        saved[item] = state[item]
+    for claim in range(claims):
+        wanted[claim] = larger(fired[tables.claim_channel[claim]], 0.0)
+        fired[tables.claim_channel[claim]] = 0.0
+    for channel in range(tables.channel_count):
+        add_changes(frame, tables, channel, fired[channel], 0)
+    # Those who get places under one limit may leave places under another.
+    turns = tables.limit_count * tables.limit_count
+    for turn in range(turns + (0 if tables.whole else tables.group_count - tables.limit_count)):
+        group = turn % tables.limit_count if turn < turns else tables.limit_count + turn - turns
+        run_program(frame, tables, PLACES)
+        for pool in range(tables.group_start[group], tables.group_start[group + 1]):
+            places = filled(frame, INF)
+            if group >= tables.limit_count:
+                _all_eligible(frame, tables, pool)
+                places = _supply(frame, tables, pool) * frame[DT]
+            _hand_out(frame, tables, pool, places)
+    for claim in range(claims):
+        if tables.claim_overflow[claim] >= 0:
+            fired[tables.claim_overflow[claim]] += wanted[claim]
+    for item in range(tables.state_count):
+        state[item] = saved[item]
+    return 0
+
+
+def plan_doses(frame: Frame, tables: Tables) -> int:
+    """Bring STOP forward to when the next dose, or batch of doses, may be due."""
+    live, first = frame[LIVE] != 0.0, tables.group_start[tables.limit_count]
+    step, span = frame[STOP] - frame[TIME], shifted(frame, tables.span_row)
+    frame[AT] = frame[TIME]
+    run_program(frame, tables, PLACES)
+    shorter = live
+    while any_of(shorter):
+        span[0], span[1] = frame[TIME], frame[TIME] + step
+        run_program(frame, tables, SPAN_BOUNDS)
+        wait = filled(frame, INF)
+        for pool in range(first, tables.group_start[tables.group_count]):
+            people = filled(frame, 0.0)
+            for claim in range(tables.pool_start[pool], tables.pool_start[pool + 1]):
+                channel = tables.claim_channel[claim]
+                for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
+                    people += frame[tables.term_row[term]]
+            people /= tables.pool_start[pool + 1] - tables.pool_start[pool]
+            batch = larger(floor(_BATCH_SHARE * tables.tolerance * people), 1.0)
+            owed = batch - frame[tables.credit_row + pool - first]
+            wait = smaller(owed / larger(frame[tables.pool_most[pool]], 0.0), wait)
+        # A supply that varies has a lower bound over a shorter span, and so a longer wait.
+        shorter = shorter & (wait < 0.5 * step) & (step > 10.0 * rounding(frame[TIME]))
+        shorter = shorter & (tables.span_count > 0)
+        step = where(shorter, 0.5 * step, step)
+    stop = frame[TIME] + larger(smaller(wait, step), rounding(frame[TIME]))
+    put(frame, STOP, live & (stop < frame[STOP] - rounding(stop)), stop)
+    return 0
+
+
+def deliver(frame: Frame, tables: Tables) -> int:
+    """Add the supplies of the last DT to their credit, and hand out what is whole of it."""
+    live, first = (frame[LIVE] != 0.0) & running(frame), tables.group_start[tables.limit_count]
+    credit, left = shifted(frame, tables.credit_row - first), where(live, frame[DT], 0.0)
+    while any_of(left > 0.0):
+        step, began = left, frame[TIME] - left
+        if tables.span_count:
+            step = limit_span(frame, tables, began, step, left > 0.0, 0.01, 0.01 * PLACE_ROUNDING)
+        frame[AT] = began + 0.5 * step
+        run_program(frame, tables, PLACES)
+        for pool in range(first, tables.group_start[tables.group_count]):
+            credit[pool] += where(left > 0.0, _supply(frame, tables, pool) * step, 0.0)
+        left -= step
+    frame[AT] = frame[TIME]
+    for group in range(tables.limit_count, tables.group_count):
+        if group > tables.limit_count or tables.span_count:
+            run_program(frame, tables, PLACES)
+        for pool in range(tables.group_start[group], tables.group_start[group + 1]):
+            doses = where(live & running(frame), floor(credit[pool] + PLACE_ROUNDING), 0.0)
+            if not any_of(doses > 0.0):
+                continue
+            credit[pool] -= doses
+            _all_eligible(frame, tables, pool)
+            for claim in range(tables.pool_start[pool], tables.pool_start[pool + 1]):
+                frame[tables.fired_row + tables.claim_channel[claim]] = 0.0
+            _hand_out(frame, tables, pool, doses)
+            for claim in range(tables.pool_start[pool], tables.pool_start[pool + 1]):
+                count = frame[tables.fired_row + tables.claim_channel[claim]]
+                frame[tables.channel_counter[tables.claim_channel[claim]]] += count
+                put(frame, NEXT_KNOT, count > 0.0, -INF)
+    return 0
