@@ -108,7 +108,7 @@ def _read_assignments(
         with located(f"set.{name}"):
             if name in scheduled or (name not in settable and name in scope.names):
                 raise InputError(
-                    "an event can set compartments, levels and plain parameters only. "
+                    "an event can set compartments and plain parameters only, or levels. "
                     "Multiply this by a parameter, and set that."
                 )
             if name not in settable:

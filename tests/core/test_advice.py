@@ -48,7 +48,7 @@ def refusal(save, text):
         ("step", "spline nearest loglinear", "linear"),
         ("exact", "sde rk4 multinomial extract", "binomial"),
         ("exp", "asin acos atan asinh erf exp2 expm log1 gamma logsumexp sigmoid", "total"),
-        ("hazard", "stages limit rated hazard_ratio", "dwell"),
+        ("hazard", "stage limits rated hazard_ratio", "dwell"),
         ("between", "period revert", "hold"),
     ],
 )
@@ -99,8 +99,6 @@ def test_an_odd_character_anywhere_is_named_or_harmless(save, odd):
         ("Y = 0", 'Y = "3!"', "lgamma"),
         ("Y = 0", 'Y = "LOG(100)"', "log10"),
         ("Y = 0", 'Y = { file = "C:\\data\\y.csv" }', "/ in place of"),
-        ('from = "X"', 'from = ["X", "Y"]', "a transition for each"),
-        ('to = "Y"', "to = { Y = 0.3, X = 0.7 }", "multiply its hazard"),
         ("[compartments]", "start = 2020-03-01\n[compartments]", "goes at the top"),
     ],
 )

@@ -71,8 +71,8 @@ def test_guards_and_other_switches_get_none(model):
     assert not gates(model)
 
 
-def test_the_advised_method_keeps_to_the_limit():
+def test_steps_overshoot_and_say_so():
     model = ward("0.44 * free")
-    with pytest.warns(SimcoreWarning, match="'exact' keeps to it"):
+    with pytest.warns(SimcoreWarning, match="The key limit holds"):
         assert simulate(model, until=5, method="binomial", dt=1, seed=1).H.sum("age").max() > 100
     assert simulate(model, until=5, seed=1).H.sum("age").max() == 100
