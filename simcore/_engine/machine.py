@@ -11,9 +11,8 @@ from simcore._codegen.batches import batches_source
 from simcore._codegen.lockstep import lockstep_source
 from simcore._codegen.plan import Plan
 from simcore._declaration.settings import Settings
-from simcore._engine.draws import clock_tables, draw_tables, samplers
 from simcore._description.gates import switches
-from simcore._engine.draws import clock_tables, draw_tables
+from simcore._engine.draws import clock_tables, draw_tables, samplers
 from simcore._engine.islands import island_tables
 from simcore._engine.native import generated_function, library_function
 from simcore._engine.network import network_tables
