@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from simcore import Model, Parameter, Transition
 
 
@@ -125,3 +127,43 @@ def chain(size: int, edit: int = 0) -> Model:
         },
         simulation={"until": 1},
     )
+
+
+def contacts(ages: int) -> np.ndarray:
+    near = 1 / (1 + np.abs(np.subtract.outer(range(ages), range(ages))))
+    return 0.6 * near / near.sum(axis=1, keepdims=True)
+
+
+def country(regions: int, ages: int, size: int, *, travel: float = 0) -> Model:
+    """An SEIR by age in each region. `travel` is the share of contacts with the next region."""
+    strata = {"region": regions, "age": ages} if regions > 1 else {"age": ages}
+    parameters = {"N": size, "C": Parameter(contacts(ages), over=["age", "age"])}
+    met = "mix(C, I)"
+    if travel:
+        shares = ((0, 1 - travel), (1, travel))
+        entries = [
+            (r, (r + step) % regions, share) for r in range(regions) for step, share in shares
+        ]
+        parameters["M"], met = Parameter(entries=entries, over=["region"] * 2), f"mix(M, {met})"
+    return Model(
+        {"S": "N - 5", "E": 0, "I": 5, "R": 0},
+        {
+            "infection": Transition("S", "E", hazard=f"{met} / N"),
+            "onset": Transition("E", "I", hazard="1 / 5.2"),
+            "recovery": Transition("I", "R", hazard="1 / 3"),
+        },
+        strata=strata,
+        parameters=parameters,
+        simulation={"record": ["S", "E", "I", "R"]},
+    )
+
+
+PATCHES = Model(
+    {"S": 1000, "I": 10, "R": 0},
+    {
+        "infection": Transition("S", "I", hazard="0.3 * I / (S + I + R)"),
+        "recovery": Transition("I", "R", hazard=0.1),
+    },
+    strata={"patch": 1600},
+    simulation={"record": ["S", "I", "R"]},
+)

@@ -48,7 +48,7 @@ def refusal(save, text):
         ("step", "spline nearest loglinear", "linear"),
         ("exact", "sde rk4 multinomial extract", "binomial"),
         ("exp", "asin acos atan asinh erf exp2 expm log1 gamma logsumexp sigmoid", "total"),
-        ("hazard", "stage limits rated hazard_ratio", "dwell"),
+        ("hazard", "capacity ceiling rated hazard_ratio", "dwell"),
         ("between", "period revert", "hold"),
     ],
 )
