@@ -31,7 +31,7 @@ def _flag(name: str, kind: Any, metavar: str | None, text: str) -> inspect.Param
 
 
 _FLAGS = (
-    _flag("time", str, "COLUMN", "The data's column of times or dates."),
+    _flag("time", list[str], "COLUMN", "The column of times or dates. Repeat for year and week."),
     _flag("column", list[str], "[NAME=]COLUMN", "A column to read, and its new name. Repeatable."),
     _flag("by", list[str], "COLUMN", 'Give each of its labels a column; "" joins all. Repeatable.'),
     _flag("where", list[str], "COLUMN=VALUE", "Keep only these rows. Repeatable."),
@@ -45,11 +45,14 @@ _FLAGS = (
     _flag("repeated", str, "HOW", "Rows with the same time: refuse, sum, first or last."),
     _flag("missing", list[str], "MARK", "A further mark for a missing value. Repeatable."),
     _flag("date_order", str, "ORDER", "dmy, mdy or ymd, where the dates do not show it."),
-    _flag("year", int, "YEAR", "The year of the earliest date, where dates have none."),
+    _flag("year", int, "YEAR", "The year of the earliest date, where dates or weeks have none."),
     _flag("decimal", str, "MARK", "The decimal mark, where the numbers do not show it."),
     _flag("encoding", str, "NAME", "The data's encoding, if not Unicode or Western European."),
     _flag("separator", str, "MARK", "The character between cells, or tab."),
     _flag("sheet", str, "NAME", "The sheet of a workbook."),
+    _flag("weeks", str, "RULE", "How weeks are numbered: iso or cdc."),
+    _flag("dated", str, "WHEN", "Whether a date is the start or the end of its week or month."),
+    _flag("count", bool, None, "Each row is one case; count the rows."),
 )
 
 
@@ -105,6 +108,8 @@ def _keywords(flags: dict[str, Any]) -> dict[str, Any]:
         if len(dict(pairs)) < len(pairs):
             raise InputError("--column gives one name twice.")
         given["columns"] = dict(pairs) if any("=" in text for text in columns) else columns
+    if len(given.get("time", ())) == 1:
+        (given["time"],) = given["time"]
     if "by" in given:
         given["by"] = [column for column in given["by"] if column]
     for name in {"where", "exclude"} & given.keys():

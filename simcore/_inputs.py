@@ -20,12 +20,14 @@ if TYPE_CHECKING:
     )
     from simcore._errors import listing, located, shown, unknown
     from simcore._tables import Format, Table, read_table
-    from simcore._tables.dates import is_date
+    from simcore._tables.dates import from_serial, is_date, month_number
+    from simcore._tables.frame import FrameTable
     from simcore._tables.grid import MAX_CELLS, fold
     from simcore._tables.labels import loose
     from simcore._tables.margins import DATE_NAME, TIME_NAMES, TOTAL
     from simcore._tables.numbers import is_number, to_number
     from simcore._tables.options import set_option
+    from simcore._tables.periods import MONTHS_IN, unit_mentioned, unit_named
     from simcore._toml import read_toml
 
 __getattr__, __dir__ = lazy_exports(__name__)

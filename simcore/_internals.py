@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from simcore._declaration.events import Trigger
     from simcore._declaration.flows import Branch, Flow
     from simcore._declaration.initial import initial_counts
-    from simcore._declaration.observations import DAY_SHARES, Observation
+    from simcore._declaration.observations import DAY_SHARES, WEEKDAYS, Observation
     from simcore._declaration.priors import Prior, read_prior
     from simcore._declaration.settings import (
         MAX_OUTPUT_TIMES,
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
         open_windows,
         reached_back,
     )
-    from simcore._engine.observing.windows import History
+    from simcore._engine.observing.windows import History, first_opening
     from simcore._engine.outputs import (
         Output,
         choose_outputs,

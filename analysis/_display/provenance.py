@@ -132,7 +132,7 @@ def _fitting(fit: Fit) -> str:
         "import pandas as pd\nfrom simcore import Model\nfrom simcore.analysis import fit\n\n"
         f"data = pd.DataFrame(\n    {_literal(columns, 4)},\n"
         f"    pd.{'to_datetime' if dated else 'Index'}({_literal(index, 8)}),\n"
-        "    dtype=float,\n)"
+        f"    dtype=float,\n)\ndata.attrs = {_literal(data.attrs, 4)}"
     )
     options = {"algorithm": fit.algorithm, "level": fit.level, "seed": fit.settings.seed}
     return _call(setup, fit.model.to_dict(), "fit", options, "model, data")

@@ -1,19 +1,19 @@
 """Finding the columns of data that hold each of a model's observations."""
 
 import itertools
-import re
 import warnings
 from collections.abc import Sequence
 
 from simcore import InputError, Model, SimcoreWarning
 from simcore._inputs import listing, unknown
 from simcore._internals import Observation
+from simcore.analysis._series.columns import plain_name
 
 
 def match_columns(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:
     """The position of the column for each stratum of each observation that has data."""
     observations, found = model._system.observations, {}
-    exact, loose = _positions(columns), _positions([_plain(column) for column in columns])
+    exact, loose = _positions(columns), _positions([plain_name(column) for column in columns])
     for name, observation in observations.items():
         cells = _spellings(model, observation)
         matches = [_find(spellings, exact, loose, columns) for spellings in cells]
@@ -37,6 +37,14 @@ def match_columns(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:
             wanted = _spellings(model, observations[name])[0][0]
             _warn(f"the data have no column {wanted!r}, so the observation {name!r} is not used.")
     return found
+
+
+def column_names(model: Model) -> set[str]:
+    """Every name under which data are looked for."""
+    observations = model._system.observations.values()
+    return {name for o in observations for cell in _spellings(model, o) for name in cell} | {
+        o.column for o in observations
+    }
 
 
 def _only_column(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:
@@ -73,7 +81,7 @@ def _find(
     columns: Sequence[str],
 ) -> int | None:
     for spelling in spellings:
-        match exact.get(spelling) or loose.get(_plain(spelling)):
+        match exact.get(spelling) or loose.get(plain_name(spelling)):
             case [position]:
                 return position
             case [*several]:
@@ -87,11 +95,6 @@ def _positions(names: Sequence[str]) -> dict[str, list[int]]:
     for position, name in enumerate(names):
         positions.setdefault(name, []).append(position)
     return positions
-
-
-def _plain(name: str) -> str:
-    """The same for cases[young], Cases_Young and cases.young."""
-    return " ".join(re.findall(r"[^\s_.,:\[\]()]+", name.casefold()))
 
 
 def _warn(message: str) -> None:

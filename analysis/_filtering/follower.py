@@ -29,7 +29,7 @@ class Follower:
     def __init__(self, block: Block, reports: Reports, stops: np.ndarray | None = None) -> None:
         self.block, self.reports = block, reports
         system, plan = block.simulator.system, block.simulator.plan
-        self.observations = system.observations
+        self.observations = reports.timed(system.observations, block.simulator.settings.t0)
         # Observations without data are followed too, so that they can be forecast.
         windows = open_windows(block, self.observations.values(), reports.times, stops)
         self._windows = windows

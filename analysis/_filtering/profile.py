@@ -17,6 +17,7 @@ from simcore._internals import Block, ModelSource, Settings, Simulator, prepare,
 from simcore.analysis._filtering.kalman import kalman_options, run_kalman
 from simcore.analysis._filtering.particle import run_particles
 from simcore.analysis._filtering.regions import Region, align_regions, in_region, region_key
+from simcore.analysis._filtering.reports import read_for
 from simcore.analysis._filtering.result import TITLES
 from simcore.analysis._filtering.states import changing_parameters, check_particles
 from simcore.runners._workers.fanout import fan_out
@@ -78,7 +79,9 @@ def profile_over_time(
         raise InputError(f"begin_at must be a number, not {shown(begin_at)}.")
     if t0 is not None and (begin_at is not None or first_report):
         raise InputError("begin_at and first_report begin at a report, so leave out t0.")
-    parts = align_regions(model, data, settings.t0, regions, begin_at, first_report)
+    parts = align_regions(
+        model, read_for(model, data), settings.t0, regions, begin_at, first_report
+    )
     if parameter in {*parts[0].parameters, *(parameters or ())}:
         raise InputError(f"{parameter!r} takes the values of the grid, so it cannot also be set.")
     particles = check_particles(Simulator(model, settings), particles, least=2, groups=len(grid))

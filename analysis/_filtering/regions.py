@@ -15,8 +15,7 @@ import pandas as pd
 
 from simcore import InputError, Model, SimcoreWarning
 from simcore._inputs import listing, located, read_table, shown, unknown
-from simcore.analysis._filtering.frames import as_frame
-from simcore.analysis._filtering.reports import Reports, align
+from simcore.analysis._filtering.reports import Reports, line_up
 from simcore.analysis._series.columns import split_column
 
 
@@ -31,10 +30,14 @@ class Region:
 
 
 def align_regions(
-    model: Model, data: Any, t0: float, regions: Any, begin_at: float | None, first: str | None
+    model: Model,
+    frame: pd.DataFrame,
+    t0: float,
+    regions: Any,
+    begin_at: float | None,
+    first: str | None,
 ) -> list[Region]:
     """Each region's reports, from the time at which it begins. See `profile_over_time`."""
-    frame = as_frame(data)
     own: Mapping[Any, dict[str, float]] = {None: {}}
     tables: Mapping[Any, Any] = {None: frame}
     if regions is not None:
@@ -44,9 +47,9 @@ def align_regions(
     for label, table in tables.items():
         with in_region(label):
             if begin_at is None and first is None:
-                parts.append(Region(label, own[label], t0, align(model, table, t0)))
+                parts.append(Region(label, own[label], t0, line_up(model, table, t0)))
             elif part := _from_report(
-                label, own[label], align(model, table, -np.inf), begin_at, first
+                label, own[label], line_up(model, table, -np.inf), begin_at, first
             ):
                 parts.append(part)
             else:
@@ -142,6 +145,12 @@ def _split(frame: pd.DataFrame, labels: list[str]) -> dict[str, pd.DataFrame]:
             raise InputError(f"the data have no such region: {unknown('column', label, owned)}")
         columns = owned[region_key(label)]
         tables[label] = frame.iloc[:, list(columns)].set_axis(list(columns.values()), axis=1)
+        names = {frame.columns[position]: name for position, name in columns.items()}
+        tables[label].attrs["lumps"] = [
+            each | {"series": names[each["series"]]} if each["series"] in names else each
+            for each in frame.attrs["lumps"]
+            if each["series"] in names or each["series"] not in frame.columns
+        ]
     return tables
 
 

@@ -13,8 +13,8 @@ import pandas as pd
 from simcore import InputError, Model, Parameter, SimcoreWarning, load_model
 from simcore._inputs import check_choice, check_positive, check_whole, plain, shown
 from simcore._internals import ModelSource, Settings, new_seed, prepare
-from simcore.analysis._filtering.frames import as_frame
 from simcore.analysis._filtering.regions import align_regions, in_region
+from simcore.analysis._filtering.reports import read_for
 from simcore.analysis._fitting.search import Effort
 from simcore.analysis._fitting.single import ALGORITHMS, Case
 from simcore.analysis._fitting.space import with_whole_counts
@@ -64,7 +64,8 @@ def plan_cases(
     """The cases by region, and why any region cannot be fitted."""
     if algorithm is not None:
         check_choice("algorithm", algorithm, tuple(ALGORITHMS))
-    model, frame = load_model(model), as_frame(data)
+    model = load_model(model)
+    frame = read_for(model, data)
     if algorithm == "trajectory":
         if settings["method"] not in (None, "ode"):
             raise InputError(f"'trajectory' uses the method 'ode', not {settings['method']!r}.")

@@ -147,6 +147,9 @@ def _request(cases: Mapping[str, Case]) -> dict[str, Any]:
         models.update(repr(case.model.to_dict()).encode())
         for array in (case.reports.times, *case.reports.values.values()):
             data.update(array.tobytes())
+        timed = case.reports.timed(case.model._system.observations, case.settings.t0)
+        for spans in (each.spans for each in timed.values() if each.spans is not None):
+            data.update(spans.tobytes())
     return {
         "algorithm": first.algorithm,
         **asdict(first.effort),

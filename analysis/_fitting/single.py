@@ -24,6 +24,7 @@ from simcore.analysis._fitting.problem import Path, Problem
 from simcore.analysis._fitting.result import BAYESIAN, LOG_LIKELIHOOD, Fit
 from simcore.analysis._fitting.search import Effort, Search
 from simcore.analysis._fitting.work import Work
+from simcore.analysis._series.calendar import lump
 from simcore.runners._store.pieces import Pieces
 
 ALGORITHMS: dict[str, Callable[[Work, Effort], Search]] = {
@@ -81,7 +82,7 @@ def fit_case(
         algorithm=case.algorithm,
         model=case.model.with_parameters(values),
         settings=case.settings,
-        data=data_of(case.model, case.reports),
+        data=data_of(case.model, case.reports, case.settings.t0),
         level=effort.level,
         estimates=pd.DataFrame(search.estimates, pd.Index(space.labels, name="parameter")),
         log_likelihood=log_likelihood,
@@ -96,18 +97,26 @@ def fit_case(
     )
 
 
-def data_of(model: Model, reports: Reports) -> pd.DataFrame:
+def data_of(model: Model, reports: Reports, t0: float) -> pd.DataFrame:
     """The columns that were used, indexed so that they line up in the same way again."""
-    dated = isinstance(reports.index, pd.DatetimeIndex) and reports.index.tz is None
+    dated = isinstance(reports.index, pd.DatetimeIndex)
     index = reports.index.rename("date") if dated else pd.Index(reports.times, name="time")
     columns: dict[str, np.ndarray] = {}
+    lumps = []
     for name, values in reports.values.items():
         observation, names = model._system.observations[name], reports.columns[name]
         if values[0].size == 1:
             cell = ", ".join(own[0] for s, own in model.strata.items() if s in observation.dims)
             names = [f"{observation.column}[{cell}]" if cell else observation.column]
         columns |= dict(zip(names, values.reshape(len(values), -1).T, strict=True))
-    return pd.DataFrame(columns, index)
+        for row in np.flatnonzero(reports.unusual(name, observation, t0)):
+            length = reports.times[row] - reports.starts[name][row]
+            start = index[row] - (pd.Timedelta(days=length) if dated else length)
+            cells = [(column, columns[column][row]) for column in names]
+            lumps += [lump(column, start, index[row], n) for column, n in cells if not np.isnan(n)]
+    frame = pd.DataFrame(columns, index)
+    frame.attrs = {"absent": "skip", "dated": "end", "period": reports.period, "lumps": lumps}
+    return frame
 
 
 def _startable(problem: Problem, search: Search) -> Search:

@@ -113,6 +113,9 @@ def _write_fit(group: h5py.Group, fit: Fit) -> None:
 def _read_fit(group: h5py.Group) -> Fit:
     stored = group.attrs
     model = Model.from_dict(json.loads(stored["model"]))
+    tables = {name: _read_table(group[name]) for name in _TABLES}
+    # A file that says nothing else was fitted with each count starting at the row before.
+    tables["data"].attrs = {"absent": "skip", "dated": "end", **tables["data"].attrs}
     return Fit(
         algorithm=stored["algorithm"],
         level=float(stored["level"]),
@@ -122,13 +125,15 @@ def _read_fit(group: h5py.Group) -> Fit:
         settings=Settings(**check_settings(json.loads(stored["settings"]), model.start)),
         warnings=tuple(json.loads(stored["warnings"])),
         diagnostics=json.loads(stored["diagnostics"]),
-        **{name: _read_table(group[name]) for name in _TABLES},
+        **tables,
     )
 
 
 def _write_table(group: h5py.Group, table: pd.DataFrame) -> None:
     index = [name for name in table.index.names if name]
     group.attrs.update(index=json.dumps(index), columns=json.dumps(list(table.columns)))
+    if table.attrs:
+        group.attrs["attrs"] = json.dumps(table.attrs)
     levels = [(f"index/{name}", table.index.get_level_values(name)) for name in index]
     for key, column in [*levels, *((_key(name), column) for name, column in table.items())]:
         values = column.to_numpy()
@@ -152,7 +157,9 @@ def _read_table(group: h5py.Group) -> pd.DataFrame:
 
     table = pd.DataFrame({name: column(_key(name)) for name in json.loads(group.attrs["columns"])})
     levels = [pd.Index(column(f"index/{n}"), name=n) for n in json.loads(group.attrs["index"])]
-    return table.set_index(levels) if levels else table
+    table = table.set_index(levels) if levels else table
+    table.attrs = json.loads(group.attrs.get("attrs", "{}"))
+    return table
 
 
 def _key(name: str) -> str:

@@ -15,14 +15,18 @@ import pandas as pd
 from simcore import InputError, SimcoreWarning
 from simcore._inputs import Time, check_whole, freeze, located, to_dates, to_time
 from simcore._internals import ModelSource, choose_outputs
+from simcore.analysis._filtering.coverage import rhythm
+from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._fitting.cases import WHOLE, check_effort, plan_cases
 from simcore.analysis._fitting.many import fit_cases
 from simcore.analysis._fitting.problem import random_from
 from simcore.analysis._fitting.result import Fit
 from simcore.analysis._fitting.single import Case
 from simcore.analysis._forecasting.continuing import BATCH, Continuation
-from simcore.analysis._forecasting.forecast import HORIZON, RUNS
+from simcore.analysis._forecasting.forecast import RUNS
 from simcore.analysis._forecasting.scoring import flat_baseline, score
+from simcore.analysis._forecasting.summing import adds_up
+from simcore.analysis._forecasting.timetable import HORIZON
 from simcore.runners._scenarios.scenario import Scenario
 from simcore.runners._workers.fanout import check_jobs, fan_out
 
@@ -67,7 +71,7 @@ def backtest(
     data: Any,
     *,
     origins: Sequence[Time] | None = None,
-    horizon: int = HORIZON,
+    horizon: int | None = None,
     runs: int = RUNS,
     algorithm: str | None = None,
     parameters: Mapping[str, Any] | None = None,
@@ -87,21 +91,23 @@ def backtest(
 
     Args:
         origins: Times or dates. By default, up to five, spread over the later two thirds.
-        horizon: How many rows of the data to forecast from each.
+        horizon: How many rows of the data to forecast from each. By default, four reports.
         runs: The size of each forecast.
         level: The interval whose `coverage` is reported, beside that of the 50% interval.
 
     The other arguments are those of `fit`.
     """
     effort, jobs = check_effort(level, particles, chains, iterations), check_jobs(jobs)
-    horizon, runs = check_whole("horizon", horizon, 1), check_whole("runs", runs, 2, 10**6)
+    runs = check_whole("runs", runs, 2, 10**6)
     settings = {"method": method, "dt": dt, "t0": t0, "seed": seed}
     whole, left_out = plan_cases(model, data, algorithm, effort, parameters, regions, **settings)
     first = next(iter(whole.values()))
+    reported = np.any([rows for c in whole.values() for rows in c.reports.present.values()], axis=0)
+    horizon = HORIZON * rhythm(reported) if horizon is None else check_whole("horizon", horizon, 1)
     trials = {
         f"{region}{', ' * bool(region)}from {case.reports.label(rows - 1)}": (region, case, rows)
         for region, case in whole.items()
-        for rows in _rows_before(first, origins, horizon)
+        for rows in _rows_before(first, origins, horizon, reported)
     }
     cases = {
         name: replace(case, reports=case.reports.head(rows), path=(*case.path, rows))
@@ -116,7 +122,11 @@ def backtest(
     notes = [f"{name} was left out: {cause}" for name, cause in failed.items()]
     rows = [row for found in scored.values() if not isinstance(found, str) for row in found]
     if not rows:
-        raise InputError(notes[0] if notes else "no report after any origin has a value to score.")
+        raise InputError(
+            notes[0]
+            if notes
+            else f"no report within {horizon} rows of any origin has a value to score."
+        )
     notes += [f"{name}: {t[0].warnings[0]}" for name, t in tasks.items() if not t[0].converged]
     if notes:
         message = "some origins failed or did not converge. The backtest's warnings say which."
@@ -124,7 +134,9 @@ def backtest(
     return Backtest(pd.DataFrame(rows), tuple(notes), first.settings.seed)
 
 
-def _rows_before(case: Case, origins: Sequence[Time] | None, horizon: int) -> list[int]:
+def _rows_before(
+    case: Case, origins: Sequence[Time] | None, horizon: int, reported: np.ndarray
+) -> list[int]:
     """How many rows of the data each origin may see."""
     times = case.reports.times
     if origins is None:
@@ -132,7 +144,10 @@ def _rows_before(case: Case, origins: Sequence[Time] | None, horizon: int) -> li
         if len(times) <= fewest:
             raise InputError(f"a backtest needs more than {fewest} rows of data.")
         spread = np.linspace(fewest, max(fewest, len(times) - horizon), _ORIGINS)
-        return sorted({round(rows) for rows in spread})
+        if rhythm(reported) == 1:
+            return sorted({round(rows) for rows in spread})
+        ends = np.flatnonzero(reported) + 1
+        return sorted(set(ends[(np.searchsorted(ends, spread, "right") - 1).clip(0)].tolist()))
     found, given = set(), freeze(origins)
     for origin in given if isinstance(given, tuple) else (given,):
         with located("origins"):
@@ -156,6 +171,13 @@ def _score_trial(horizon: int, runs: int, task: tuple[Fit, str, Case, int]) -> l
         return str(error)
 
 
+def _relative_lengths(reports: Reports, name: str, rows: int) -> np.ndarray:
+    """Each report's length over the usual one before the origin. Months count as equally long."""
+    lengths, seen = reports.times - reports.starts[name], reports.present[name][:rows]
+    ratios = lengths / np.median(lengths[:rows][seen]) if seen.any() else np.ones(len(lengths))
+    return np.where((abs(ratios - 1) > 0.12) & (ratios > 0), ratios, 1)
+
+
 def _scores(
     horizon: int, runs: int, fit: Fit, region: str, case: Case, rows: int
 ) -> Iterator[dict]:
@@ -170,12 +192,29 @@ def _scores(
     for name, observation in observations.items():
         values = reports.values[name].reshape(len(reports.times), -1)
         own = np.concatenate([batch[observation.output] for batch in batches])[:runs]
+        own = own.reshape(runs, len(times), -1)[:, 1:]
+        scale = (
+            _relative_lengths(reports, name, rows) if adds_up(observation) else np.ones(len(values))
+        )
+        scored = np.ones(len(times) - 1, dtype=bool)
+        for ahead in np.flatnonzero(
+            reports.unusual(name, observation, fit.settings.t0)[rows:][:horizon]
+        )[::-1]:
+            # A lump is scored against the sum of its rows, if they all come after the origin.
+            begins = np.flatnonzero(
+                np.isclose(times, reports.starts[name][rows + ahead], rtol=1e-12)
+            )
+            scored[ahead] = begins.size and adds_up(observation) and not observation.interval
+            if scored[ahead]:
+                own[:, ahead] = own[:, begins[0] : ahead + 1].sum(axis=1)
         for cell, series in enumerate(values.T):
             if np.isnan(series[:rows]).all():
                 continue
-            flat = flat_baseline(series[:rows], horizon, runs, random, counts=observation.whole)
-            both = {"model": own.reshape(runs, len(times), -1)[:, 1:, cell], "baseline": flat}
-            for ahead in np.flatnonzero(~np.isnan(series[rows : rows + horizon])):
+            flat = flat_baseline(
+                (series / scale)[:rows], len(scored), runs, random, counts=observation.whole
+            )
+            both = {"model": own[:, :, cell], "baseline": flat * scale[rows : rows + horizon]}
+            for ahead in np.flatnonzero(scored & ~np.isnan(series[rows : rows + horizon])):
                 for forecaster, samples in both.items():
                     yield {
                         "forecaster": forecaster,

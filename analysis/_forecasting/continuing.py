@@ -13,7 +13,7 @@ from simcore._inputs import located
 from simcore._internals import Block, Output, Simulator
 from simcore.analysis._filtering.carrying import is_spent, record_from, stops_for
 from simcore.analysis._filtering.changes import Change
-from simcore.analysis._filtering.reports import align
+from simcore.analysis._filtering.reports import line_up
 from simcore.analysis._fitting.problem import Path, Problem, random_from
 from simcore.analysis._fitting.result import Fit
 from simcore.runners._scenarios.scenario import Scenario
@@ -45,7 +45,7 @@ class Continuation:
     def of(cls, fit: Fit, scenarios: Sequence[Scenario], seed: Path) -> Continuation:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SimcoreWarning)  # the fit gave them already
-            reports = align(fit.model, fit.data, fit.settings.t0)
+            reports = line_up(fit.model, fit.data, fit.settings.t0)
         problem = Problem.of(fit.model, fit.settings, reports, fit.algorithm)
         fitted = cls(problem, fit.draws.to_numpy(), int(fit.diagnostics["particles"]), (), seed)
         variants, notes = [], []

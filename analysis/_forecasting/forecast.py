@@ -17,9 +17,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simcore import InputError, Model, SimcoreWarning
-from simcore._inputs import Time, check_whole, listing, unknown
+from simcore._inputs import Time, listing, to_dates, unknown
 from simcore._internals import (
-    MAX_OUTPUT_TIMES,
     Output,
     Settings,
     check_settings,
@@ -32,7 +31,8 @@ from simcore.analysis._fitting.result import Fit, RegionalFits
 from simcore.analysis._fitting.store import open_fit
 from simcore.analysis._forecasting.continuing import BATCH, Continuation, Runs
 from simcore.analysis._forecasting.regional import REGION, over_regions
-from simcore.analysis._series.columns import model_times
+from simcore.analysis._forecasting.summing import Sums
+from simcore.analysis._forecasting.timetable import Timetable, plan_times
 from simcore.runners._scenarios.scenario import ScenarioSource, read_scenarios
 from simcore.runners._store.layout import Variable
 from simcore.runners._store.request import DRAWN, Request
@@ -44,7 +44,7 @@ from simcore.runners._workers.progress import progress_bar
 if TYPE_CHECKING:
     import xarray as xr
 
-RUNS, HORIZON = 1000, 4
+RUNS = 1000
 # Roughly what one particle costs for each report, to judge whether workers would pay.
 _SECONDS_FOR_A_STEP = 3e-7
 
@@ -64,6 +64,7 @@ def forecast(
     jobs: int | None = None,
     overwrite: bool = False,
     progress: bool = False,
+    week_ending: str | None = None,
 ) -> xr.Dataset:
     """Carry a fit on from the end of its data, with the uncertainty of parameters and state.
 
@@ -74,7 +75,9 @@ def forecast(
         out: A results file to write. Without one, the forecast is returned in memory.
         horizon: How many intervals of `every` to go on for; 4 by default.
         until: The last time or date, instead of `horizon`.
-        every: The interval between outputs. By default, that between the reports.
+        every: The interval between outputs. By default, the data's own calendar goes on.
+            Whole weeks of daily reports end on `until`, if that is given.
+        week_ending: Sum the reports into whole weeks that end on this day, such as "saturday".
         scenarios: As in `run_ensemble`. They act from the end of the data, on paired runs.
         region: Forecast only this one of a fit's regions.
         runs, seed, record, jobs, overwrite, progress: As in `run_ensemble`.
@@ -86,9 +89,22 @@ def forecast(
     fits = _fits_in(fit if isinstance(fit, Fit | RegionalFits) else open_fit(fit), region)
     first = next(iter(fits.values()))
     given = {"until": until, "every": every, "runs": runs, "seed": seed, "record": record}
-    settings = _settings(first, horizon, given)
-    times, outputs = settings.output_times(), choose_outputs(first.model, settings)
+    checked = {
+        "seed": new_seed(),
+        "until": None,
+        "every": None,
+        **check_settings(given, first.model.start),
+    }
+    settings = replace(first.settings, **checked)
+    outputs = choose_outputs(first.model, settings)
     continuations = _continuations(fits, scenarios, settings)
+    reports = {name: each.problem.reports for name, each in continuations.items()}
+    table = plan_times(
+        first, list(reports.values()), horizon, settings.until, settings.every, week_ending
+    )
+    settings, times = _with_times(settings, table), table.times
+    names = {o.output: name for name, o in first.model._system.observations.items()}
+    sums = {region: Sums.of(table, outputs, own, names) for region, own in reports.items()}
     request = Request(first.model, settings, read_scenarios(first.model, scenarios))
     _check_fit_is_used(first.model, request)
     variables = _variables(first.model, request, outputs, len(times))
@@ -99,6 +115,7 @@ def forecast(
             for name, v in variables.items()
         }
     notes = {"origin": times[0], "algorithm": first.algorithm}
+    notes |= _notes_on_times(table, sums, outputs, first)
     if len(fits) == 1 and WHOLE not in fits:
         notes[REGION] = next(iter(fits))
     doubts = first.warnings if len(fits) == 1 else RegionalFits(fits, {}).warnings
@@ -109,7 +126,7 @@ def forecast(
         request=request,
         outputs=variables,
         times=times,
-        blocks=_blocks(continuations, settings, jobs, progress),
+        blocks=_blocks(continuations, sums, settings, jobs, progress),
         content="forecast",
         attributes=notes,
         groups=np.arange(settings.runs) // shared,
@@ -168,23 +185,40 @@ def _check_fit_is_used(model: Model, request: Request) -> None:
         warnings.warn(message, SimcoreWarning, stacklevel=3)
 
 
-def _settings(fit: Fit, horizon: int | None, given: Mapping[str, Any]) -> Settings:
-    """The fit's settings, for runs that begin at the end of its data."""
-    checked = {"seed": new_seed(), **check_settings(given, fit.model.start)}
-    reported = model_times(fit.data, fit.model.start)
-    gaps = np.diff(reported) if len(reported) > 1 else reported - fit.settings.t0
-    origin, every = reported[-1], checked.setdefault("every", float(np.median(gaps[-9:])) or 1.0)
-    if "until" not in checked:
-        steps = check_whole("horizon", HORIZON if horizon is None else horizon, 1, MAX_OUTPUT_TIMES)
-        checked["until"] = float(origin + steps * every)
-    elif horizon is not None:
-        raise InputError("give horizon or until, not both.")
-    elif checked["until"] <= origin:
-        raise InputError(
-            f"until ({checked['until']:g}) must be after the end of the data, at time {origin:g}. "
-            "To count from there, give horizon (--horizon)."
+def _with_times(settings: Settings, table: Timetable) -> Settings:
+    """Settings that give the forecast's times: by `every` where that can, and else as a list."""
+    times, origin = table.times, float(table.times[0])
+    every = settings.every or float(times[1] - origin)
+    even = replace(settings, t0=origin, times=None, until=float(times[-1]), every=every)
+    if np.array_equal(even.output_times(), times):
+        return even
+    return replace(even, times=tuple(times.tolist()), until=None, every=None)
+
+
+def _notes_on_times(
+    table: Timetable, sums: Mapping[str, Sums], outputs: Mapping[str, Output], fit: Fit
+) -> dict[str, Any]:
+    """What a hub's table needs to know, with a warning of reports that are not whole."""
+    partial = [(name, time, region) for region, s in sums.items() for name, time in s.partial]
+    for time in sorted({time for _, time, _ in partial}):
+        short = [
+            (name, region)
+            for name, at, region in partial
+            if at == time and outputs[name].observation
+        ]
+        if not short:
+            continue
+        names, regions = (dict.fromkeys(column) for column in zip(*short, strict=True))
+        place = f" in {listing(regions, 6)}" if len(regions) < len(sums) else ""
+        when = str(to_dates(time, fit.model.start))[:10] if fit.model.start else f"time {time:g}"
+        cause = "the data do not give the rest"
+        if table.cut_short and time == table.times[-1]:
+            cause = "until falls inside it. Give horizon (--horizon) to end on a whole one"
+        message = (
+            f"{listing(names)} at {when}{place} is not that of a whole interval, since {cause}."
         )
-    return replace(fit.settings, t0=float(origin), times=None, **checked)
+        warnings.warn(message, SimcoreWarning, stacklevel=3)
+    return {"calendar": json.dumps({"opens": table.opens, "partial": partial, "own": table.own})}
 
 
 def _variables(
@@ -202,12 +236,18 @@ def _variables(
     return variables
 
 
-def _batch(continuations: Mapping[str, Continuation], settings: Settings, first: int) -> list[Runs]:
+def _batch(
+    continuations: Mapping[str, Continuation],
+    sums: Mapping[str, Sums],
+    settings: Settings,
+    first: int,
+) -> list[Runs]:
     regions = []
     for name, each in continuations.items():
         outputs = choose_outputs(each.problem.simulator.model, settings)
         with in_region(name or None):
-            regions.append(each.batch(first, outputs, settings.output_times()))
+            found = each.batch(first, outputs, sums[name].simulated)
+        regions.append([sums[name].apply(runs, outputs) for runs in found])
     if len(regions) == 1:
         return regions[0]
     return [
@@ -217,14 +257,18 @@ def _batch(continuations: Mapping[str, Continuation], settings: Settings, first:
 
 
 def _blocks(
-    continuations: Mapping[str, Continuation], settings: Settings, jobs: int | None, progress: bool
+    continuations: Mapping[str, Continuation],
+    sums: Mapping[str, Sums],
+    settings: Settings,
+    jobs: int | None,
+    progress: bool,
 ) -> Iterator[tuple[int, int, Runs]]:
     firsts = range(0, settings.runs, BATCH)
     steps = sum(
         min(c.particles, 400) * len(c.problem.reports.times) for c in continuations.values()
     )
     seconds = _SECONDS_FOR_A_STEP * steps * settings.runs
-    work = partial(_batch, continuations, settings)
+    work = partial(_batch, continuations, sums, settings)
     with (
         Workers(work, jobs=jobs, most=len(firsts), seconds=seconds) as workers,
         progress_bar("Forecasting", settings.runs, progress=progress) as advance,

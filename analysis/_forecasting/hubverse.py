@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import json
 import os
+import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from simcore import InputError
-from simcore._inputs import shown, unknown
+from simcore import InputError, SimcoreWarning
+from simcore._inputs import listing, shown, unknown
 from simcore.runners._store.results import open_results
 
 if TYPE_CHECKING:
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 # The 23 levels that most hubs ask for: a median and eleven central intervals.
 QUANTILES = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
+_COUNTED = ("observation", "transition", "event")
 
 
 def hubverse_table(
@@ -38,7 +41,8 @@ def hubverse_table(
     Returns:
         The columns reference_date, target, horizon, target_end_date, then any of scenario_id,
         location and strata, then output_type, output_type_id and value. A model without a start
-        has times in place of the dates. A horizon counts output times from the reference date.
+        has times in place of the dates. A horizon counts whole intervals from the reference
+        date. Counts over part of an interval are left out, with a warning.
     """
     import xarray as xr
 
@@ -47,7 +51,7 @@ def hubverse_table(
             return hubverse_table(
                 opened, variables=variables, quantiles=quantiles, location=location
             )
-    levels = np.array(quantiles, dtype=float, ndmin=1)
+    levels = np.array(quantiles, dtype=float, ndmin=1).round(12)  # arange gives 0.15000000000000002
     if not (levels.ndim == 1 and levels.size and ((levels >= 0) & (levels <= 1)).all()):
         raise InputError(f"quantiles must be shares from 0 to 1, not {shown(quantiles)}.")
     if results.sizes.get("time", 0) < 2 or "run" not in results.dims:
@@ -55,6 +59,9 @@ def hubverse_table(
     if location is not None and "region" in results.dims:
         raise InputError("the forecast's regions are its locations. Leave location out.")
     moments = results["date" if "date" in results.coords else "time"].values
+    calendar, times = calendar_of(results), results["time"].values
+    moments, back = moments.copy(), times[0] - calendar["opens"]
+    moments[0] -= np.timedelta64(round(back * 86_400), "s") if moments.dtype.kind == "M" else back
     if moments.dtype.kind == "M":
         moments = np.datetime_as_string(moments, "D")
     origin = results.attrs.get("origin", results["time"].values[0])
@@ -66,6 +73,7 @@ def hubverse_table(
     table = pd.concat(tables, ignore_index=True)
     table = table.rename(columns={"scenario": "scenario_id", "region": "location"})
     table = table.assign(reference_date=moments[0], target_end_date=moments[table["horizon"]])
+    table = _whole_reports(table, times, calendar)
     if (location := location or results.attrs.get("region")) is not None:
         table["location"] = location
     if results.sizes.get("scenario", 1) == 1:
@@ -73,6 +81,39 @@ def hubverse_table(
     first = ["reference_date", "target", "horizon", "target_end_date"]
     last = ["output_type", "output_type_id", "value"]
     return table[[*first, *(name for name in table if name not in (*first, *last)), *last]]
+
+
+def calendar_of(results: xr.Dataset) -> dict[str, Any]:
+    """Where the first interval `opens`, the `partial` counts, and observations' `own` times."""
+    if "calendar" in results.attrs:
+        return json.loads(results.attrs["calendar"])
+    times = results["time"].values
+    gaps = np.diff(times)
+    counts = [n for n in results.data_vars if results[n].attrs.get("kind") in _COUNTED]
+    short = len(gaps) > 1 and np.allclose(gaps[:-1], gaps[0]) and gaps[-1] < 0.9 * gaps[0]
+    return {"opens": times[0], "partial": [[n, times[-1], ""] for n in counts if short], "own": {}}
+
+
+def _whole_reports(
+    table: pd.DataFrame, times: np.ndarray, calendar: dict[str, Any]
+) -> pd.DataFrame:
+    ends = pd.Series(times[table["horizon"]], table.index)
+    partial = pd.Series(False, table.index)
+    for name, time, region in calendar["partial"]:
+        here = table["location"] == region if region and "location" in table else True
+        partial |= (table["target"] == name) & (ends == time) & here
+    for name, own in calendar["own"].items():
+        rows = table["target"] == name
+        table.loc[rows, "horizon"] = (np.searchsorted(own, ends[rows]) + 1) * ends[rows].isin(own)
+    partial &= table["horizon"] > 0
+    whole = table[~partial & (table["horizon"] > 0)].reset_index(drop=True)
+    if whole.empty:
+        raise InputError("the forecast holds no whole interval of these targets. Make it longer.")
+    if partial.any():
+        dates = listing(map(str, table["target_end_date"][partial].unique()))
+        message = f"counts over part of an interval are left out of the table, at {dates}."
+        warnings.warn(message, SimcoreWarning, stacklevel=3)
+    return whole
 
 
 def _targets(results: xr.Dataset, variables: str | Sequence[str] | None) -> list[str]:

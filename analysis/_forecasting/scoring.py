@@ -3,6 +3,7 @@
 import numpy as np
 import scoringrules
 
+from simcore.analysis._filtering.coverage import rhythm
 from simcore.analysis._forecasting.hubverse import QUANTILES
 
 
@@ -32,10 +33,11 @@ def score(samples: np.ndarray, observed: float, level: float) -> dict[str, float
 def flat_baseline(
     past: np.ndarray, horizon: int, runs: int, random: np.random.Generator, *, counts: bool
 ) -> np.ndarray:
-    """(runs, horizon) walks from the last report, by past changes with either sign."""
-    present = np.flatnonzero(~np.isnan(past))
-    changes = np.diff(past[present]) if len(present) > 1 else np.zeros(1)
-    behind = len(past) - 1 - present[-1]
-    steps = random.choice(np.append(changes, -changes), (runs, behind + horizon))
-    walks = past[present[-1]] + steps.cumsum(axis=1)[:, behind:]
+    """(runs, horizon) walks from the last report, by one past change for each report ahead."""
+    present, rows_apart = np.flatnonzero(~np.isnan(past)), rhythm(~np.isnan(past))
+    # A change across missing reports is more than one change.
+    changes = np.diff(past[present])[np.diff(present) == rows_apart] if len(present) > 1 else [0.0]
+    ahead = -((present[-1] - len(past) - np.arange(horizon)) // rows_apart)
+    steps = random.choice(np.append(changes, np.negative(changes)), (runs, ahead[-1]))
+    walks = past[present[-1]] + steps.cumsum(axis=1)[:, ahead - 1]
     return walks.clip(0) if counts else walks

@@ -53,4 +53,4 @@ def _admitted_so_far(beds: pd.Series, in_bed: np.ndarray) -> pd.Series:
 
 
 def _differences(totals: pd.Series) -> pd.Series:
-    return totals.ffill(limit_area="inside").diff().clip(lower=0)
+    return totals.diff().clip(lower=0)

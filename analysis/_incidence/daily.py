@@ -1,14 +1,18 @@
 """Tables of daily counts, indexed by date or by day number."""
 
 import datetime
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simcore import InputError
+from simcore import InputError, SimcoreWarning
 from simcore._inputs import shown, to_time
+from simcore.analysis._incidence.spreading import in_days
+from simcore.analysis._series.log import NEGATIVE_ADVICE, first_of
+from simcore.analysis._series.read import as_series
 
 MAX_DAYS = 3000
 
@@ -52,26 +56,32 @@ class Calendar:
         return str(self.label(day))
 
 
-def daily_table(data: Any) -> tuple[pd.DataFrame, Calendar]:
-    """Check a table of counts, and give it a row, numbered from 0, for every day."""
-    if isinstance(data, pd.Series):
-        data = data.to_frame("count" if data.name is None else data.name)
-    if not isinstance(data, pd.DataFrame):
-        raise InputError(
-            "data must be a pandas table indexed by date or day, such as read_series returns, "
-            f"not {shown(data)}."
-        )
-    if data.empty:
-        raise InputError("the data are empty.")
-    data = data.rename(columns=str)
-    if data.columns.has_duplicates:
-        raise InputError(f"two columns are named {data.columns[data.columns.duplicated()][0]!r}.")
-    days, calendar = _days(data.index)
-    for name, column in data.items():
-        if column.dtype.kind not in "iuf" or np.isinf(column).any():
+def read_counts(data: Any) -> pd.DataFrame:
+    frame = as_series(data).rename(columns={"": "count"})
+    for name, infinite in np.isinf(frame).any().items():
+        if infinite:
             raise InputError(f"the column {name!r} must hold finite numbers or blanks.")
-    table = data.astype(float).set_axis(days).reindex(range(days.max() + 1))
-    return table, calendar
+    return frame
+
+
+def daily_table(data: Any) -> tuple[pd.DataFrame, Calendar]:
+    """Read daily counts, and give them a row, numbered from 0, for every day."""
+    frame = read_counts(data)
+    days, first = in_days(frame), frame.index[0]
+    if len(frame) > 1 and (apart := np.diff(days.ends).min()) > 1:
+        raise InputError(f"the counts must be daily, but the rows are {apart} days apart.")
+    if (span := days.ends[-1] - days.ends[0] + 1) > MAX_DAYS:
+        raise InputError(f"the data span {span:,} days; the limit is {MAX_DAYS:,}.")
+    lumps = (days.ends[:, None] - days.starts > 1) & ~np.isnan(days.counts)
+    if (unused := pd.DataFrame(lumps | days.backlogs, frame.index, frame.columns)).any(axis=None):
+        message = f"counts of more than one day are left out: {first_of(unused)}."
+        warnings.warn(message, SimcoreWarning, stacklevel=3)
+    table = pd.DataFrame(
+        np.where(lumps, np.nan, days.counts), days.ends - days.ends[0], frame.columns
+    )
+    return table.reindex(range(span)), Calendar(
+        first if isinstance(first, pd.Timestamp) else int(first)
+    )
 
 
 def as_list(given: Any) -> list[Any]:
@@ -85,28 +95,5 @@ def refuse_negative(table: pd.DataFrame, calendar: Calendar) -> None:
     for day, column in np.argwhere(table.to_numpy() < 0)[:1]:
         raise InputError(
             f"{table.columns[column]!r} is {table.iat[day, column]:g} on {calendar.text(day)}, "
-            "and a count cannot be negative. Correct it or leave it blank."
+            f"and a count cannot be negative. {NEGATIVE_ADVICE}."
         )
-
-
-def _days(index: pd.Index) -> tuple[np.ndarray, Calendar]:
-    if index.inferred_type == "date":
-        index = pd.DatetimeIndex(index)
-    if index.dtype.kind not in "Miuf" or index.hasnans:
-        raise InputError("every row of the data must have a date or a day number as its index.")
-    if isinstance(index, pd.DatetimeIndex):
-        index = index.tz_localize(None).normalize()
-        days, calendar = (index - index.min()).days.to_numpy(), Calendar(index.min())
-    elif (index.to_numpy() % 1 == 0).all():
-        days, calendar = (index - index.min()).to_numpy(int), Calendar(int(index.min()))
-    else:
-        raise InputError("the counts must be daily, but their times are not whole days.")
-    if days.max() >= MAX_DAYS:
-        raise InputError(f"the data span {days.max() + 1:,} days; the limit is {MAX_DAYS:,}.")
-    gaps = np.diff(np.sort(days))
-    if not gaps.all():
-        repeated = np.sort(days)[gaps.argmin()]
-        raise InputError(f"the counts must be daily, but {calendar.text(repeated)} has two rows.")
-    if len(gaps) and gaps.min() > 1:
-        raise InputError(f"the counts must be daily, but the rows are {gaps.min()} days apart.")
-    return days, calendar

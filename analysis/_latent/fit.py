@@ -59,7 +59,7 @@ def fit_latent_infections(
         lead: The days of infections to model before the first row of data. By default, enough
             to explain the first count.
         cumulative: Whether the data are running totals. Each region's first total is then
-            unobserved, a gap repeats the total before it, and a fall counts as zero.
+            unobserved, as are a gap and the rise after it. A fall counts as zero.
         beds: The regions that report occupied beds instead of admissions, or for each of them
             the last date on which it does (None for always).
         stay: The time in a bed, written as `delay` is.

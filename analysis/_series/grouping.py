@@ -1,6 +1,7 @@
 """Choosing rows by their labels, and turning each region's rows into columns."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,23 @@ from simcore._inputs import (
     unknown,
 )
 from simcore.analysis._series.columns import column_name
-from simcore.analysis._series.layout import LABEL_NAME, Records
-from simcore.analysis._series.log import Log, show_time
+from simcore.analysis._series.labels import LABEL_NAME, codes_of
+from simcore.analysis._series.layout import Records
+from simcore.analysis._series.log import ABSENT_ADVICE, Log, first_of, show_time
+from simcore.analysis._series.sums import sum_members
 
 REPEATED = ("refuse", "sum", "first", "last")
+# With a smaller share of their rows, labels are taken to have one only when they have cases.
+_PANEL = 0.5
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Values by time and column, whether each has a row, and the sums that lack a member."""
+
+    values: pd.DataFrame
+    present: pd.DataFrame
+    partial: pd.DataFrame
 
 
 def select_rows(
@@ -82,9 +96,17 @@ def find_groups(table: Table, records: Records, chosen: Sequence[int], log: Log)
 
 
 def spread(
-    table: Table, records: Records, by: Sequence[int], named: bool, repeated: str, log: Log
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the values by time and column, and whether the file has a row for each."""
+    table: Table,
+    records: Records,
+    by: Sequence[int],
+    log: Log,
+    *,
+    named: bool,
+    repeated: str,
+    absent: str | None,
+    cumulative: bool,
+) -> Spread:
+    """Give each series, for each of the labels `by`, a column."""
     steps, times = pd.factorize(records.times, sort=True)
     cells = [table.text(i) for i in by]
     numbers: dict[tuple[str, ...], int] = {}
@@ -100,7 +122,9 @@ def spread(
     places = steps * len(numbers) + groups
     counts = np.bincount(places, minlength=size)
     unused = [i for i in records.labels if i not in by]
-    if counts.max() > 1:
+    if counts.max() == 1:
+        _note_order(steps, groups, log)
+    elif not records.counted:
         _report_repeats(table, records, places, counts, repeated, log)
         if repeated == "sum":
             _warn_of_totals(table, records, unused, log)
@@ -109,7 +133,41 @@ def spread(
             f"Columns of labels left out: {listing(table.columns[i] for i in unused)}."
         )
     present = (counts > 0).reshape(len(times), -1)
-    blocks = [_gather(values, places, size, repeated) for values in records.values.values()]
+    blocks = [
+        _gather(v, places, size, repeated).reshape(present.shape) for v in records.values.values()
+    ]
+    blocks = [np.where(present, block, np.nan) for block in blocks]
+    partial = [np.zeros_like(present)] * len(blocks)
+    summed = repeated == "sum" and not records.counted
+    if summed and (members := _members(table, records, unused, steps, groups)) is not None:
+        shape = (len(times), members.max() + 1)
+        rows = np.bincount(cells_of := steps * shape[1] + members, minlength=shape[0] * shape[1])
+        owners = groups[np.unique(members, return_index=True)[1]]
+        has, due = rows.reshape(shape) > 0, present[:, owners]
+        listed = not (cumulative or absent) and (rows.max() > 1 or has.sum() < _PANEL * due.sum())
+        if not listed:
+            each = (
+                np.bincount(cells_of, v, has.size).reshape(shape) for v in records.values.values()
+            )
+            sums = [sum_members(values, has, owners, absent, cumulative) for values in each]
+            blocks = [np.where(present, found.values, np.nan) for found in sums]
+            partial = [found.partial for found in sums]
+        lacking = pd.DataFrame(due & ~has, times)
+        unknown = lacking & np.isnan(blocks[0])[:, owners]
+        for marked, outcome in (
+            (unknown, "makes its sum missing"),
+            (lacking & ~unknown, "adds no cases to its sum"),
+        ):
+            _report_absent(table, records, unused, members, marked, outcome, absent, log)
+        if absent == "skip":
+            whole = np.ones_like(present)
+            np.logical_and.at(whole.T, owners, has.T)
+            present = whole
+    elif summed and cumulative and len(set(counts[counts > 0])) > 1:
+        log.repair(
+            "Some times have fewer rows than others, so their sums of totals may fall short.",
+            "Add a column that says whose each total is.",
+        )
     bare = len(records.values) == 1 and not named
     names = []
     for series in records.values:
@@ -120,13 +178,53 @@ def spread(
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(f"two series would be called {twice!r}. Fill in the blank labels.")
     index = times.rename(records.times.name)
-    values = np.hstack(
-        [np.where(present, block.reshape(present.shape), np.nan) for block in blocks]
-    )
-    return (
-        pd.DataFrame(values, index, names),
-        pd.DataFrame(np.tile(present, len(blocks)), index, names),
-    )
+    arrays = (blocks, [present] * len(blocks), partial)
+    return Spread(*(pd.DataFrame(np.hstack(parts), index, names) for parts in arrays))
+
+
+def _note_order(steps: np.ndarray, groups: np.ndarray, log: Log) -> None:
+    order = np.argsort(groups, kind="stable")
+    if ((np.diff(steps[order]) < 0) & (np.diff(groups[order]) == 0)).any():
+        log.notes.append("The rows are sorted by time.")
+
+
+def _members(
+    table: Table, records: Records, unused: list[int], steps: np.ndarray, groups: np.ndarray
+) -> np.ndarray | None:
+    """A number for each region, or the like, that is summed over. None where nothing names them."""
+
+    def numbered(columns: list[int], among: np.ndarray) -> np.ndarray:
+        return pd.factorize(codes_of(table, columns)[records.rows] * (among.max() + 1) + among)[0]
+
+    places = steps * (groups.max() + 1) + groups
+    rows_apart = records.layout == "times in columns"
+    columns = [i for i in unused if rows_apart or len(set(table.text(i))) < len(table)]
+    most = numbered(columns, places).max()
+    # Remarks and the like, which differ from time to time, must not split a region in two.
+    for column in sorted(columns, key=lambda i: -len(set(table.text(i)))):
+        if numbered(rest := [i for i in columns if i != column], places).max() == most:
+            columns = rest
+    members = numbered(columns, groups)
+    return members if columns and (members.max() + 1) * (steps.max() + 1) <= MAX_CELLS else None
+
+
+def _report_absent(
+    table: Table,
+    records: Records,
+    unused: list[int],
+    members: np.ndarray,
+    marked: pd.DataFrame,
+    outcome: str,
+    absent: str | None,
+    log: Log,
+) -> None:
+    if marked.any(axis=None):
+        rows = records.rows[np.unique(members, return_index=True)[1]]
+        cells = [table.text(i) for i in unused[:3]]
+        marked = marked.set_axis([", ".join(c[row] for c in cells) for row in rows], axis=1)
+        log.repair(
+            f"A label with no row {outcome}: {first_of(marked)}.", None if absent else ABSENT_ADVICE
+        )
 
 
 def _labels(table: Table, records: Records, position: int) -> np.ndarray:
@@ -172,7 +270,7 @@ def _report_repeats(
     a, b = np.flatnonzero(places == places[np.argmax(shared)])[:2]
     first, second = records.rows[a], records.rows[b]
     if repeated == "refuse":
-        lines = f"lines {table.lines[first]} and {table.lines[second]} both give"
+        lines = f"{table.row_word}s {table.lines[first]} and {table.lines[second]} both give"
         if first == second:
             lines = "two columns give"
         differing = [
@@ -185,7 +283,8 @@ def _report_repeats(
         raise InputError(
             f"{lines} {show_time(records.times[a])}.{apart} "
             + set_option("repeated", '"sum", "first" or "last"')
-            + " To keep regions apart, name their column in by (--by)."
+            + " To keep regions apart, name their column in by (--by). If each row is one case, "
+            "set count (--count)."
         )
     outcome = "are summed" if repeated == "sum" else f"give way to the {repeated} of them"
     log.repair(f"Rows that repeat a time {outcome}: {len(set(records.rows[shared])):,} rows.")
@@ -194,6 +293,6 @@ def _report_repeats(
             line = table.lines[records.rows[np.argmax(negative)]]
             log.repair(
                 f"The sums of {series} take in negative values: {negative.sum():,} in all, "
-                f"from line {line}.",
+                f"from {table.row_word} {line}.",
                 "If these are retractions, leave them out with exclude (--exclude).",
             )

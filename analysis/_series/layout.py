@@ -1,16 +1,13 @@
 """Finding the times, labels and values in a table, whichever way it is laid out."""
 
-import datetime
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from simcore import InputError
 from simcore._inputs import (
-    DATE_NAME,
     TIME_NAMES,
     Table,
     fold,
@@ -20,15 +17,41 @@ from simcore._inputs import (
     set_option,
     to_number,
 )
+from simcore.analysis._series.clock import date_index, find_clock, number_index, read_times
+from simcore.analysis._series.labels import (
+    codes_of,
+    find_labels,
+    is_identifier,
+    is_label,
+    is_line_list,
+)
 from simcore.analysis._series.log import Log
 
-# Columns of numbers under these names are labels, not counts.
-LABEL_NAME = re.compile(
-    r"(.* )?(id|code|fips|ags|key|region|country|state|county|district|patch|age|group|sex)"
-    r"|(id|code?) .*"
-)
-_CAMEL_CASE_ID = re.compile(r"Id[A-Z].*|.*[a-z]I[dD]|FID|UID")
-_MODEL_CLOCKS = ("time", "t", "day", "days")
+COUNT = "count"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What the caller says of a table's columns, by their positions.
+
+    Attributes:
+        taken: Those that serve as labels, `by` among them.
+        series: Those that hold values, whatever their names.
+        needed: Whether other columns that cannot be read may be left out.
+        count: Whether to count rows, or None to tell from the table.
+        repeats: Whether rows are expected to share a time and labels.
+        prefer_numbers: Whether dates would be of no use, since the model has no start.
+    """
+
+    time: Sequence[int]
+    columns: Mapping[str, str] | None
+    by: Sequence[int]
+    taken: Sequence[int]
+    series: Sequence[int]
+    needed: bool
+    count: bool | None
+    repeats: bool
+    prefer_numbers: bool
 
 
 @dataclass(frozen=True)
@@ -41,7 +64,10 @@ class Records:
         all_times: The distinct times in the whole table, in rows that were not chosen too.
         values: For each series, the value of each entry.
         labels: The columns that could tell rows apart.
+        period: The week, month or longer period that each time names, if it names one.
         dates: Where the times are numbers, the date that the file gives beside each.
+        clock: The name of the column of times.
+        counted: Whether each row is one case.
     """
 
     layout: str
@@ -50,51 +76,106 @@ class Records:
     all_times: pd.Index
     values: dict[str, np.ndarray]
     labels: list[int]
-    dates: dict[float, pd.Timestamp]
+    period: str | None
+    dates: dict[float, pd.Timestamp] = field(default_factory=dict)
+    clock: str = ""
+    counted: bool = False
 
 
-def read_records(
-    table: Table,
-    rows: list[int],
-    time: str | None,
-    columns: Mapping[str, str] | None,
-    taken: Sequence[int],
-    log: Log,
-) -> Records:
-    """Read the chosen rows. Columns in `taken` serve as labels, so are not series."""
-    if time is None and (across := _time_headings(table)):
-        return _read_across(table, rows, across, columns, log)
-    clock, others = _find_clock(table, time)
-    if others:
+def read_records(table: Table, rows: list[int], choice: Choice, log: Log) -> Records:
+    if not choice.time and (across := time_headings(table)):
+        return _read_across(table, rows, across, choice.columns, log)
+    columns, width = choice.columns, len(table.columns)
+    series = [
+        *choice.series,
+        *(() if choice.count else map(table.position, (columns or {}).values())),
+    ]
+    series = [i for i in series if i not in choice.time]
+    clock = find_clock(
+        table, choice.time, rows, choice.by, series, prefer_numbers=choice.prefer_numbers
+    )
+    key = clock.column if clock.joined is None else clock.joined
+    if others := [i for i in clock.others if i not in (*clock.parts, *choice.by)]:
         names = listing(repr(table.columns[i]) for i in others)
-        log.notes.append(f"Times come from {table.columns[clock]!r}, not from {names}.")
-    free = [i for i in range(len(table.columns)) if i not in (clock, *others)]
-    labels = [i for i in free if _is_label(table, i)]
-    if columns is None:
-        chosen = _series_columns(table, [i for i in free if i not in (*labels, *taken)], log)
+        log.notes.append(f"Times come from {table.columns[clock.column]!r}, not from {names}.")
+    free = [i for i in range(width) if i not in (clock.column, *clock.others)]
+    found = find_labels(table, key, free, choice.taken)
+    labels = [i for i in found if i not in series]
+    rest = [i for i in free if i not in (*labels, *choice.taken)]
+    counted = choice.count
+    if counted is None:
+        counted = not (columns or series) and is_line_list(table, key, labels, rest)
+    if counted:
+        rows = _with_times(table, key, rows, log)
+        values = _counted(table, rows, labels, rest, choice, log)
+    elif columns is None:
+        values = _values(table, rows, _series_columns(table, rest, log), choice, log)
     else:
-        chosen = {name: table.position(column) for name, column in columns.items()}
-    # Rows that were not chosen can still show the order of day and month.
-    has_time = _has_time(table, clock)
-    has_time[rows] = True
-    timed = np.flatnonzero(has_time).tolist()
-    all_times = _read_times(table, clock, timed)
-    times = all_times[np.searchsorted(timed, rows)]
+        values = {name: table.numbers(column, rows=rows) for name, column in columns.items()}
+    apart = [i for i in (*labels, *choice.taken) if 2 * len(set(table.text(i))) <= len(table)]
+    groups = codes_of(table, [] if counted else apart)
+    read = read_times(table, clock, rows, groups, log, repeats=choice.repeats)
+    times = read.times
+    if counted and isinstance(times, pd.DatetimeIndex):
+        times = times.normalize()
     return Records(
         "times in rows",
         np.array(rows),
-        times,
-        all_times.unique().sort_values(),
-        {name: table.numbers(i, rows=rows) for name, i in chosen.items()},
-        [i for i in labels if i not in chosen.values()],
-        _dates_beside(table, all_times, others, timed),
+        times[np.searchsorted(read.rows, rows)],
+        times.unique().sort_values(),
+        values,
+        labels,
+        read.period,
+        read.dates,
+        table.columns[clock.column],
+        counted,
     )
 
 
-def _is_label(table: Table, position: int) -> bool:
-    name = table.columns[position]
-    named = LABEL_NAME.fullmatch(fold(name)) or _CAMEL_CASE_ID.fullmatch(name)
-    return bool(named) or not table.is_numeric(position)
+def _values(
+    table: Table, rows: list[int], columns: Mapping[str, int], choice: Choice, log: Log
+) -> dict[str, np.ndarray]:
+    values = {}
+    for name, position in columns.items():
+        try:
+            values[name] = table.numbers(position, rows=rows)
+        except InputError:
+            if not choice.needed or position in choice.series:
+                raise
+            log.notes.append(f"{name!r} is left out, since not all of it is numbers.")
+    return values
+
+
+def _with_times(table: Table, clock: int, rows: list[int], log: Log) -> list[int]:
+    blank = table.is_blank(clock)
+    timed = [row for row in rows if not blank[row]]
+    if not timed:
+        raise InputError(f"no row has a time under {table.columns[clock]!r}.")
+    if len(timed) < len(rows):
+        log.repair(
+            f"Cases with nothing under {table.columns[clock]!r} are not counted: "
+            f"{len(rows) - len(timed):,} of {len(rows):,}.",
+            "Fill in their times, or count by another column with time (--time).",
+        )
+    return timed
+
+
+def _counted(
+    table: Table, rows: list[int], labels: list[int], numeric: list[int], choice: Choice, log: Log
+) -> dict[str, np.ndarray]:
+    name, *more = choice.columns or [COUNT]
+    if more:
+        raise InputError("counting rows gives one series, so columns can only name it.")
+    advice = "If that is right, set count (--count). If not, name the counts in columns (--column)."
+    plain = not numeric and any(is_identifier(table, i) for i in labels)
+    asked = choice.count or choice.repeats or plain
+    log.repair(f"Each row is counted as one case: {len(rows):,} in all.", None if asked else advice)
+    values = {name: np.ones(len(rows))}
+    if choice.repeats and not choice.count and numeric:
+        return values | _values(table, rows, _series_columns(table, numeric, log), choice, log)
+    if numeric:
+        log.notes.append(f"Columns left out: {listing(table.columns[i] for i in numeric)}.")
+    return values
 
 
 def _series_columns(table: Table, positions: list[int], log: Log) -> dict[str, int]:
@@ -109,13 +190,14 @@ def _series_columns(table: Table, positions: list[int], log: Log) -> dict[str, i
         raise InputError(
             f"no column holds counts. The columns are {listing(table.columns)}. "
             + set_option("columns", "the column of counts")
+            + " Or, if each row is one case, set count (--count)."
         )
     if len(names) < len(positions):
         log.notes.append("The unnamed first column is left out.")
     return {name: table.position(name) for name in names}
 
 
-def _time_headings(table: Table) -> list[int]:
+def time_headings(table: Table) -> list[int]:
     """The columns headed by times, if the table has its times across the top."""
     dated = [i for i, name in enumerate(table.columns) if is_date(name)]
     if len(dated) > 1 and all(map(table.is_numeric, dated)):
@@ -129,7 +211,7 @@ def _time_headings(table: Table) -> list[int]:
     if _heading_dates(table, numbered):
         return numbered
     steps = np.diff([to_number(table.columns[i], ".") or 0 for i in numbered])
-    labelled = any(_is_label(table, i) for i in rest)
+    labelled = any(is_label(table, i) for i in rest)
     return numbered if labelled and steps[0] and np.allclose(steps, steps[0]) else []
 
 
@@ -152,13 +234,13 @@ def _read_across(
             "the times run across the top, so there is one series, and columns can only name "
             "it. " + set_option("where", "the rows that you want")
         )
-    labels = [i for i in rest if _is_label(table, i)]
+    labels = [i for i in rest if is_label(table, i)]
     if unused := [table.columns[i] for i in rest if i not in labels]:
         log.notes.append(f"Columns left out: {listing(unused)}.")
     if _heading_dates(table, across):
-        times = _date_index(table.header_dates(across, period_end=True), table)
+        times = date_index(table.header_dates(across, period_end=True), table)
     else:
-        times = _number_index(np.array([table.numbers(i, rows=[-1])[0] for i in across]), "time")
+        times = number_index(np.array([table.numbers(i, rows=[-1])[0] for i in across]), "time")
     values = np.column_stack([table.numbers(i, rows=rows) for i in across])
     return Records(
         "times in columns",
@@ -167,118 +249,5 @@ def _read_across(
         times.unique().sort_values(),
         {next(iter(columns or ["value"])): values.ravel()},
         labels,
-        {},
+        table.period(),
     )
-
-
-def _find_clock(table: Table, time: str | None) -> tuple[int, list[int]]:
-    """The column of times, and the other columns that hold times of some kind."""
-    positions = range(len(table.columns))
-    names = [fold(name) for name in table.columns]
-    dated = [i for i in positions if table.is_dated(i)]
-    counted = [i for i in positions if names[i] in TIME_NAMES and i not in dated]
-    counted = [i for i in counted if table.is_numeric(i, codes=True)]
-    clock = _choose_clock(table, dated, counted) if time is None else table.position(time)
-    if is_date(table.columns[clock]) or is_number(table.columns[clock]):
-        raise InputError(f"line {table.header_line} must name the columns, as in date,cases.")
-    return clock, [i for i in sorted(dated + counted) if i != clock]
-
-
-def _choose_clock(table: Table, dated: list[int], counted: list[int]) -> int:
-    def varying(positions: list[int]) -> list[int]:
-        return [i for i in positions if len(set(table.text(i))) > 1] or positions[:1]
-
-    def called(positions: list[int], names: Sequence[str]) -> list[int]:
-        return [i for i in positions if fold(table.columns[i]) in names]
-
-    choices = varying(dated or counted)
-    choices = called(choices, ["date"]) or called(choices, _MODEL_CLOCKS[:2]) or choices
-    if len(choices) > 1 and dated:
-        names = listing(repr(table.columns[i]) for i in choices)
-        raise InputError(
-            f"the columns {names} all hold dates. " + set_option("time", "one of them")
-        )
-    if dated:
-        # A model needs no start to be compared with numbers, so they are the safer index.
-        keeping_pace = [
-            i for i in called(counted, _MODEL_CLOCKS) if _keeps_pace(table, i, choices[0])
-        ]
-        return (keeping_pace or choices)[0]
-    if len(choices) > 1:
-        names = listing(repr(table.columns[i]) for i in choices)
-        raise InputError(
-            f"the columns {names} all hold times. Join them into one, such as 2020-03-01 or "
-            "2020-W10. Or: " + set_option("time", "one of them")
-        )
-    if choices:
-        return choices[0]
-    named = [i for i, name in enumerate(table.columns) if DATE_NAME.search(fold(name))]
-    if named or (len(table.columns) > 1 and _counts_evenly(table)):
-        return (named or [0])[0]
-    raise InputError(
-        f"no column holds dates or is called time, day or week. The columns are "
-        f"{listing(table.columns)}. " + set_option("time", "the column of times")
-    )
-
-
-def _keeps_pace(table: Table, number: int, date: int) -> bool:
-    """Whether a column of numbers is the dates on another scale."""
-    try:
-        times = table.numbers(number, blanks=False)
-        days = pd.DatetimeIndex(table.dates(date)).to_julian_date().to_numpy()
-    except InputError:
-        return len(set(table.text(number))) == len(set(table.text(date)))
-    if not (np.ptp(times) > 0 and np.ptp(days) > 0):
-        return False
-    scaled = days.min() + (times - times.min()) / np.ptp(times) * np.ptp(days)
-    return bool(np.abs(scaled - days).max() < 1)
-
-
-def _counts_evenly(table: Table) -> bool:
-    cells = table.text(0)
-    if not (table.columns[0] and all(map(is_number, cells))) or _is_label(table, 0):
-        return False
-    steps = np.diff(np.unique(table.numbers(0)))
-    return len(steps) > 1 and bool(np.allclose(steps, steps[0]))
-
-
-def _has_time(table: Table, clock: int) -> np.ndarray:
-    cells = table.text(clock)
-    kind = is_number if table.is_numeric(clock, codes=True) else is_date
-    readable = set(filter(kind, set(cells)))
-    return np.array([cell in readable for cell in cells])
-
-
-def _read_times(table: Table, clock: int, rows: list[int]) -> pd.Index:
-    if table.is_dated(clock) or not table.is_numeric(clock, codes=True):
-        return _date_index(table.dates(clock, rows=rows, period_end=True), table)
-    times = table.numbers(clock, rows=rows, blanks=False)
-    return _number_index(times, table.columns[clock].lower() or "time")
-
-
-def _number_index(times: np.ndarray, name: str) -> pd.Index:
-    whole = (times == np.rint(times)).all() and np.abs(times).max() < 2**53
-    return pd.Index(times.astype(int) if whole else times, name=name)
-
-
-def _date_index(dates: list[datetime.datetime], table: Table) -> pd.Index:
-    index = pd.DatetimeIndex(dates, name="date")
-    days = index.normalize()
-    if (index != days).any() and index.nunique() == days.nunique():
-        table.note("No day has two times of day, so the times of day are dropped.")
-        return days
-    return index
-
-
-def _dates_beside(
-    table: Table, times: pd.Index, others: list[int], rows: list[int]
-) -> dict[float, pd.Timestamp]:
-    dated = [i for i in others if table.is_dated(i) and len(set(table.text(i))) > 1]
-    if isinstance(times, pd.DatetimeIndex) or len(dated) != 1:
-        return {}
-    try:
-        dates = _date_index(table.dates(dated[0], rows=rows, period_end=True), table)
-    except InputError:
-        return {}  # the numbers serve, so unreadable dates beside them do no harm
-    pairs = set(zip(times.tolist(), dates, strict=True))
-    return dict(sorted(pairs)) if len(pairs) == times.nunique() else {}

@@ -1,76 +1,64 @@
 """Absent times, and running totals turned into new counts."""
 
+import re
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
-from simcore import InputError
-from simcore._inputs import MAX_CELLS, set_option
-from simcore.analysis._series.log import Log, first_of, show_time
+from simcore._inputs import fold, set_option
+from simcore.analysis._series.calendar import lump
+from simcore.analysis._series.log import ABSENT_ADVICE, Log, first_of
+from simcore.analysis._series.sums import carried_forward
 
 ABSENT = ("missing", "zero", "skip")
 FALLING = ("keep", "zero", "missing", "revise")
 BACKLOG = ("first", "all", "none")
 
-# How far a gap may be from a whole number of steps, since fractions of a year come rounded.
-_STEP_TOLERANCE = 0.05
+_TOTAL_NAME = re.compile(r"(\b|^)(a?cc?um|kumul|running|to date|totale?s?\b|gesamt|summe)")
+_FEWEST_FOR_A_RHYTHM = 4
 
 
-def complete_times(times: pd.Index, absent: str | None, log: Log) -> pd.Index:
-    """Add the times that a regular series leaves out. Uneven times are left as they are."""
-    if absent == "skip" or len(times) < 2:
-        return times
-    dated = isinstance(times, pd.DatetimeIndex)
-    if dated and (months := _months(times)) is not None:
-        return months
-    ticks = (
-        times.to_numpy().astype("datetime64[us]").astype(np.int64) if dated else times.to_numpy()
-    )
-    gaps = np.diff(ticks)
-    step = gaps.min()
-    if absent is not None and gaps.dtype.kind == "i":
-        step = np.gcd.reduce(gaps)
-    step = gaps[gaps < 1.5 * step].mean() if gaps.dtype.kind == "f" else step
-    steps = np.rint(gaps / step)
-    regular = np.abs(gaps / step - steps).max() < (
-        _STEP_TOLERANCE if gaps.dtype.kind == "f" else 1e-9
-    )
-    if not regular or (absent is None and 2 * (steps == 1).sum() < len(steps)):
-        advice = set_option("absent", '"missing" or "zero" if times were left out, or else "skip"')
-        log.repair(
-            "The times are uneven, so each count covers all the time since the row before.",
-            advice if absent is None else "No times were added.",
+def rows_covered(present: pd.DataFrame, absent: str | None, log: Log) -> pd.DataFrame:
+    """Mark the cells with no row that a series' next count covers.
+
+    A region that reports weekly does so among daily ones as it would in a table of its own.
+    """
+    if absent == "skip":
+        return ~present
+    covered = np.zeros(present.shape, dtype=bool)
+    ticks = present.index.to_numpy()
+    for column, has in enumerate(present.to_numpy().T if absent is None else ()):
+        rows = np.flatnonzero(has)
+        gaps = np.diff(ticks[rows])
+        if len(rows) < _FEWEST_FOR_A_RHYTHM or gaps.min() < 1.5 * np.diff(ticks).min():
+            continue
+        if 4 * (gaps == gaps.min()).sum() >= 3 * len(gaps):
+            for row in rows:
+                covered[(ticks > ticks[row] - gaps.min()) & (ticks < ticks[row]), column] = True
+    marked = pd.DataFrame(covered, present.index, present.columns)
+    if covered.any():
+        log.repair(f"Series that report less often keep their own spacing: {first_of(marked)}.")
+    return marked
+
+
+def note_lumps(values: pd.DataFrame, marked: pd.DataFrame, ends: pd.DataFrame, log: Log) -> None:
+    """List the marked counts as starting at the last of the `ends` before them, if there is one."""
+    numbers = np.arange(len(values))[:, None]
+    latest = np.maximum.accumulate(np.where(ends, numbers, -1), axis=0)
+    counts = values.to_numpy()
+    for row, column in np.argwhere(marked.to_numpy() & ~np.isnan(counts)):
+        before = latest[row - 1, column] if row else -1
+        start = values.index[before] if before >= 0 else None
+        log.lumps.append(
+            lump(values.columns[column], start, values.index[row], counts[row, column])
         )
-        return times
-    if steps.sum() > MAX_CELLS // 50:
-        last = show_time(times[int(np.argmax(gaps)) + 1])
-        raise InputError(
-            f"over {MAX_CELLS // 50:,} times are absent, most of them just before {last}. "
-            "Correct that time. Or: " + set_option("absent", '"skip"')
-        )
-    added = [
-        times[i] + (times[i + 1] - times[i]) // int(steps[i]) * k
-        if gaps.dtype.kind == "i"
-        else times[i] + gaps[i] * k / steps[i]
-        for i in np.flatnonzero(steps > 1)
-        for k in range(1, int(steps[i]))
-    ]
-    return times.union(pd.Index(added, dtype=times.dtype, name=times.name)) if added else times
-
-
-def _months(times: pd.DatetimeIndex) -> pd.Index | None:
-    """The whole calendar of a monthly, quarterly or yearly series, or None for any other."""
-    ends = bool(times.is_month_end.all())
-    if not (ends or times.day.nunique() == 1) or (times != times.normalize()).any():
-        return None
-    months = (times.year * 12 + times.month).to_numpy()
-    offsets = range(0, months[-1] - months[0] + 1, np.gcd.reduce(np.diff(months)))
-    dates = pd.DatetimeIndex([times[0] + pd.DateOffset(months=k) for k in offsets], name=times.name)
-    return dates + pd.offsets.MonthEnd(0) if ends else dates
 
 
 def fill_absent(
     values: pd.DataFrame,
     present: pd.DataFrame,
+    covered: pd.DataFrame,
     absent: str | None,
     cumulative: bool,
     wanted: np.ndarray,
@@ -80,23 +68,39 @@ def fill_absent(
     if absent == "zero":
         if (filled := ~present[wanted]).any(axis=None):
             log.repair(f"Times with no row count as zero: {first_of(filled)}.")
-        if not cumulative:
-            return values.where(present, 0.0)
-        # Carry each total forward, but not across a blank, after which it is unknown.
-        carried = values.fillna(np.inf).where(present).ffill().fillna(0.0)
-        return carried.replace(np.inf, np.nan)
+        return carried_forward(values, present) if cumulative else values.where(present, 0.0)
     inside = present.cummax() & present[::-1].cummax()[::-1]
-    if (holes := (inside & ~present)[wanted]).any(axis=None):
-        advice = set_option(
-            "absent",
-            '"zero" if there were no cases, "skip" if the next row covers them, or "missing"',
+    if (holes := (inside & ~present & ~covered)[wanted]).any(axis=None):
+        log.repair(
+            f"Times with no row are missing: {first_of(holes)}.", None if absent else ABSENT_ADVICE
         )
-        log.repair(f"Times with no row are missing: {first_of(holes)}.", None if absent else advice)
+    if not cumulative and covered.any(axis=None):
+        begun = present.shift(fill_value=False).cummax()
+        note_lumps(values, present & begun & covered.shift(fill_value=False), ~covered, log)
+        if absent is None:
+            _note_first_lumps(values, present, covered, log)
     return values
 
 
+def _note_first_lumps(
+    values: pd.DataFrame, present: pd.DataFrame, covered: pd.DataFrame, log: Log
+) -> None:
+    """The first count of a series with a spacing of its own is as long as the others."""
+    for name in covered.columns[covered.any()]:
+        times = values.index[present[name]]
+        start = times[0] - (times[1:] - times[:-1]).min()
+        if not np.isnan(value := values.at[times[0], name]):
+            log.lumps.append(lump(name, start, times[0], value))
+
+
 def new_counts(
-    totals: pd.DataFrame, falling: str | None, backlog: str | None, wanted: np.ndarray, log: Log
+    totals: pd.DataFrame,
+    covered: pd.DataFrame,
+    partial: pd.DataFrame,
+    falling: str | None,
+    backlog: str | None,
+    wanted: np.ndarray,
+    log: Log,
 ) -> pd.DataFrame:
     """Turn running totals into the rise since the row before."""
     log.repair("Running totals are turned into new counts.")
@@ -119,40 +123,77 @@ def new_counts(
         advice = set_option("falling", '"zero", "missing", "revise" or "keep"')
         where = first_of(falls if falling == "revise" else falls[wanted])
         log.repair(f"Falls in a total {outcome}: {where}.", None if falling else advice)
-    return _settle_backlog(counts, totals.notna(), backlog, wanted, log)
+    return _settle_backlog(counts, totals.notna(), covered, partial, backlog, wanted, log)
 
 
 def _settle_backlog(
-    counts: pd.DataFrame, known: pd.DataFrame, backlog: str | None, wanted: np.ndarray, log: Log
+    counts: pd.DataFrame,
+    known: pd.DataFrame,
+    covered: pd.DataFrame,
+    partial: pd.DataFrame,
+    backlog: str | None,
+    wanted: np.ndarray,
+    log: Log,
 ) -> pd.DataFrame:
-    """Keep or drop each rise that has no total just before it, so covers an unknown time."""
-    unanchored = known & ~known.shift(fill_value=False)
+    """Keep or drop each rise that has no total just before it, so covers more than its row."""
+
+    def in_gap(marked: pd.DataFrame) -> pd.DataFrame:
+        so_far = (marked & ~known).cumsum()
+        return so_far > so_far.where(known).ffill().shift().fillna(0)
+
     first = known & (known.cumsum() == 1)
+    later = known & ~known.shift(fill_value=False) & ~first
+    expected, shared = later & ~in_gap(~covered), later & in_gap(partial)
+    note_lumps(counts, expected, known, log)
+    # One region's gap must not cost the cases of all the others.
     advice = set_option("backlog", '"all" or "none" to keep or drop every such count')
     for marked, kept, what in (
         (first, backlog != "none", "A first total includes all earlier cases"),
-        (unanchored & ~first, backlog == "all", "A rise after a gap covers the gap too"),
+        (
+            shared & ~expected,
+            backlog in (None, "all"),
+            "A rise after a missing sum covers that too",
+        ),
+        (later & ~shared & ~expected, backlog == "all", "A rise after a gap covers the gap too"),
     ):
-        if (matters := (marked & (counts != 0))[wanted]).any(axis=None):
+        # A rise of zero after a gap is zero on every day of it.
+        if (matters := marked & (counts != 0))[wanted].any(axis=None):
             outcome = "kept as one count" if kept else "left missing"
-            log.repair(
-                f"{what}, and is {outcome}: {first_of(matters)}.", None if backlog else advice
-            )
-        if not kept:
-            # A rise of zero after a gap is zero on every day of it.
-            counts = counts.mask(marked & ((counts != 0) | (backlog == "none")))
+            where = first_of(matters[wanted])
+            log.repair(f"{what}, and is {outcome}: {where}.", None if backlog else advice)
+        if kept:
+            note_lumps(counts, matters, known, log)
+        else:
+            counts = counts.mask(marked if backlog == "none" else matters)
     return counts
 
 
-def note_oddities(values: pd.DataFrame, log: Log) -> None:
+def note_oddities(values: pd.DataFrame, names: Iterable[str], log: Log) -> None:
     """Point out values that were left as they are, but do not look like new counts."""
     if (negative := values < 0).any(axis=None):
         log.notes.append(f"Some values are negative: {first_of(negative)}.")
-    steps = values.ffill().diff()
-    rising = ((steps > 0).sum() >= 10) & ((steps < 0).sum() * 20 <= (steps > 0).sum())
-    if rising.any():
-        more = f" and {rising.sum() - 1:,} more" if rising.sum() > 1 else ""
+    names = list(names)
+    likely = [
+        column
+        for column, own in zip(values.columns, values.to_numpy().T, strict=True)
+        if _like_totals(own[~np.isnan(own)], names[0] if len(names) == 1 else column)
+    ]
+    if likely:
+        more = f" and {len(likely) - 1:,} more" if len(likely) > 1 else ""
         log.notes.append(
-            f"Values hardly ever fall in {rising.idxmax()}{more}. "
+            f"Values hardly ever fall in {likely[0]}{more}. "
             "If these are running totals, cumulative (--cumulative) gives the new counts."
         )
+
+
+def _like_totals(values: np.ndarray, name: str) -> bool:
+    """New counts never fall either while an epidemic grows, so that alone is no sign."""
+    steps = np.diff(values)
+    if (steps > 0).sum() < 10 or 20 * (steps < 0).sum() > (steps > 0).sum():
+        return False
+    if _TOTAL_NAME.search(fold(name)):
+        return True
+    *earlier, last = (part.mean() for part in np.array_split(steps, 3))
+    # Chance would make new counts fall often, where they rise by less than their noise.
+    slow = (steps < np.sqrt(values[1:].clip(0))).sum() >= 15 + 4 * (steps < 0).sum()
+    return bool(slow and (last < max(earlier) / 2 or np.median(abs(np.diff(steps))) > 1))

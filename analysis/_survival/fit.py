@@ -63,7 +63,8 @@ def fit_survival_convolution(
     if table.shape[1] != 1:
         raise InputError(
             f"the model is fitted to one series, but the data have {table.shape[1]}: "
-            f"{listing(table.columns)}. Choose one."
+            f"{listing(table.columns)}. Choose one with columns (--column), or a region with "
+            "where (--where)."
         )
     with located("incubation"):
         chances = daily_probabilities(incubation, "down", max_delay)

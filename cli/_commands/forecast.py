@@ -13,6 +13,10 @@ def command(
     ] = None,
     until: options.Until = None,
     every: options.Every = None,
+    week_ending: Annotated[
+        str | None,
+        typer.Option(metavar="DAY", help="Sum into whole weeks that end on this day of the week."),
+    ] = None,
     runs: Annotated[int, typer.Option(metavar="N", help="The runs in each scenario.")] = 1000,
     seed: options.Seed = None,
     scenarios: options.Scenarios = None,
@@ -36,6 +40,7 @@ def command(
     """Carry a fit on past its data, and predict the reports."""
     from simcore import InputError
     from simcore.analysis import forecast, hubverse_table, summarize
+    from simcore.analysis._forecasting.hubverse import calendar_of
     from simcore.cli._output import check_target, note, show_table
 
     if hubverse is not None:
@@ -50,6 +55,7 @@ def command(
         horizon=horizon,
         until=until,
         every=every,
+        week_ending=week_ending,
         runs=runs,
         seed=seed,
         scenarios=scenarios,
@@ -62,6 +68,8 @@ def command(
         kinds = {str(name): results[name].attrs["kind"] for name in results.data_vars}
         shown = [name for name in kinds if kinds[name] == "observation"] or list(kinds)
         table = summarize(results[shown], dates="date" in results.coords)
+        for name, times in calendar_of(results)["own"].items():
+            table = table[(table["variable"] != name) | table["time"].isin(times)]
         show_table(table[table["time"] > results.attrs["origin"]])
         if hubverse is not None:
             show_table(hubverse_table(results, variables=shown, location=location), hubverse)

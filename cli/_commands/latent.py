@@ -79,7 +79,7 @@ def command(
     cumulative = not any(repairs.values()) and options.pop("cumulative", False)
     counts = Reading(options).read(data)
     if cumulative:
-        note("  Taken as running totals: the first is unobserved, and a fall counts as zero.")
+        note("  Taken as running totals: the first and any gap are unobserved; a fall is zero.")
     with located(data):
         fit = fit_latent_infections(
             counts,

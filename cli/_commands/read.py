@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from simcore.cli._output import check_target, show_table
+from simcore.cli._output import check_target, note, show_table
 from simcore.cli._reading import Reading, with_reading
 
 
@@ -18,4 +18,10 @@ def command(
     """Show how a data file is read, and the cleaned table."""
     if out is not None:
         check_target(out, [data])
-    show_table(reading.read(data), out)
+    series = reading.read(data)
+    if series.attrs["lumps"]:
+        note(
+            "  A CSV cannot show which counts cover more than their row, so give other commands "
+            "the original file and these flags."
+        )
+    show_table(series, out)

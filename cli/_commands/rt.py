@@ -10,6 +10,7 @@ from simcore.cli._reading import Reading, with_reading
 
 _MEANINGS = {
     "no sources": "no earlier case could have caused these, so there is no estimate",
+    "correction": "a negative count in the window is left out as missing",
     "early": "cases before the data began are unseen, so R is too high",
     "gaps": "some days in or just before the window are missing",
     "few cases": "the prior has a large say",
@@ -19,7 +20,8 @@ _MEANINGS = {
 @with_reading
 def command(
     data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="A CSV or xlsx file of daily cases.")
+        Path,
+        typer.Argument(metavar="DATA", help="A CSV or xlsx file of cases by day, week or month."),
     ],
     reading: Reading,
     serial_interval: Annotated[
@@ -47,6 +49,8 @@ def command(
         prior=prior,
         level=level,
     )
+    if (step := estimates.attrs["days_in_a_report"]) > 1:
+        note(f"  Each count covers about {step:.0f} days, over which it is spread.")
     show_table(estimates, out)
     for flag, meaning in _MEANINGS.items():
         if count := (estimates["flag"] == flag).sum():

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from simcore import InputError, Model, SimcoreWarning
-from simcore._inputs import located, read_toml, unknown
+from simcore._inputs import is_date, is_number, located, read_toml, unknown
+from simcore.runners._scenarios.serial_dates import as_dates
 from simcore.runners._scenarios.tables import (
     Entry,
     check_count,
@@ -65,15 +66,18 @@ def _read_rows(path: Path, model: Model) -> Iterator[Entry]:
         cells: list[Any] = [cell or None for cell in text]
         if role == "label" and {cell.lower() for cell in text if cell} <= _FLAGS.keys():
             cells = [_FLAGS.get(cell.lower()) for cell in text]
-        elif (
-            role == "value"
-            and model.start
-            and table.is_dated(position)
-            and not table.is_numeric(position)
-        ):
-            rows = [row for row, cell in enumerate(text) if cell]
-            dates = dict(zip(rows, table.dates(position, rows=rows), strict=True))
-            cells = [dates.get(row) for row in range(len(text))]
+        elif role == "value" and model.start and any(map(is_date, text)):
+            # A spreadsheet leaves dates as text beside those that it has turned into numbers.
+            dated = [row for row, cell in enumerate(text) if is_date(cell) and not is_number(cell)]
+            others = sorted(set(range(len(text))) - set(dated))
+            read = [
+                *table.dates(position, rows=dated),
+                *table.numbers(position, rows=others).tolist(),
+            ]
+            cells = [
+                None if cell != cell else cell
+                for _, cell in sorted(zip(dated + others, read, strict=True))
+            ]
         elif role == "value" or (role == "label" and table.is_numeric(position)):
             cells = [None if np.isnan(n) else n for n in table.numbers(position).tolist()]
         columns.append((name, cells))
@@ -103,6 +107,11 @@ def _entries(
         )
         if key in roles[role]:
             raise InputError(f"two columns give {key!r}. Keep one.")
+        if role == "value" and (dates := as_dates(key, cells, model)):
+            row, date = next(iter(dates.items()))
+            message = f"{places[row]}: {key} = {cells[row]:.10g} is read as the date {date.date()}."
+            warnings.warn(f"{message} Save dates in that form.", SimcoreWarning, stacklevel=2)
+            cells = [dates.get(row, cell) for row, cell in enumerate(cells)]
         roles[role][key] = cells
     for row, place in enumerate(places):
         names, labels, values = (_filled(cells, row) for cells in roles.values())

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from simcore._declaration.delays import Delay, read_delay
 from simcore._declaration.distributions import standard_arguments
 from simcore._declaration.quantities import Quantities
@@ -34,6 +36,7 @@ class Observation:
         arguments: The family's standard ones, with any effect of the weekday multiplied in.
         counts: The symbols in them that are counted over an interval.
         interval: The time that each report covers, if not the time since the previous one.
+        spans: The time that each of some data's reports covers, where they differ from that.
     """
 
     output: str
@@ -43,6 +46,7 @@ class Observation:
     counts: tuple[Node, ...]
     interval: float | None = None
     delay: Delay | None = None
+    spans: np.ndarray | None = None
 
     @property
     def dims(self) -> frozenset[str]:
@@ -61,7 +65,8 @@ class Observation:
     @property
     def reach(self) -> float:
         """How long before the previous report an event can be, and still count in the next."""
-        return (self.interval or 0.0) + (self.delay.lags[-1] if self.delay else 0.0)
+        longest = (self.interval or 0.0) if self.spans is None else float(self.spans.max())
+        return longest + (self.delay.lags[-1] if self.delay else 0.0)
 
 
 def check_observations(

@@ -4,13 +4,14 @@ import calendar
 import datetime
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 from simcore._errors import InputError, shown
 from simcore._tables.options import Format
+from simcore._tables.periods import read_period
 
 # English, German, Spanish, French, Italian, Portuguese and Dutch, without accents.
 _MONTHS = (
@@ -45,43 +46,79 @@ class _Reading(NamedTuple):
     month: int
     day: int | None
     clock: datetime.timedelta
-    days_long: int = 1
 
 
 def is_date(cell: str) -> bool:
-    return 4 < len(cell) < 50 and not cell.isdigit() and bool(_readings(cell))
+    return 4 < len(cell) < 50 and not cell.isdigit() and bool(read_period(cell) or _readings(cell))
+
+
+def period_of(cell: str) -> str | None:
+    """The week, month or quarter that a cell names, if it names no day."""
+    if period := read_period(cell):
+        return period.unit
+    return "month" if any(way.day is None for way in _readings(cell).values()) else None
 
 
 def read_dates(
-    cells: Mapping[str, str], given: Format, *, period_end: bool
+    cells: Mapping[str, str], given: Format, weeks: str, *, period_end: bool
 ) -> tuple[dict[str, datetime.datetime], list[str]]:
     """Read distinct cells, each mapped to its place, and say what had to be assumed.
 
-    A week or a month stands for its last day with `period_end`, and else for its first.
+    A period stands for its last day with `period_end`, and else for its first.
     """
-    readings = {cell: _readings(cell) for cell in cells}
+    dates = {}
+    for cell, place in cells.items():
+        if period := read_period(cell):
+            if not period.exists(weeks):
+                raise InputError(f"{place}: {period.year} has no {weeks.upper()} week 53.")
+            dates[cell] = period.last_day(weeks) if period_end else period.first_day(weeks)
+    readings = {cell: _readings(cell) for cell in cells if cell not in dates}
     for cell, ways in readings.items():
         if not ways:
             raise InputError(f"{cells[cell]}: {shown(cell)} is not a date such as 2020-03-01.")
     order, notes = _choose_order(readings, cells, given)
     chosen = {cell: ways.get("") or ways[order] for cell, ways in readings.items()}
     years = _full_years(chosen, cells, given, notes)
-    dates = {}
     for cell, reading in chosen.items():
         try:
             first = datetime.datetime(years[cell], reading.month, reading.day or 1)
-            length = reading.days_long if reading.day else _month_length(first)
+            length = 1 if reading.day else _month_length(first)
             dates[cell] = first + reading.clock + datetime.timedelta((length - 1) * period_end)
         except (ValueError, OverflowError):
             raise InputError(f"{cells[cell]}: there is no {cell} in {years[cell]}.") from None
-    if any(reading.day is None or reading.days_long > 1 for reading in chosen.values()):
-        notes.append(f"Each week or month is dated by its {'last' if period_end else 'first'} day.")
+    for unit in sorted(filter(None, set(map(period_of, cells)))):
+        notes.append(f"Each {unit} is dated by its {'last' if period_end else 'first'} day.")
     return dates, notes
 
 
 def from_serial(days: float) -> datetime.datetime:
     """The date that a spreadsheet stores as this number."""
     return _SERIAL_ORIGIN + datetime.timedelta(seconds=round(days * 86_400))
+
+
+def month_number(word: str) -> int | None:
+    letters = unicodedata.normalize("NFKD", word.lower().rstrip("."))
+    word = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    months = [
+        number
+        for number, names in enumerate(_MONTHS, start=1)
+        if len(word) > 2 and any(name.startswith(word) for name in names.split())
+    ]
+    return months[0] if len(months) == 1 else None
+
+
+def with_full_years(cells: Sequence[str], *, monthly: bool) -> Sequence[str]:
+    """Spreadsheets show a month as Mar-20, which among Jan-20 and Feb-20 is no 20th of March."""
+    if not re.fullmatch(pattern := r"([^\W\d]{3,}\.?)[- ](\d\d)", next(filter(None, cells), "")):
+        return cells
+    found = {c: m for c in set(cells) if (m := re.fullmatch(pattern, c)) and month_number(m[1])}
+    months = sorted(12 * int(m[2]) + (month_number(m[1]) or 0) for m in found.values())
+    successive = sum(after - before == 1 for before, after in pairwise(months))
+    distinct = len({m[1] for m in found.values()}) == min(len(found), 12)
+    if not (monthly or (distinct and len(months) > 2 and successive >= 0.9 * (len(months) - 1))):
+        return cells
+    spelled = {cell: f"{m[1]} {1950 + (int(m[2]) - 1950) % 100}" for cell, m in found.items()}
+    return [spelled.get(cell, cell) for cell in cells]
 
 
 def _month_length(date: datetime.date) -> int:
@@ -100,12 +137,12 @@ def _readings(cell: str) -> dict[str, _Reading]:
             return {}
         clock = datetime.timedelta(hours=hours, minutes=int(time[2]), seconds=float(time[3] or 0))
         text = text[: time.start()]
-    if week := re.fullmatch(r"(\d{4})[- ]?k?w(\d\d?)", text):
+    if week := re.fullmatch(r"(\d{4})-w(\d\d)-([1-7])", text):
         try:
-            monday = datetime.date.fromisocalendar(int(week[1]), int(week[2]), 1)
+            date = datetime.date.fromisocalendar(*map(int, week.groups()))
         except ValueError:
             return {}
-        return {"": _Reading(monday.year, monday.month, monday.day, clock, 7)}
+        return {"": _Reading(date.year, date.month, date.day, clock)}
     ways = {}
     for order, (year, month, day) in _arrangements(_WEEKDAY.sub("", text)).items():
         reading = _Reading(
@@ -140,8 +177,6 @@ def _arrangements(text: str) -> dict[str, tuple[str, str, str]]:
         return {}
     if words:
         return _with_month_name(words[0], numbers)
-    if len(numbers) == 2 and re.fullmatch(r"[12]\d{3}-\d\d", text):
-        return {"": (numbers[0], numbers[1], "")}
     if len(numbers) == 2 and re.fullmatch(r"\d\d?/\d\d?", text):
         return {"dmy": ("", numbers[1], numbers[0]), "mdy": ("", numbers[0], numbers[1])}
     if len(numbers) != 3:
@@ -156,16 +191,12 @@ def _arrangements(text: str) -> dict[str, tuple[str, str, str]]:
 
 
 def _with_month_name(word: str, numbers: list[str]) -> dict[str, tuple[str, str, str]]:
-    months = [
-        str(number)
-        for number, names in enumerate(_MONTHS, start=1)
-        if len(word) > 2 and any(name.startswith(word) for name in names.split())
-    ]
-    if len(months) != 1 or len(numbers) not in (1, 2):
+    month = month_number(word)
+    if month is None or len(numbers) not in (1, 2):
         return {}
     if len(numbers[0]) == 4:
-        return {"": (numbers[0], months[0], "".join(numbers[1:]))}
-    return {"": ("".join(numbers[1:]), months[0], numbers[0])}
+        return {"": (numbers[0], str(month), "".join(numbers[1:]))}
+    return {"": ("".join(numbers[1:]), str(month), numbers[0])}
 
 
 def _choose_order(

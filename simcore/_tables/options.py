@@ -27,6 +27,7 @@ class Format:
     decimal: str | None = None
     date_order: str | None = None
     year: int | None = None
+    weeks: str | None = None
     missing: tuple[str, ...] = ()
     adjustable: bool = True
 
@@ -35,6 +36,8 @@ class Format:
             raise InputError(f'decimal must be "." or ",", not {shown(self.decimal)}.')
         if self.date_order not in (None, "dmy", "mdy", "ymd"):
             raise unknown("date_order", self.date_order, ("dmy", "mdy", "ymd"))
+        if self.weeks not in (None, "iso", "cdc"):
+            raise InputError(f'weeks must be "iso" or "cdc", not {shown(self.weeks)}.')
         if self.year is not None and self.year not in range(1000, 9000):
             raise InputError(f"year must be a year such as 2020, not {shown(self.year)}.")
         mark = self.separator

@@ -4,22 +4,21 @@ import datetime
 import gzip
 import io
 import os
-import re
 import warnings
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
 from simcore._errors import InputError, SimcoreWarning, shown, unknown
-from simcore._tables import dates, numbers
+from simcore._tables import dates, numbers, periods
 from simcore._tables.delimited import read_delimited
 from simcore._tables.grid import MAX_CELLS, Grid, Row, fold
 from simcore._tables.margins import DATE_NAME, TIME_NAMES, trim
-from simcore._tables.options import FIXED, Format
+from simcore._tables.options import FIXED, Format, set_option
 from simcore._tables.workbook import read_workbook
 from simcore._text import read_bytes
 
@@ -31,8 +30,6 @@ _OTHER_FORMATS = {
     b"PAR1": "a Parquet file",
     b"%PDF": "a PDF file",
 }
-
-_WEEK_NAME = re.compile(r"week|woche|semana|semaine|settimana|\bkw\b")
 
 Column = str | int
 
@@ -69,13 +66,17 @@ class Table:
         lines: The line in the file of each row of the body.
         skipped: The titles, footnotes and other rows that were left out.
         notes: How numbers and dates were read, so far.
+        doubts: For each of the notes that is a guess, the advice that settles it.
     """
+
+    row_word = "line"
 
     def __init__(self, grid: Grid, given: Format, name: str) -> None:
         self.encoding, self.separator, self.sheet = grid.encoding, grid.separator, grid.sheet
         self.given, self.name = given, name
         (header, *body), self.skipped = trim(grid.rows)
         self.notes: list[str] = []
+        self.doubts: dict[str, str] = {}
         self.header_line = header.line
         self.lines = [row.line for row in body]
         if short := [row.line for row in body if len(row.cells) < len(header.cells)]:
@@ -104,19 +105,30 @@ class Table:
         if name is None:
             raise unknown("column", column, self.columns)
         if self.columns.count(name) > 1:
-            raise InputError(f"line {self.header_line}: two columns are called {name!r}.")
+            raise InputError(f"{self.header_place}: two columns are called {name!r}.")
         return self.columns.index(name)
+
+    @property
+    def header_place(self) -> str:
+        return f"line {self.header_line}" if self.header_line else "the header"
+
+    def add(self, name: str, cells: Sequence[str]) -> int:
+        """Add a column that was worked out from others, and return its position."""
+        self.columns += (name,)
+        self._cells.append(tuple(cells))
+        return len(self.columns) - 1
 
     def place(self, row: int, column: Column) -> str:
         """Where a cell is, for a message. Row -1 is the header."""
         position = self.position(column)
         name = self.columns[position]
+        line = self.header_place if row < 0 else f"{self.row_word} {self.lines[row]}"
         if row < 0 or not name or numbers.is_doubtful(name):
-            return f"line {self.header_line if row < 0 else self.lines[row]}, column {position + 1}"
-        return f"line {self.lines[row]}, column {shown(name, 40)}"
+            return f"{line}, column {position + 1}"
+        return f"{line}, column {shown(name, 40)}"
 
     def text(self, column: Column) -> list[str]:
-        return list(self._cells[self.position(column)])
+        return list(self._column(self.position(column)))
 
     def is_numeric(self, column: Column, *, codes: bool = False) -> bool:
         """Whether most cells with a value are numbers. 05315 is one only with `codes`."""
@@ -127,11 +139,12 @@ class Table:
 
     def is_dated(self, column: Column) -> bool:
         """Whether most cells are dates. Under a name like "date", 20200301 and 43891 are too."""
-        cells = list(dict.fromkeys(filter(None, self._date_cells(self.position(column)))))[:100]
+        cells = self._date_cells(self.position(column))
+        cells = [cell for cell in islice(dict.fromkeys(cells), 100) if not self._is_missing(cell)]
         if 2 * sum(map(dates.is_date, cells)) > len(cells):
             return True
         name = fold(self.columns[self.position(column)])
-        if not cells or not DATE_NAME.search(name):
+        if not cells or not (DATE_NAME.search(name) or periods.unit_mentioned(name)):
             return False
         return _are_compact(cells) or (name not in TIME_NAMES and _are_serial(cells))
 
@@ -145,7 +158,7 @@ class Table:
     ) -> np.ndarray:
         """A column's numbers, with NaN for blanks. Row -1 is the header, for a file with none."""
         position = self.position(column)
-        cells = (*self._cells[position], self.columns[position])
+        cells = (*self._column(position), self.columns[position])
         rows = range(len(self)) if rows is None else rows
         first_rows = {cells[row]: row for row in reversed(rows)}
         mark = self._decimal_mark(position, first_rows)
@@ -170,7 +183,7 @@ class Table:
         for row in rows:
             if cells[row] not in places:
                 places[cells[row]] = self.place(row, position)
-        read = self._read_dates(places, period_end)
+        read = self._read_dates(places, period_end, position)
         return [read[cells[row]] for row in rows]
 
     def header_dates(
@@ -179,6 +192,20 @@ class Table:
         read = self._read_dates({self.columns[i]: self.place(-1, i) for i in positions}, period_end)
         return [read[self.columns[i]] for i in positions]
 
+    def period(self, column: Column | None = None) -> str | None:
+        """The week, month or quarter that a column's dates name, or else the header's."""
+        cells = self.columns if column is None else self._date_cells(self.position(column))
+        units = {dates.period_of(cell) for cell in set(cells) if dates.is_date(cell)}
+        return units.pop() if len(units) == 1 else None
+
+    def has_date(self, column: Column) -> list[bool]:
+        cells = self._date_cells(self.position(column))
+        readable = {cell for cell in set(cells) if dates.is_date(cell) or numbers.is_number(cell)}
+        return [cell in readable for cell in cells]
+
+    def is_blank(self, column: Column) -> list[bool]:
+        return list(map(self._is_missing, self.text(column)))
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
@@ -186,18 +213,37 @@ class Table:
     def _is_missing(self, cell: str) -> bool:
         return numbers.is_missing(cell) or cell in self.given.missing
 
-    def _date_cells(self, position: int) -> Sequence[str]:
-        """Under a name such as year_week, 2020-10 is a week and not a month."""
-        cells = self._cells[position]
-        if not _WEEK_NAME.search(fold(self.columns[position])):
-            return cells
-        return [re.sub(r"^(\d{4})[-/_](\d\d?)$", r"\1-W\2", cell) for cell in cells]
+    def _column(self, position: int) -> Sequence[str]:
+        return self._cells[position]
 
-    def _read_dates(self, places: dict[str, str], period_end: bool) -> dict[str, datetime.datetime]:
+    def _date_cells(self, position: int) -> Sequence[str]:
+        name = fold(self.columns[position])
+        dated = bool(DATE_NAME.search(name)) or name == "period"
+        cells = periods.spelled_out(self._column(position), name, dated=dated)
+        return dates.with_full_years(cells, monthly=periods.unit_mentioned(name) == "month")
+
+    def _weeks(self, cells: Iterable[str], position: int | None) -> str:
+        found = {p for p in map(periods.read_period, cells) if p and p.unit == "week"}
+        if not found:
+            return "iso"
+        name = "" if position is None else self.columns[position]
+        written = self.columns if position is None else self._column(position)
+        marked = any("W" in cell and cell[:4].isdigit() for cell in written)
+        weeks, doubtful = periods.choose_weeks(found, name, self.columns, marked=marked)
+        note = f"The weeks are read as {periods.WEEKS[self.given.weeks or weeks]}."
+        self.note(note)
+        if doubtful and not self.given.weeks:
+            self.doubts[note] = set_option("weeks", '"cdc" for MMWR weeks, or else "iso"')
+        return self.given.weeks or weeks
+
+    def _read_dates(
+        self, places: dict[str, str], period_end: bool, position: int | None = None
+    ) -> dict[str, datetime.datetime]:
         if _are_serial(list(places)):
             self.note("Dates are spreadsheet serial numbers, counted from 1899-12-30.")
             return {cell: dates.from_serial(_serial(cell)) for cell in places}
-        read, notes = dates.read_dates(places, self.given, period_end=period_end)
+        weeks = self._weeks(places, position)
+        read, notes = dates.read_dates(places, self.given, weeks, period_end=period_end)
         for note in notes:
             self.note(note)
         return read
@@ -211,7 +257,7 @@ class Table:
         mark = self.given.decimal
         if mark is None:
             doubtful = [cell for cell in first_rows if numbers.is_doubtful(cell)]
-            marks = numbers.shown_marks({*first_rows, *self._cells[position]})
+            marks = numbers.shown_marks({*first_rows, *self._column(position)})
             if doubtful and not marks:
                 marks = self._marks
             if len(marks) == 1:

@@ -81,6 +81,8 @@ class Windows:
         self._bands: dict[Observation, tuple[np.ndarray, np.ndarray]] = {}
 
     def opening(self, observation: Observation) -> np.ndarray:
+        if observation.spans is not None:
+            return self.times - observation.spans
         return self.times - observation.interval if observation.interval else self.opens
 
     def band(self, observation: Observation) -> tuple[np.ndarray, np.ndarray]:

@@ -106,6 +106,10 @@ def assert_continues(ahead, whole):
 )
 def test_runs_go_on_as_the_simulation_does(carry, way, past, rows, every):
     whole = simulate(BUSY, parameters=past, until=END, every=every)
+    if way == "forecast" and isinstance(rows, range) and every > 1:
+        # Daily reports are summed, each with its own weekday's factor.
+        daily = simulate(BUSY, parameters=past, until=END)["late"]
+        whole["late"] = daily.rolling(time=every).sum().sel(time=whole["time"])
     assert_continues(carry(way, past, data=blanks(rows), every=every), whole)
 
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from simcore import InputError
-from simcore.analysis import estimate_rt
+from simcore.analysis import estimate_rt, read_series
 
 ONE_OR_TWO_DAYS = [0, 0.5, 0.5]
 
@@ -61,7 +61,6 @@ def test_windows_with_little_to_go_on():
     [
         ([1] * 9, {"serial_interval": [0.5, 0.5]}, "start at 0 days"),
         ([1] * 7, {}, "needs 8 days"),
-        ([1] * 8 + [-1], {}, "cannot be negative"),
         ([1] * 9, {"level": 95}, "between 0 and 1"),
         ([1] * 9, {"prior": "gamma(shape=0, scale=1)"}, "prior: its shape"),
     ],
@@ -69,3 +68,34 @@ def test_windows_with_little_to_go_on():
 def test_refusals(counts, options, message):
     with pytest.raises(InputError, match=message):
         estimate_rt(daily(counts), **{"serial_interval": ONE_OR_TWO_DAYS, **options})
+
+
+def test_a_negative_correction_is_missing_and_flagged():
+    rt = estimate_rt(daily([100] * 11 + [-1] + [100] * 10), serial_interval=ONE_OR_TWO_DAYS)
+    assert rt.query("flag == 'correction'")["time"].tolist() == list(range(12, 19))
+    assert rt["mean"].iloc[1:].tolist() == pytest.approx([1] * 14, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(1, 13, name="week"),
+        pd.RangeIndex(7, 85, 7, name="day"),
+        pd.date_range("2024-01-06", periods=12, freq="7D"),
+    ],
+)
+def test_weekly_counts_give_the_euler_lotka_value(index):
+    counts = pd.Series(1e5 * 1.5 ** np.arange(12), index)
+    rt = estimate_rt(counts, serial_interval="gamma(shape=4, scale=1.5)")
+    assert rt["mean"].iloc[-1] == pytest.approx((1 + np.log(1.5) / 7 * 1.5) ** 4, rel=1e-3)
+    assert rt.iloc[-1, 1] == index[-1]
+
+
+def test_lumps_of_running_totals_are_not_days():
+    totals = daily(5000 + 100 * np.arange(30)).mask(lambda totals: totals.between(6100, 6400))
+    with pytest.warns(UserWarning, match="first totals hold earlier cases"):
+        rt = estimate_rt(
+            read_series(totals, cumulative=True, backlog="all"), serial_interval=ONE_OR_TWO_DAYS
+        )
+    assert rt.query("flag != 'early'")["mean"].to_numpy() == pytest.approx(1, abs=0.002)
+    assert "gaps" in set(rt["flag"])

@@ -188,7 +188,7 @@ def test_beds_may_give_way_to_totals_and_totals_may_have_gaps_and_falls():
     table = pd.DataFrame({"a": [np.nan, 4, 7, 5, 15, 18], "b": [2, 5, np.nan, 9, 8, np.nan]})
     events = daily_events(table, Calendar(0), True, {"a": 3}, "fixed(2)")
     np.testing.assert_allclose(events["a"], [np.nan, np.nan, 3, 2, 6, 3])
-    np.testing.assert_allclose(events["b"], [np.nan, 3, 0, 4, 0, np.nan])
+    np.testing.assert_allclose(events["b"], [np.nan, 3, np.nan, np.nan, 0, np.nan])
 
 
 def test_late_reports_move_back_and_the_last_days_are_scaled_up():

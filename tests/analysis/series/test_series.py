@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from simcore import InputError, SimcoreWarning
 from simcore.analysis import read_series
-from simcore.analysis._series.columns import model_times
+from simcore.analysis._series.calendar import model_times
 
 pytestmark = pytest.mark.filterwarnings("error::simcore.SimcoreWarning")
 NAN = np.nan
@@ -164,7 +164,7 @@ def test_attrs_say_how_the_file_was_read(save):
     [
         ("t,x / 1,1 / 1,2", {}, r"table\.csv: lines 2 and 3 both give time 1.*--repeated"),
         ("onset,report,x / 2020-03-01,2020-03-02,1 / 2020-03-02,2020-03-04,1", {}, "--time"),
-        ("year,week,x / 2020,52,1 / 2021,1,1", {}, "'year', 'week' all hold times"),
+        ("year,week,x / 2020,60,1 / 2021,1,1", {}, "'year', 'week' all hold times"),
         ("x,y / 5,1 / 9,1 / 2,1", {}, "no column holds dates"),
         ("2020-03-01,1 / 2020-03-02,2", {}, "must name the columns"),
         ("t,x / 1,1 / ,2 / 3,3", {}, "line 3.*blank"),

@@ -1,0 +1,75 @@
+"""The stretch of model time that each report counts, and the reports that no stretch fits."""
+
+from __future__ import annotations
+
+import datetime
+
+import numpy as np
+import pandas as pd
+
+from simcore._internals import Observation, first_opening
+from simcore.analysis._series.calendar import EVER, Calendar, has_dates, is_backlog
+
+# The share of a report's length by which it may start before the runs do.
+_SLACK = 0.01
+BEFORE_T0 = (
+    "counts events from before the model begins, so it is not used. Set an earlier t0 to use it"
+)
+_FIRST_TOTAL = "is a first total, which covers an unknown time, so it is not used"
+_UNLIKE = "covers a longer time than other strata's reports do, so it is not used"
+
+
+def usual_starts(observation: Observation, times: np.ndarray, t0: float) -> np.ndarray:
+    """Where the engine opens each report's window unless it is told otherwise."""
+    if observation.interval:
+        return times - observation.interval
+    return np.append(first_opening(times, t0), times[:-1])
+
+
+def first_start(
+    frame: pd.DataFrame, times: np.ndarray, start: datetime.date | None
+) -> float | None:
+    """When the first row starts, if its dates follow a calendar that says so."""
+    period = frame.attrs.get("period")
+    if start is None or not has_dates(frame) or (len(times) == 1 and period is None):
+        return None
+    before, *ends = Calendar.of(times, start, period).at(np.arange(-len(times), 1))
+    return float(before) if np.allclose(ends, times, rtol=0, atol=1e-4) else None
+
+
+def settle_starts(
+    usual: np.ndarray,
+    times: np.ndarray,
+    values: np.ndarray,
+    lumps: np.ndarray,
+    t0: float,
+    *,
+    dated: bool,
+) -> tuple[np.ndarray, list[tuple[np.ndarray, str]]]:
+    """One start for each row of (rows, cells) values, and the cells to leave out, with the cause.
+
+    `dated` says that the `usual` starts are a calendar's. Otherwise they may be cut off at `t0`.
+    """
+    slack = _SLACK * np.nan_to_num(times - usual, posinf=0)
+    first = np.zeros(values.shape, dtype=bool)
+    lumps = lumps.copy()
+    for row, cell in np.argwhere(lumps == EVER):
+        later = values[row + 1 :, cell]
+        if np.isnan(later).all():
+            lumps[row, cell] = t0
+            continue
+        lumps[row, cell] = np.nan
+        first[row, cell] = usual[row] > t0 + slack[row] or is_backlog(values[row, cell], later)
+    own = np.where(np.isnan(lumps), usual[:, None], lumps)
+    known = (dated | ~np.isnan(lumps)) & (own < (t0 - slack)[:, None])
+    early = (known | (times == t0)[:, None]) & (np.nan_to_num(values) != 0)
+    used = ~(np.isnan(values) | first | early)
+    starts = np.where(used.any(axis=1), np.where(used, own, -np.inf).max(axis=1), usual)
+    unlike = used & (own < (starts - slack)[:, None])
+    return starts, [(early, BEFORE_T0), (first & ~early, _FIRST_TOTAL), (unlike, _UNLIKE)]
+
+
+def rhythm(present: np.ndarray) -> int:
+    """The most common number of rows from one value to the next."""
+    gaps = np.diff(np.flatnonzero(present))
+    return int(np.bincount(gaps).argmax()) if len(gaps) else 1

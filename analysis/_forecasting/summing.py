@@ -1,0 +1,105 @@
+"""Adding up reports into the longer intervals of a forecast, as the data's own would be."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from simcore._internals import AGGREGATES, COUNTED_OVER_TIME, Node, Observation, Output, fold
+from simcore.analysis._filtering.reports import Reports
+from simcore.analysis._forecasting.continuing import Runs
+from simcore.analysis._forecasting.timetable import Timetable
+
+
+def adds_up(observation: Observation) -> bool:
+    """Whether the sum of some reports is a report of their whole time. That of ratios is not."""
+
+    def degree(node: Node, args: list[float]) -> float:
+        if not node.uses & set(COUNTED_OVER_TIME):
+            return 0
+        if node.op in ("add", "subtract", "negative", *AGGREGATES):
+            return max(args)
+        if node.op == "multiply" or (node.op == "divide" and not args[1]):
+            return sum(args)
+        return 1 if node.op == "symbol" else math.inf
+
+    linear = fold(observation.first, degree) == 1
+    return linear or bool(observation.whole and observation.first.uses & set(COUNTED_OVER_TIME))
+
+
+@dataclass(frozen=True)
+class Sums:
+    """How one region's runs go from the `simulated` times to the forecast's.
+
+    Attributes:
+        summed: The outputs that are added up. The others are taken at the end of each interval.
+        reported: For observations, the part of the first interval that is in the data.
+        partial: The outputs that cover less than a whole interval, and the times at which they do.
+    """
+
+    simulated: np.ndarray
+    times: np.ndarray
+    summed: list[str]
+    reported: Mapping[str, np.ndarray]
+    partial: list[tuple[str, float]]
+
+    @classmethod
+    def of(
+        cls,
+        table: Timetable,
+        outputs: Mapping[str, Output],
+        reports: Reports,
+        names: Mapping[str, str],
+    ) -> Sums:
+        """`names` has the name in the model of each observation's output."""
+        seen = {name: o.observation for name, o in outputs.items() if o.observation}
+        counting = {name: o for name, o in seen.items() if o.counts and not o.interval}
+        tiling = [n for n, o in seen.items() if np.isclose(o.interval or 0, table.step)]
+        counted = [name for name, o in outputs.items() if o.kind in ("transition", "event")]
+        summing = all(map(adds_up, counting.values())) and bool(counting or tiling)
+        longer = summing and len(table.reported) > len(table.times)
+        tiling = [name for name in tiling if longer and adds_up(seen[name])]
+        reported, partial = {}, []
+        if table.opens < table.times[0]:
+            for name in (*counting, *tiling):
+                # A report with an interval reaches back past the origin by itself.
+                end = table.reported[1] - table.step if name in tiling else table.times[0]
+                part = _reported(reports, names[name], table.opens, end) if summing else None
+                if part is None:
+                    partial.append((name, float(table.times[1])))
+                else:
+                    reported[name] = part
+            partial += [(name, float(table.times[1])) for name in counted]
+        if table.cut_short:
+            last = [name for name, o in seen.items() if o.counts] + counted
+            partial += [(name, float(table.times[-1])) for name in last]
+        simulated = table.reported if summing else table.times
+        return cls(simulated, table.times, [*counted, *counting, *tiling], reported, partial)
+
+    def apply(self, runs: Runs, outputs: Mapping[str, Output]) -> Runs:
+        ends, runs = np.searchsorted(self.simulated, self.times), dict(runs)
+        for name in outputs if len(self.simulated) > len(self.times) else ():
+            if name in self.summed:
+                runs[name] = np.add.reduceat(runs[name], np.append(0, ends[:-1] + 1), axis=1)
+            else:
+                runs[name] = runs[name][:, ends]
+        for name, part in self.reported.items():
+            first = runs[name][:, 1]
+            first += np.resize(part, first.shape[1:]).astype(first.dtype)
+        return runs
+
+
+def _reported(reports: Reports, name: str, since: float, through: float) -> np.ndarray | None:
+    """The sum of the data between two times, if they cover all of that in every stratum."""
+    if np.isclose(since, through, rtol=1e-12):
+        return np.zeros(1)
+    if name not in reports.starts:
+        return None
+    values, starts = reports.values[name], reports.starts[name]
+    inside = (starts > since - 1e-6) & (reports.times < through + 1e-6)
+    inside &= ~np.isnan(values).reshape(len(values), -1).any(axis=1)
+    covered = (reports.times - starts)[inside].sum()
+    return values[inside].sum(axis=0) if np.isclose(covered, through - since) else None
