@@ -71,7 +71,7 @@ def backtest(
     data: Any,
     *,
     origins: Sequence[Time] | None = None,
-    horizon: int | None = None,
+    horizon: int = HORIZON,
     runs: int = RUNS,
     algorithm: str | None = None,
     parameters: Mapping[str, Any] | None = None,
@@ -91,7 +91,7 @@ def backtest(
 
     Args:
         origins: Times or dates. By default, up to five, spread over the later two thirds.
-        horizon: How many rows of the data to forecast from each. By default, four reports.
+        horizon: How many rows of the data to forecast from each.
         runs: The size of each forecast.
         level: The interval whose `coverage` is reported, beside that of the 50% interval.
 
@@ -103,7 +103,10 @@ def backtest(
     whole, left_out = plan_cases(model, data, algorithm, effort, parameters, regions, **settings)
     first = next(iter(whole.values()))
     reported = np.any([rows for c in whole.values() for rows in c.reports.present.values()], axis=0)
-    horizon = HORIZON * rhythm(reported) if horizon is None else check_whole("horizon", horizon, 1)
+    if check_whole("horizon", horizon, 1) < (apart := rhythm(reported)):
+        message = f"reports are {apart} rows apart, so horizon is taken as {horizon * apart} rows."
+        warnings.warn(message, SimcoreWarning, stacklevel=2)
+        horizon *= apart
     trials = {
         f"{region}{', ' * bool(region)}from {case.reports.label(rows - 1)}": (region, case, rows)
         for region, case in whole.items()

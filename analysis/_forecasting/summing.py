@@ -26,8 +26,8 @@ def adds_up(observation: Observation) -> bool:
             return sum(args)
         return 1 if node.op == "symbol" else math.inf
 
-    linear = fold(observation.first, degree) == 1
-    return linear or bool(observation.whole and observation.first.uses & set(COUNTED_OVER_TIME))
+    growth = fold(observation.arguments[0], degree)
+    return growth == 1 or (growth > 0 and observation.whole)
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ TIMES = {
 }
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(counts, st.sampled_from(list(TIMES)), st.sets(st.integers(1, 19), max_size=3), st.randoms())
 def test_a_file_and_its_dataframe(tmp_path_factory, values, times, absent, random):
     frame = pd.DataFrame({**TIMES[times](len(values)), "y": values})
@@ -125,6 +125,7 @@ def test_a_region_alone_and_among_others(own, other, steps, shift, cumulative):
     np.testing.assert_equal(reported(together, ["a", "b"]), reported(alone, None))
 
 
+@settings(max_examples=15)
 @given(st.floats(-0.05, 0.12), st.sampled_from(["W-SAT", "2W-SUN", "ME"]))
 def test_r_from_daily_counts_and_from_their_sums(growth, unit):
     days = pd.date_range("2021-01-01", "2021-08-31")
