@@ -70,15 +70,17 @@ class Timeline:
         both = [each.system.schedules.get(schedule) for each in (self, other)]
         if both[0] is None or both[1] is None:
             return False
-        tables = [
-            (knots, *knots.evaluate(each.system.evaluator, each._lookup))
+        curves = [
+            knots.evaluate(each.system.evaluator, each._lookup)
             for knots, each in zip(both, (self, other), strict=True)
             if knots
         ]
-        times = np.unique(np.concatenate([[self.origin], *(at.ravel() for _, at, _ in tables)]))
-        times = times[times >= self.origin]
-        for time in (*times, *(times[1:] + times[:-1]) / 2):
-            ours, theirs = (knots.value_at(at, values, time) for knots, at, values in tables)
+        later = (curve.knots_after(self.origin) for curve in curves)
+        times = np.unique(np.concatenate([[self.origin], *later]))
+        # Four points settle a cubic.
+        thirds = (times[:-1] + np.diff(times) * share for share in (1 / 3, 2 / 3))
+        for time in np.concatenate([times, *thirds]):
+            ours, theirs = (curve.value_at(time) for curve in curves)
             if not np.allclose(ours, theirs, rtol=_ROUNDING, atol=0):
                 return False
         return True

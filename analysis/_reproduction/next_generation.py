@@ -249,9 +249,9 @@ def _over_points(
         elif kind == "parameter" and name in system.schedules:
             with located(f"parameters.{name}"):
                 knots = system.schedules[name]
-                at, levels = knots.evaluate(system.evaluator, lambda used: values[used.value[1]])
-                knots.check_covers(at, times.min(), times.max())
-            arrays[node] = np.stack([knots.value_at(at, levels, time) for time in times], axis=1)
+                curve = knots.evaluate(system.evaluator, lambda used: values[used.value[1]])
+                curve.check_covers(times.min(), times.max())
+            arrays[node] = np.stack([curve.value_at(time) for time in times], axis=1)
         elif kind in ("compartment", "parameter"):
             array = np.asarray(values[name])
             arrays[node] = np.expand_dims(array, tuple(range(array.ndim - rank, 2)))

@@ -71,6 +71,8 @@ def find_islands(system: System, method: Method, lowered: Callable[[Node], Node]
     changing = any(
         node.uses & {"compartment", "level", "time", "draw", "dt"} for node in inputs.values()
     )
+    # Fixed steps do not stop for the knots of a line, so any of them may pass one.
+    changing |= method.fixed_step and bool(symbols(rates, "origin"))
     return Islands(dims, island, inputs, count, -(-count // method.lanes), tuple(kept), changing)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from simcore._codegen.bounds import WINDOW_END, WINDOW_START, bounds, bracket
 from simcore._codegen.islands import Islands, find_islands
+from simcore._codegen.lines import lay_out_lines
 from simcore._codegen.pools import groups_of
 from simcore._codegen.regroup import regroup
 from simcore._codegen.restaging import restaged
@@ -77,7 +78,7 @@ class Plan:
     "islands" where the method is left to the plan of one of the `islands`, and "none" where the
     method fires no events.
 
-    `flat` names linear schedules that are known to keep one value, and so need no line. An
+    `flat` names schedules that are known to keep one value, and so need no line. An
     `island` is itself one of several, and so runs in lanes.
     """
 
@@ -99,7 +100,6 @@ class Plan:
             WINDOW_END: Slot(layout.WINDOW_END),
         }
         self._own_draws: dict[Node, Distribution] = {}
-        self._lines: dict[Node, Node] = {}
         self._lay_out_kept_rows()
 
         flows = system.flows.values()
@@ -125,7 +125,7 @@ class Plan:
         self._plan_events()
 
     def lowered(self, node: Node) -> Node:
-        """The expression with each linear schedule written out in terms of t."""
+        """The expression with each linear or spline schedule written out in terms of t."""
         return substitute(node, self._lines)
 
     @property
@@ -172,16 +172,7 @@ class Plan:
             self._take(symbol("idle", name))
         for node in (*(names[name] for name in (*system.values, *system.schedules)), *system.draws):
             self._take(node)
-        for name, knots in system.schedules.items():
-            if knots.linear and name not in self._flat:
-                left, right = names[name], symbol("next", name, knots.dims)
-                origin, span = symbol("origin", name), symbol("span", name)
-                for node in (origin, span, right):
-                    self._take(node)
-                line = left + (right - left) * ((TIME - origin) / span)
-                # Rounding must not take a line past its ends, least of all below zero.
-                line = apply("maximum", line, apply("minimum", left, right))
-                self._lines[left] = apply("minimum", line, apply("maximum", left, right))
+        self._lines = lay_out_lines(system, self._flat, self._take)
 
     def _choose_loop(self) -> str:
         count = self.rate_count

@@ -22,8 +22,7 @@ def parameter_lookup(system: System, values: Mapping[str, np.ndarray], time: flo
         if kind == "time":
             return time
         if name in system.schedules:
-            knots = system.schedules[name]
-            return knots.value_at(*knots.evaluate(evaluator, lookup), time)
+            return system.schedules[name].evaluate(evaluator, lookup).value_at(time)
         return values[name]
 
     return lookup

@@ -59,12 +59,14 @@ class Schedule:
     Attributes:
         at: Rising times or dates. Each may be an expression of parameters.
         values: The value at each: a number, an expression of parameters, or with `over`, an array.
-        between: "step" holds each value until the next time; "linear" joins them.
+        between: "step" holds each value until the next time, "linear" joins them, and "spline"
+            is the smooth cubic through them.
         over: The strata that the values vary over.
         file: Instead of `at` and `values`, a CSV or xlsx table whose first column is the time.
         column: The file's column of values, where it has several.
         hold: Which ends hold their value outside the table: "last", "both" or "neither". A run
             that passes any other end is refused. The default is "last", or "neither" for a file.
+        period: Repeats the table for ever in both directions: a number or an expression.
     """
 
     at: Any = None
@@ -75,6 +77,7 @@ class Schedule:
     file: str | Path | None = None
     column: str | None = None
     hold: str | None = None
+    period: str | float | None = None
 
 
 Declared = float | Parameter | Schedule
@@ -86,8 +89,9 @@ def read_parameter(
 ) -> Declared:
     """Check a parameter and put it in standard form, with any file read in."""
     if isinstance(declared, Mapping):
+        keys = {*_SCHEDULE_KEYS, "period"}
         # A file with no strata to spread over can only be a table over time.
-        timed = _SCHEDULE_KEYS & set(declared) or ("file" in declared and "over" not in declared)
+        timed = keys & set(declared) or ("file" in declared and "over" not in declared)
         declared = from_table(Schedule if timed else Parameter, declared)
     if isinstance(declared, Schedule):
         return _read_schedule(name, declared, strata, start, folder)
@@ -133,7 +137,7 @@ def overridden(old: Declared, new: Any) -> Any:
         return new
     if isinstance(freeze(new), tuple):
         return replace(old, values=new)
-    return replace(old, at=(0,), values=(new,), hold="both")
+    return replace(old, at=(0,), values=(new,), hold="both", period=None)
 
 
 def _read_schedule(
@@ -156,13 +160,23 @@ def _read_schedule(
         raise InputError("a schedule needs the lists at and values, or a file.")
     if len(at) != len(values):
         raise InputError(f"at has {len(at)} times but values has {len(values)}.")
-    hold = given.hold or ("last" if given.file is None else "neither")
+    hold, period = given.hold, freeze(given.period)
+    if period is None:
+        hold = hold or ("last" if given.file is None else "neither")
+        check_choice("value of hold", hold, ("last", "both", "neither"), strict=True)
+    elif hold is not None:
+        raise InputError("hold has no meaning with period, since the schedule has no ends.")
+    elif not isinstance(period, str):
+        period = check_positive("period", period)
     return Schedule(
         at,
         tuple(v if isinstance(v, str) else read_array(v, over, strata, start) for v in values),
-        between=check_choice("value of between", given.between, ("step", "linear"), strict=True),
+        between=check_choice(
+            "value of between", given.between, ("step", "linear", "spline"), strict=True
+        ),
         over=over,
-        hold=check_choice("value of hold", hold, ("last", "both", "neither"), strict=True),
+        hold=hold,
+        period=period,
     )
 
 

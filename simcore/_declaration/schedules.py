@@ -1,27 +1,31 @@
 """The checked form of a schedule: knots that may depend on a run's parameters."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from simcore._declaration.curves import Curve
 from simcore._declaration.parameters import Schedule
 from simcore._declaration.rules import only_parameters
 from simcore._declaration.strata import spread
-from simcore._errors import InputError
+from simcore._errors import InputError, located
 from simcore._expressions.evaluate import Evaluator, Lookup
 from simcore._expressions.scope import Scope
-from simcore._expressions.tree import Node
-
-_ROUNDING = 1e-9
+from simcore._expressions.tree import Node, number
 
 
 @dataclass(frozen=True, eq=False)
 class Knots:
-    """Constant knots as arrays, and by position, the ones that are expressions."""
+    """Constant knots as arrays, and by position, the ones that are expressions.
+
+    A periodic schedule ends with its first knot again, one period later.
+    """
 
     dims: frozenset[str]
-    linear: bool
-    hold: str
+    between: str
+    hold: str | None
+    periodic: bool
     at: np.ndarray
     values: np.ndarray
     at_expressions: dict[int, Node]
@@ -31,8 +35,7 @@ class Knots:
     def expressions(self) -> list[Node]:
         return [*self.at_expressions.values(), *self.value_expressions.values()]
 
-    def evaluate(self, evaluator: Evaluator, lookup: Lookup) -> tuple[np.ndarray, np.ndarray]:
-        """Return times (runs, knots) and values (runs, knots, *strata); runs may be 1."""
+    def evaluate(self, evaluator: Evaluator, lookup: Lookup) -> Curve:
         results = {node: evaluator(node, lookup) for node in self.expressions}
         rank = len(evaluator.sizes)
         runs = max((len(r) for r in results.values() if r.ndim > rank), default=1)
@@ -43,60 +46,63 @@ class Knots:
             values[:, position] = results[node]
         if not (np.isfinite(at).all() and np.isfinite(values).all()):
             raise InputError("the schedule has a time or a value that is not finite.")
-        if (falling := np.argwhere(np.diff(at) < 0)).size:
-            run, knot = falling[0]
-            raise InputError(
-                f"the times must rise, but {at[run, knot + 1]:g} follows {at[run, knot]:g}."
-            )
-        return at, values
+        self._check_rises(at)
+        return Curve(at, values, self.between, self.hold, self.periodic)
 
-    def check_covers(self, at: np.ndarray, first: float, last: float) -> None:
-        """Refuse a run from `first` to `last` that passes an end which does not hold."""
-        begins, ends = at[:, 0].max(), at[:, -1].min()
-        if not self.linear and at.shape[1] > 1:
-            # A step table's last row lasts as long as the one before it.
-            ends = (2 * at[:, -1] - at[:, -2]).min()
-        if self.hold != "both" and first < begins - _ROUNDING:
-            raise InputError(
-                f"the schedule begins at time {begins:g} and does not cover the run, which "
-                f'begins at {first:g}. Add an earlier value, or hold = "both".'
-            )
-        if self.hold == "neither" and last > ends + _ROUNDING:
-            raise InputError(
-                f"the table ends at time {ends:g} and does not cover the run, which goes on "
-                f'to {last:g}. Extend it, or keep its last value with hold = "last".'
-            )
-
-    def value_at(self, at: np.ndarray, values: np.ndarray, time: float) -> np.ndarray:
-        """Each run's value at one time."""
-        runs = np.arange(len(at))
-        passed = (at <= time + _ROUNDING).sum(axis=1)
-        left, right = np.maximum(passed - 1, 0), np.minimum(passed, at.shape[1] - 1)
-        if not self.linear:
-            return values[runs, left]
-        span = np.where(right > left, at[runs, right] - at[runs, left], np.inf)
-        share = ((time - at[runs, left]) / span).reshape(-1, *[1] * (values.ndim - 2))
-        return values[runs, left] + (values[runs, right] - values[runs, left]) * share
+    def _check_rises(self, at: np.ndarray) -> None:
+        spans = np.diff(at)
+        if self.periodic and not (period := (at[:, -1] - at[:, 0]).min()) > 0:
+            raise InputError(f"period must be above 0, not {period:g}.")
+        for run, knot in np.argwhere(spans <= 0 if self.between == "spline" else spans < 0)[:1]:
+            first, this, following = at[run, [0, knot, knot + 1]]
+            if self.periodic and knot == spans.shape[1] - 1:
+                raise InputError(
+                    f"the times must lie within one period, but {this:g} is not before "
+                    f"{following:g}, where the time {first:g} comes round again."
+                )
+            if this == following:
+                raise InputError(f"a spline cannot jump, but it has the time {this:g} twice.")
+            raise InputError(f"the times must rise, but {following:g} follows {this:g}.")
 
 
 def check_schedule(schedule: Schedule, scope: Scope, scheduled: set[str]) -> Knots:
-    dims = frozenset(schedule.over)
+    dims, values = frozenset(schedule.over), list(schedule.values)
 
-    def expressions(items: tuple, allowed: frozenset[str]) -> dict[int, Node]:
-        return {
-            position: only_parameters(scope.read(item), allowed, scheduled)
-            for position, item in enumerate(items)
-            if isinstance(item, str)
-        }
+    def read(item: object, allowed: frozenset[str] = frozenset()) -> Node:
+        return only_parameters(scope.read(item), allowed, scheduled)
 
+    at = list(map(read, schedule.at))
+    if schedule.period is not None:
+        with located("period"):
+            _close(at, values, read(schedule.period), schedule.between)
     blank = np.zeros([len(scope.strata[name]) for name in schedule.over])
-    values = np.array([blank if isinstance(v, str) else v for v in schedule.values], dtype=float)
+    numbers = np.array([blank if isinstance(v, str) else v for v in values], dtype=float)
     return Knots(
         dims,
-        schedule.between == "linear",
-        str(schedule.hold),
-        np.array([0 if isinstance(a, str) else scope.read(a).value for a in schedule.at], float),
-        spread(values, schedule.over, scope.strata),
-        expressions(schedule.at, frozenset()),
-        expressions(schedule.values, dims),
+        schedule.between,
+        schedule.hold,
+        schedule.period is not None,
+        np.array([node.value if node.op == "number" else 0 for node in at], float),
+        spread(numbers, schedule.over, scope.strata),
+        {position: node for position, node in enumerate(at) if node.op != "number"},
+        {position: read(v, dims) for position, v in enumerate(values) if isinstance(v, str)},
     )
+
+
+def _close(at: list[Node], values: list, period: Node, between: str) -> None:
+    """End a periodic table with its first row, unless it is written so already."""
+    end = period if at[0] is number(0) else at[0] + period
+    if at[0].op == period.op == "number":
+        end = number(at[0].value + period.value)
+    same = at[-1].op == end.op == "number" and math.isclose(at[-1].value, end.value, rel_tol=1e-14)
+    if len(at) > 1 and (same or at[-1] is end):
+        at[-1] = end
+        if values[-1] == values[0]:
+            return
+        if between != "linear":  # a line may rise to the end, and drop back
+            raise InputError(
+                "the last time is the first one again, a period later, but has another value. "
+                "Leave it out."
+            )
+    at.append(end)
+    values.append(values[0])

@@ -116,7 +116,8 @@ def _pairs(table: Mapping[str, Any]) -> str:
 def _value(item: Any) -> str:
     if isinstance(item, Schedule):
         knots = [f"{_value(v)} at {_value(t)}" for t, v in zip(item.at, item.values, strict=True)]
-        return f"{item.between} schedule{_over(item)}: {listing(knots, _MOST_VALUES // 2)}"
+        period = f", period {_value(item.period)}" * (item.period is not None)
+        return f"{item.between} schedule{_over(item)}{period}: {listing(knots, _MOST_VALUES // 2)}"
     if isinstance(item, Parameter):
         values = _value(item.value) if item.entries is None else f"{len(item.entries):,} entries"
         extras = _pairs({"prior": item.prior, "walk": item.walk})

@@ -67,8 +67,8 @@ def _lacking(plan: Plan, method: str) -> Iterator[_Refusal]:
             steady = [flow.dwell.first, flow.dwell.second, *(b.probability for b in flow.branches)]
             if any("time" in plan.lowered(node).uses for node in steady if node):
                 raise InputError(
-                    f"{place}: a dwell cannot use a linear schedule. Use a step one, with enough "
-                    "times to follow the line."
+                    f"{place}: a dwell cannot use a linear schedule or a spline. Use a step one, "
+                    "with enough times to follow the line."
                 )
             if rival := _interrupted_dwell(flow, system.flows):
                 raise InputError(
@@ -92,7 +92,7 @@ def _lacking(plan: Plan, method: str) -> Iterator[_Refusal]:
         if can.fires_events and name in plan.needs_continuous_time:
             yield _Refusal(
                 place,
-                "this use of t, or of a linear schedule, in a condition",
+                "this use of t, or of a linear schedule or a spline, in a condition",
                 "Compare t itself with parameters, as in t >= 30, or add 'every' and once = true "
                 "to test the condition at set times. Without once, it happens at each of them "
                 "where that is true.",

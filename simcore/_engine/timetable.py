@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from simcore._codegen.plan import Plan
+from simcore._declaration.curves import Curve
 from simcore._declaration.events import Trigger
 from simcore._declaration.system import System
 from simcore._engine.ragged import joined, starts
@@ -22,8 +23,9 @@ def timetable_tables(plan: Plan) -> dict[str, Any]:
     system, rows = plan.system, plan.rows
     schedules, triggers = system.schedules, list(system.triggers.values())
     cells = [rows.cells(knots.dims) for knots in schedules.values()]
-    knots = [len(knots.at) for knots in schedules.values()]
-    lengths = [count * (1 + size) for count, size in zip(knots, cells, strict=True)]
+    knots = [len(knots.at) - knots.periodic for knots in schedules.values()]
+    terms = [3 if knots.between == "spline" else 1 for knots in schedules.values()]
+    lengths = [1 + n * (1 + each * size) for n, each, size in zip(knots, terms, cells, strict=True)]
     offsets = starts([*lengths, *map(_time_count, triggers)])
     origins = [plan.slots.get(symbol("origin", name)) for name in schedules]
     copies = list(plan.copies.values())
@@ -31,6 +33,7 @@ def timetable_tables(plan: Plan) -> dict[str, Any]:
         "schedule_count": len(schedules),
         "schedule_offset": offsets,
         "schedule_knots": knots,
+        "schedule_terms": terms,
         "schedule_cells": cells,
         "schedule_row": [plan.slots[system.scope.names[name]].first for name in schedules],
         "schedule_line": [origin.first if origin else -1 for origin in origins],
@@ -57,18 +60,17 @@ class Timetable:
     """The times and values of every schedule and timed event, for one set of parameters."""
 
     def __init__(self, system: System, values: Mapping[str, np.ndarray], t0: float) -> None:
-        self._system, evaluator = system, system.evaluator
+        evaluator = system.evaluator
 
         def lookup(node: Node) -> np.ndarray:
             return values[node.value[1]]
 
-        self._knot_times = {}
+        self._curves = {}
         parts = [np.empty((1, 0))]
         for name, knots in system.schedules.items():
             with located(f"parameters.{name}"):
-                at, knot_values = knots.evaluate(evaluator, lookup)
-            self._knot_times[name] = at
-            parts += _changing_knots(at, knot_values.reshape(*at.shape, -1), knots.linear)
+                self._curves[name] = knots.evaluate(evaluator, lookup)
+            parts += _as_table(self._curves[name])
         for name, trigger in system.triggers.items():
             if trigger.timed:
                 with located(f"events.{name}"):
@@ -77,35 +79,47 @@ class Timetable:
         self.array = np.hstack([np.broadcast_to(part, (runs, part.shape[1])) for part in parts])
 
     def check_covers(self, first: float, last: float) -> None:
-        for name, at in self._knot_times.items():
+        for name, curve in self._curves.items():
             with located(f"parameters.{name}"):
-                self._system.schedules[name].check_covers(at, first, last)
+                curve.check_covers(first, last)
 
 
-def _changing_knots(at: np.ndarray, values: np.ndarray, linear: bool) -> list[np.ndarray]:
-    """Put off for ever the knots at which nothing changes, so that no run stops for them."""
+def _as_table(curve: Curve) -> list[np.ndarray]:
+    """Each run's period or 0, its times, and for each time the values and any bends.
+
+    Knots at which nothing changes are put off for ever, so that no run stops for them.
+    """
+    at, values = curve.at, curve.values.reshape(*curve.at.shape, -1)
     steps = (values[:, 1:] != values[:, :-1]).any(axis=2)
     changes = np.zeros(at.shape, bool)
     changes[:, 1:] = steps
-    if linear:
+    if curve.between == "spline":
+        changes[:] = steps.any(axis=1, keepdims=True)
+        values = np.dstack([values, *(bend.reshape(values.shape) for bend in curve.bends)])
+    elif curve.between == "linear":
         changes[:, :-1] |= steps
-    else:
+    elif not curve.periodic:
         changes[:, 0], at = True, np.where(np.arange(at.shape[1]), at, -np.inf)
+    period = np.zeros(len(at))
+    if curve.periodic:
+        changes[:, 0] |= changes[:, -1]
+        at, values, changes = at[:, :-1], values[:, :-1], changes[:, :-1]
+        period = curve.period * changes.any(axis=1)
     if not changes.all():
         order = np.argsort(~changes, axis=1, kind="stable")
         at = np.take_along_axis(np.where(changes, at, np.inf), order, 1)
         values = np.take_along_axis(values, order[:, :, None], 1)
-    return [at, values.reshape(len(at), -1)]
+    return [period[:, None], at, values.reshape(len(at), -1)]
 
 
 def flat_schedules(system: System, varying: Collection[str] | None) -> set[str]:
-    """Linear schedules that keep one value, whatever the `varying` parameters (or any) are."""
+    """Lines and splines that keep one value, whatever the `varying` parameters (or any) are."""
     flat = set()
     for name, knots in system.schedules.items():
         used = {node.value[1] for node in symbols(knots.value_expressions.values(), "parameter")}
-        if knots.linear and not (used if varying is None else used.intersection(varying)):
-            _, values = knots.evaluate(system.evaluator, lambda node: system.values[node.value[1]])
-            if (values == values[:, :1]).all():
+        if knots.between != "step" and not (used if varying is None else used & {*varying}):
+            curve = knots.evaluate(system.evaluator, lambda node: system.values[node.value[1]])
+            if (curve.values == curve.values[:, :1]).all():
                 flat.add(name)
     return flat
 

@@ -131,6 +131,7 @@ FIELDS = {
     **_fields("int", "schedule_count event_count timetable_stride"),
     **_fields("floats", "timetable"),
     **_fields("ints", "schedule_offset schedule_knots schedule_cells schedule_row schedule_line"),
+    **_fields("ints", "schedule_terms"),  # for each knot and cell: a value, and a spline's bends
     **_fields("ints", "event_offset event_times event_repeats event_cells event_once event_stop"),
     **_fields("ints", "event_due event_condition event_was event_spent event_go event_counter"),
     **_fields("ints", "event_idle event_sure copy_start copy_source copy_target"),

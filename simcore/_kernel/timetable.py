@@ -4,7 +4,7 @@ import math
 
 from simcore._kernel.elementary import INF
 from simcore._kernel.frame import rounding
-from simcore._kernel.lanes import Frame, kernel
+from simcore._kernel.lanes import Frame, floor, kernel
 from simcore._kernel.layout import (
     HANDLED,
     LIVE,
@@ -20,16 +20,21 @@ from simcore._kernel.memory import Pointer, Tables, as_floats, shifted, width
 
 
 @kernel
-def count_up_to(values: Pointer, count: int, limit: float) -> int:
-    """How many of these rising values are at most `limit`."""
+def _count_shifted(values: Pointer, count: int, limit: float, shift: float) -> int:
+    """How many of these rising values are at most `limit`, once `shift` is added."""
     low, high = 0, count
     while low < high:
         middle = (low + high) >> 1
-        if values[middle] <= limit:
+        if values[middle] + shift <= limit:
             low = middle + 1
         else:
             high = middle
     return low
+
+
+@kernel
+def count_up_to(values: Pointer, count: int, limit: float) -> int:
+    return _count_shifted(values, count, limit, -0.0)  # which the optimiser need not add
 
 
 @kernel
@@ -50,20 +55,31 @@ def _follow_schedule(
 ) -> float:
     """Put the current piece of a schedule in its rows, and return when the piece ends."""
     knots, cells = tables.schedule_knots[schedule], tables.schedule_cells[schedule]
-    times = shifted(table, tables.schedule_offset[schedule])
-    values = shifted(times, knots)
-    passed = count_up_to(times, knots, now)
-    left = max(passed - 1, 0)
-    ends = times[passed] if passed < knots else INF
-    right = passed if ends < INF else left
+    period, terms = table[tables.schedule_offset[schedule]], tables.schedule_terms[schedule]
+    times = shifted(table, tables.schedule_offset[schedule] + 1)
+    shift, next_cycle = 0.0, INF
+    if period > 0.0:
+        cycle = floor((now - times[0]) / period)
+        # The quotient may be rounded across the beginning of a cycle.
+        cycle += 1.0 if times[0] + (cycle + 1.0) * period <= now else 0.0
+        cycle -= 1.0 if times[0] + cycle * period > now else 0.0
+        shift, next_cycle = cycle * period, times[0] + (cycle + 1.0) * period
+    passed = _count_shifted(times, knots, now, shift)
+    left, right = max(passed - 1, 0), passed
+    ends = times[passed] + shift if passed < knots else INF
+    if ends == INF:
+        right, ends = 0, next_cycle
+    moves, begins = passed > 0 and ends < INF, times[left] + shift
+    values = shifted(times, knots + left * terms * cells)
+    following = shifted(times, knots + (right if moves else left) * terms * cells)
     line = tables.schedule_line[schedule]
     for cell in range(cells):
-        lane[(tables.schedule_row[schedule] + cell) * lanes] = values[left * cells + cell]
+        lane[(tables.schedule_row[schedule] + cell) * lanes] = values[cell]
     if line >= 0:
-        lane[line * lanes] = times[left] if right > left else 0.0
-        lane[(line + 1) * lanes] = times[right] - times[left] if right > left else INF
-        for cell in range(cells):
-            lane[(line + 2 + cell) * lanes] = values[right * cells + cell]
+        lane[line * lanes] = begins if moves else 0.0
+        lane[(line + 1) * lanes] = ends - begins if moves else INF
+        for item in range(terms * cells):
+            lane[(line + 2 + item) * lanes] = following[item] if item < cells else values[item]
     return ends
 
 

@@ -27,6 +27,8 @@ FLAT = [
     {"at": [0, "day + 0.4"], "values": [1, "1 - effect"]},
     {"at": [0, 20.5, 33], "values": [1, 1, 1], "between": "linear"},
     {"at": [0, 20.5], "values": [1, "1 - effect"], "between": "linear"},
+    {"at": [0, 20.5, 33], "values": [1, "1 - effect", 1], "between": "spline"},
+    *({"at": [1, 5.5], "values": [1, 1], "between": b, "period": 9.1} for b in ("step", "spline")),
 ]
 MEASURES = {
     "scaled": {"at": "day", "set": {"c": "c * (1 - effect)"}},
