@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from simcore._declaration.distributions import WAITING_TIMES, Distribution, read_distribution
     from simcore._declaration.events import Trigger
     from simcore._declaration.flows import Branch, Flow
-    from simcore._declaration.initial import initial_counts
+    from simcore._declaration.initial import initial_counts, initial_levels
     from simcore._declaration.observations import DAY_SHARES, WEEKDAYS, Observation
     from simcore._declaration.priors import Prior, read_prior
     from simcore._declaration.settings import (

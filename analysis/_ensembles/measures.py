@@ -15,6 +15,7 @@ OUTBREAK = Variable("outbreak", "outbreak", {})
 OUTCOMES = ("peak", "peak_time", "final", "total", "final_size", "early_extinction")
 _LUMP = 1.5  # times the usual interval
 _LARGEST_DEFAULT_THRESHOLD = 1000
+_TRACE = 1e-6  # of its peak: a level never decays to exactly 0
 _NO_OUTBREAK = (
     "final_size and early_extinction belong to the variable 'outbreak'. They need a transition "
     "marked infection = true, recorded with t0 among the output times, and no since. "
@@ -153,8 +154,8 @@ class Measures:
         own = [known for known in request.scenarios if known.name == scenario]
         system = (own[0].apply(request.model) if own else request.model)._system
         counts = initial_counts(system, system.values, request.settings.t0, whole=False)
-        shape = system.evaluator.shape(system.dims)
-        return sum(np.broadcast_to(count, shape).sum() for count in counts.values())
+        shapes = {name: system.evaluator.shape(system.scope.names[name].dims) for name in counts}
+        return sum(np.broadcast_to(counts[name], shape).sum() for name, shape in shapes.items())
 
     def of(self, scenario: str, variable: Variable) -> dict[str, np.ndarray]:
         """Each outcome of a variable, as an array over (cell, run)."""
@@ -177,7 +178,11 @@ class Measures:
         wanted = self.outcomes_of(OUTBREAK)
         found = {"final_size": summed(self.outbreak.infections, "total")}
         if "early_extinction" in wanted:
-            over = summed(self.outbreak.infected, "final") == 0
+            levels = getattr(self.ensemble.model, "levels", ())
+            over = np.array(True)
+            for name in self.outbreak.infected:
+                trace = _TRACE * summed((name,), "peak") if name in levels else 0
+                over = over & (summed((name,), "final") <= trace)
             small = found["final_size"] <= self.threshold(scenario)
             found["early_extinction"] = (over & small).astype(float)
         return {outcome: found[outcome] for outcome in wanted}

@@ -1,17 +1,19 @@
 """The population as it would be without the infection."""
 
+import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice, product
 
 import numpy as np
 
 from simcore import SimcoreWarning
 from simcore._inputs import listing
-from simcore._internals import walk
+from simcore._internals import System, initial_counts, initial_levels, walk
+from simcore.analysis._reproduction.changes import Change, Links, reached
 from simcore.analysis._reproduction.linear_rates import vanishes
 from simcore.analysis._reproduction.populations import hold_populations
-from simcore.analysis._reproduction.roles import Change, Links, Roles, reached
+from simcore.analysis._reproduction.roles import Roles
 
 Counts = Mapping[str, np.ndarray]
 Origins = dict[str, list[str]]
@@ -24,12 +26,14 @@ class DiseaseFree:
 
     Attributes:
         origins: For each compartment that is emptied, the susceptibles that take its members.
-            A counter or a reservoir has none.
+            A counter or a reservoir has none. Other levels than reservoirs keep their values.
         counts: The state that results.
     """
 
-    def __init__(self, roles: Roles, initial: Counts, values: Counts) -> None:
-        self._roles, self._initial, self._values = roles, initial, values
+    def __init__(self, roles: Roles, values: Counts, t0: float) -> None:
+        self._roles, self._values, system = roles, values, roles.system
+        self._initial = initial_counts(system, values, t0, whole=False)
+        self._initial |= initial_levels(system, values, t0)
         self._changes = [change for change in roles.changes if change.hosts and change.given]
         self._left = {name for change in roles.changes for name in change.taken}
         # A stock such as free beds is taken along with someone.
@@ -76,7 +80,7 @@ class DiseaseFree:
             for name in change.given
         }:
             found = found - others
-        return found | {*roles.infected}
+        return found - {*roles.system.levels} | {*roles.infected}
 
     def _likeliest_reading(self) -> Origins:
         """In `to = "R + C"` one is a person and one a counter, whichever is written first."""
@@ -93,11 +97,12 @@ class DiseaseFree:
             rivals = [name for name in names if self._rank(name) == self._rank(names[0])]
             differ = any(np.any(self._initial[name] != self._initial[names[0]]) for name in rivals)
             if differ and {*best.get(names[0], ())} - confirmed:
+                declared = self._roles.system.declared
                 warnings.warn(
-                    f"nothing says which of {listing(sorted(rivals))} holds individuals and which "
-                    f"only counts them. For R0, those in {names[0]} are returned to the "
-                    "susceptibles. To settle it, add up the population under [derived], as in "
-                    'everyone = "S + I + R".',
+                    f"nothing says which of {listing(sorted(declared(rivals)))} holds individuals "
+                    f"and which only counts them. For R0, those in {declared(names[:1])[0]} are "
+                    "returned to the susceptibles. To settle it, add up the population under "
+                    '[derived], as in everyone = "S + I + R".',
                     SimcoreWarning,
                     stacklevel=5,
                 )
@@ -131,7 +136,7 @@ class DiseaseFree:
             heirs_of[name] |= made & reached(first, roles.links(roles.changes))
         origins = {
             name: sorted(origin for origin, heirs in heirs_of.items() if name in heirs)
-            for name in roles.system.initial
+            for name in roles.states
         }
         return {name: found for name, found in origins.items() if found or name in self._fed}
 
@@ -139,13 +144,13 @@ class DiseaseFree:
         """The susceptibles whose population this reading makes equal to a constant of a rate."""
         roles, counts = self._roles, self._returned(origins)
         people = self._people | self._arrived_in | roles.susceptible
-        cells = np.ones(roles.system.evaluator.shape(roles.system.dims))
-        axes = tuple(range(-cells.ndim, 0))
         constants = list(self._constants())
 
         def matches(names: set[str]) -> bool:
-            size = sum(counts[name] for name in names & people) * cells
-            sizes = size, size.sum(axis=axes, keepdims=True)
+            sizes = [
+                sum(_summed(roles.system, counts, name, kept) for name in names & people)
+                for kept in (_common_strata(roles.system, names & people), frozenset())
+            ]
             return any(np.allclose(a, b, rtol=1e-12) for a in sizes for b in constants)
 
         return {name for name in roles.susceptible if matches(roles.kin(name))}
@@ -159,16 +164,17 @@ class DiseaseFree:
 
     def _returned(self, origins: Origins) -> dict[str, np.ndarray]:
         """Share each emptied compartment among its susceptibles, in proportion to those."""
-        counts = self._initial
+        counts, system = self._initial, self._roles.system
         free = dict(counts)
         for name, sources in origins.items():
-            total = sum(counts[source] for source in sources)
+            kept = _common_strata(system, [name, *sources])
+            total = sum(_summed(system, counts, source, kept) for source in sources)
             for source in sources:
+                cells = math.prod(system.evaluator.shape(system.scope.names[source].dims - kept))
                 with np.errstate(invalid="ignore"):
-                    share = np.where(
-                        total > 0, counts[source] / total, self._share(source, sources)
-                    )
-                free[source] = free[source] + share * counts[name]
+                    evenly = self._share(source, sources) / cells
+                    share = np.where(total > 0, counts[source] / total, evenly)
+                free[source] = free[source] + share * _summed(system, counts, name, kept)
             free[name] = np.zeros_like(counts[name])
         return free
 
@@ -179,6 +185,17 @@ class DiseaseFree:
         ranks = {n: (feeders[n], n in reached(self._roles.infected, links)) for n in sources}
         first = [name for name in sources if ranks[name] == min(ranks.values())]
         return (source in first) / len(first)
+
+
+def _common_strata(system: System, names: Iterable[str]) -> frozenset[str]:
+    return system.dims.intersection(*(system.scope.names[name].dims for name in names))
+
+
+def _summed(system: System, counts: Counts, name: str, kept: frozenset[str]) -> np.ndarray:
+    """A compartment's count, added up over all but the `kept` strata."""
+    spread = counts[name] * np.ones(system.evaluator.shape(system.scope.names[name].dims))
+    strata = enumerate(system.scope.strata, -len(system.dims))
+    return spread.sum(axis=tuple(at for at, each in strata if each not in kept), keepdims=True)
 
 
 def _sideways(moves: Links, infections: Links, susceptible: set[str]) -> Links:

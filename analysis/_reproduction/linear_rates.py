@@ -106,9 +106,14 @@ def linear_form(rate: Node, compartments: Collection[str]) -> Node | None:
     return _split(rate, compartments).form
 
 
+def remainder(rate: Node, compartments: Collection[str]) -> Node:
+    """Return the part of `rate` that is not due to these compartments."""
+    return _split(rate, compartments).base
+
+
 def vanishes(rate: Node, compartments: Collection[str]) -> bool:
     """Whether `rate` is sure to be 0 while these compartments are empty."""
-    return _split(rate, compartments).base is _ZERO
+    return remainder(rate, compartments) is _ZERO
 
 
 def _split(rate: Node, compartments: Collection[str]) -> _Split:

@@ -20,7 +20,6 @@ from simcore._inputs import Time, listing, located, to_time
 from simcore._internals import (
     ModelSource,
     check_settings,
-    initial_counts,
     prepare,
     resolve_settings,
     spread,
@@ -110,11 +109,10 @@ def _measure(
     system, step = model._system, _step(model.simulation, model, method, dt)
     values = {**system.values, **samples}
     fixed = {name: value for name, value in system.values.items() if name not in samples}
-    transmission = Transmission(system, fixed, step)
-    counts = initial_counts(system, values, settings.t0, whole=False)
+    transmission = Transmission(system, fixed, step, whole=_is_whole(model.simulation, method, dt))
     with located("time"):
         moment = settings.t0 if time is None else to_time(time, model.start)
-    state = DiseaseFree(transmission.roles, counts, values).counts
+    state = DiseaseFree(transmission.roles, values, settings.t0).counts
     runs = max(map(len, samples.values()), default=1)
     found = _over_points(measure, transmission, values | state, runs, np.array([moment]))
     return found[:, 0] if samples else found.item()
@@ -130,6 +128,10 @@ def _step(
     if dt is not None or method != "binomial":
         return dt
     return step_taken(resolve_settings(declared, model.start, method=method))
+
+
+def _is_whole(declared: Mapping[str, Any], method: str | None, dt: float | None) -> bool:
+    return dt is not None or (method or declared.get("method")) != "ode"
 
 
 def _samples(model: Model, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
@@ -183,9 +185,12 @@ def _along_runs(
                 *(n.value[1] for t in system.triggers.values() for n in t.assignments),
             }
             fixed = {key: value for key, value in system.values.items() if key not in varying}
-            transmission = Transmission(system, fixed, step)
+            whole = _is_whole(vars(request.settings), method, dt)
+            transmission = Transmission(system, fixed, step, whole=whole)
             recorded = _recorded(transmission, ensemble.names)
-            size = max(1, _BATCH_VALUES // (len(times) * transmission.cells))
+            size = max(
+                1, _BATCH_VALUES // (len(times) * math.prod(system.evaluator.sizes.values()))
+            )
             for first in range(0, ensemble.runs, size):
                 place = {"scenario": position, "run": slice(first, first + size)}
                 part = runs.isel(place, missing_dims="ignore")
@@ -193,6 +198,10 @@ def _along_runs(
                     key: _laid_out(part[DRAWN + key], model, key, "run") for key in drawn
                 }
                 state = {key: _laid_out(part[key], model, key, "run", "time") for key in recorded}
+                # Only the totals of stages matter, so the first may stand for them all.
+                for key in state.keys() & system.compartments.keys():
+                    leading, *later = system.compartments[key]
+                    state |= {leading: state[key]} | dict.fromkeys(later, 0 * state[key][:1, :1])
                 found[position, first : first + size] = _over_points(
                     measure, transmission, values | state, part.sizes["run"], times
                 )
@@ -209,12 +218,12 @@ def _with_axis(results: xr.Dataset, axis: str) -> xr.Dataset:
 
 
 def _recorded(transmission: Transmission, present: list[str]) -> list[str]:
-    """The names that must come from the results: compartments, and what events set."""
+    """The names that must come from the results: compartments, levels, and what events set."""
     system = transmission.system
     changed = {node for trigger in system.triggers.values() for node in trigger.assignments}
-    names = [
-        n.value[1] for n in transmission.symbols if n.value[0] == "compartment" or n in changed
-    ]
+    used = transmission.symbols
+    names = system.declared({n.value[1] for n in used if n.value[0] in ("compartment", "level")})
+    names += [n.value[1] for n in used if n.value[0] == "parameter" and n in changed]
     if missing := [name for name in names if name not in present]:
         raise InputError(
             f"the rates of infection depend on {listing(missing)}, which the results do not hold. "
@@ -252,7 +261,7 @@ def _over_points(
                 curve = knots.evaluate(system.evaluator, lambda used: values[used.value[1]])
                 curve.check_covers(times.min(), times.max())
             arrays[node] = np.stack([curve.value_at(time) for time in times], axis=1)
-        elif kind in ("compartment", "parameter"):
+        elif kind in ("compartment", "level", "parameter"):
             array = np.asarray(values[name])
             arrays[node] = np.expand_dims(array, tuple(range(array.ndim - rank, 2)))
     found = np.empty(runs * len(times))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from simcore import InputError, Model
-from simcore._internals import initial_counts, resolve_settings
+from simcore._internals import resolve_settings
 from simcore.analysis._reproduction.disease_free import DiseaseFree
 from simcore.analysis._reproduction.next_generation import growth_rate, reproduction_number
 from simcore.analysis._reproduction.steps import step_taken
@@ -40,16 +40,17 @@ def overview(model: Model) -> list[tuple[str, str]]:
 
 def _roles(transmission: Transmission, t0: float) -> Iterator[tuple[str, str]]:
     system, roles = transmission.system, transmission.roles
-    initial = initial_counts(system, system.values, t0, whole=False)
-    origins = DiseaseFree(roles, initial, system.values).origins
-    counted = {term.name for term in (*transmission.infections, *transmission.transfers)}
-    counted.update(*transmission.dwells.values())
-    imports = [c.name for c in roles.changes if c.given.keys() & {*roles.infected}]
+    origins = DiseaseFree(roles, system.values, t0).origins
+    terms = [term for dwells in transmission.dwells.values() for t in dwells.values() for term in t]
+    counted = {
+        term.change.name for term in (*transmission.infections, *transmission.transfers, *terms)
+    }
+    imports = [c for c in roles.changes if c.given.keys() & {*roles.infected} and not c.of_level]
     for title, names in {
-        "infected": roles.infected,
-        "emptied for R0": origins,
-        "of those, not returned": [name for name, found in origins.items() if not found],
-        "left out as imports": dict.fromkeys(name for name in imports if name not in counted),
+        "infected": system.declared(roles.infected),
+        "emptied for R0": system.declared(origins),
+        "of those, not returned": system.declared({n for n in origins if not origins[n]}),
+        "left out as imports": {c.flow.transition: 0 for c in imports if c.name not in counted},
     }.items():
         if names:
             yield title, ", ".join(names)

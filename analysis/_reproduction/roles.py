@@ -1,48 +1,24 @@
 """Who is susceptible and who is infected, from what the transitions do and not how they read."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from simcore import InputError
-from simcore._internals import Branch, Flow, Node, System
+from simcore._internals import Node, System, substitute, symbols
+from simcore.analysis._reproduction.changes import Change, Links, changes_of, reached
 from simcore.analysis._reproduction.linear_rates import (
     drivers,
     free_compartments,
+    held,
     linear_form,
+    remainder,
     vanishes,
     zeroed,
 )
 from simcore.analysis._reproduction.modifiers import hold_modifiers
 from simcore.analysis._reproduction.populations import hold_populations
-
-Links = set[tuple[str, str]]
-
-
-@dataclass(frozen=True, eq=False)
-class Change:
-    """One branch of a transition.
-
-    Attributes:
-        taken, given: What one firing takes and gives, catalysts aside.
-        hosts: Those of `taken` to whom it happens. An infection may also use up its agent.
-        rate: The flow's, with what causes nothing held.
-        causes: The compartments, other than the hosts, whose members add to the rate.
-    """
-
-    name: str
-    flow: Flow
-    branch: Branch
-    taken: dict[str, int]
-    given: dict[str, int]
-    hosts: frozenset[str]
-    rate: Node | None = None
-    causes: frozenset[str] = frozenset()
-
-    @property
-    def transmits(self) -> bool:
-        return self.flow.infection and bool(self.causes)
 
 
 class Roles:
@@ -51,12 +27,17 @@ class Roles:
     `fixed` holds the parameters that keep their values: a way that they close is no way.
 
     Attributes:
+        states: Every stage of a compartment, and every level. The other names are among these.
+        infectious: The infected that drive the infection of hosts, or of vectors.
         downstream: The compartments that infection feeds, in any way and however late.
         populations: The sums of compartments by which rates measure a population.
     """
 
-    def __init__(self, system: System, fixed: Mapping[str, np.ndarray]) -> None:
-        self.system, self.changes = system, _changes(system)
+    def __init__(
+        self, system: System, fixed: Mapping[str, np.ndarray], *, whole: bool = True
+    ) -> None:
+        self.system, self.changes = system, changes_of(system, whole=whole)
+        self.states = (*system.initial, *system.levels)
         self.populations: list[set[str]] = []
         marked = [change for change in self.changes if change.flow.infection]
         self._new = {name for change in marked for name in change.given}
@@ -80,7 +61,9 @@ class Roles:
                 "chain of transmission. Write it with the compartments that infect, as in "
                 "beta * I / N."
             )
-        self.infected = tuple(name for name in system.initial if name in infected)
+        self.infected = tuple(name for name in self.states if name in infected)
+        biting = [change for change in self.changes if change.hosts & vectors]
+        self.infectious = infected & {name for c in spreading + biting for name in c.causes}
 
     def links(self, changes: Iterable[Change]) -> Links:
         """Which compartment feeds which, short of a transmission or of the susceptibles."""
@@ -96,9 +79,15 @@ class Roles:
         """The compartments with which this one exchanges individuals, directly or not."""
         return reached([name], self._moves | {(b, a) for a, b in self._moves})
 
+    def stages_of(self, states: Collection[str]) -> set[str]:
+        """These, with the other stages of their compartments."""
+        parts = self.system.compartments
+        return {part for name in self.system.declared(states) for part in parts.get(name, [name])}
+
     def susceptibles_of(self, group: set[str]) -> set[str]:
         """The susceptibles in a sum of compartments, if that is a population."""
-
+        if len(self.system.declared(group)) == 1:  # the stages of one compartment
+            return set()
         # Those who can be infected again may be infectious. A sum that has them is a population
         # only if it has where they come from, and both ends of each infection that it touches.
         whole = all(
@@ -111,18 +100,29 @@ class Roles:
         return found
 
     def _find_causes(self, exposed: set[str]) -> None:
-        self._exposed, everything = exposed, set(self.system.initial)
+        self._exposed, everything = exposed, set(self.states)
         left = {name for change in self.changes for name in change.taken}
         for position, change in enumerate(self.changes):
-            if change.flow.rate:
-                others = everything - change.hosts
-                rate = hold_populations(change.flow.rate, self.susceptibles_of)
+            if change.of_level and change.taken:
+                self.changes[position] = replace(change, rate=change.flow.rate, causes=frozenset())
+            elif change.flow.rate:
+                others = everything - self.stages_of(change.hosts)
+                rate = self._hold_scaling_levels(change.flow.rate)
+                rate = hold_populations(rate, self.susceptibles_of)
                 rate = hold_modifiers(rate, self.system, others - exposed, everything - left)
                 causes = frozenset(drivers(linear_form(rate, others)))
                 # A factor that counts the susceptibles, as in S * I, is no cause.
                 alone = not change.hosts and change.flow.infection and causes <= exposed
                 causes -= exposed if alone else exposed - self._after
                 self.changes[position] = replace(change, rate=rate, causes=causes)
+
+    def _hold_scaling_levels(self, rate: Node) -> Node:
+        """A level is no reservoir if it acts only while someone is infected, as in warmth * I."""
+        if not (used := free_compartments(rate) & {*self.system.levels}):
+            return rate
+        idle = used - free_compartments(remainder(rate, self._after - self._exposed))
+        found = symbols([rate], "compartment")
+        return substitute(rate, {node: held(node) for node in found if node.value[1] in idle})
 
     def _unmarked_vectors(self) -> set[str]:
         """Those of another kind whom the infected turn into carriers, marked or not."""
@@ -159,50 +159,5 @@ class Roles:
         return reached(first, links) & reached(infectious, {(b, a) for a, b in links})
 
 
-def reached(starts: Iterable[str], links: Links) -> set[str]:
-    found = set(starts)
-    while more := {end for start, end in links if start in found} - found:
-        found |= more
-    return found
-
-
 def _caused(changes: list[Change]) -> Links:
     return {(a, b) for change in changes for a in change.causes for b in change.given}
-
-
-def _changes(system: System) -> list[Change]:
-    if not any(flow.infection for flow in system.flows.values()):
-        raise InputError(
-            "no transition is marked as an infection. Add infection = true to those that are."
-        )
-    changes = []
-    for name, flow in system.flows.items():
-        if flow.infection and flow.rate is None:
-            raise InputError(f"transitions.{name}: an infection needs a hazard or a rate.")
-        for branch in flow.branches:
-            taken, given = flow.exchange(branch)
-            causes = frozenset(free_compartments(flow.rate) - {*taken} if flow.rate else ())
-            changes.append(Change(name, flow, branch, taken, given, frozenset(taken), None, causes))
-    return [
-        replace(change, hosts=change.hosts - _agents(change, changes))
-        if change.flow.infection and len(change.taken) > 1
-        else change
-        for change in changes
-    ]
-
-
-def _agents(infection: Change, changes: list[Change]) -> set[str]:
-    """What an infection uses up beside its host, as the virus V in `from = "T + V"`."""
-    moves = {(a, b) for change in changes for a in change.taken for b in change.given}
-    after = reached(infection.given, {(a, b) for a, b in moves if a not in infection.taken})
-    shed = {
-        name
-        for change in changes
-        if change.flow.rate and not change.taken
-        if vanishes(change.flow.rate, after - infection.hosts)
-        for name in change.given
-    }
-    for agents in (shed & infection.hosts, after & infection.hosts):
-        if agents and agents < infection.hosts:
-            return agents
-    return set()

@@ -19,8 +19,10 @@ def spectral_radius(matrices: Matrices) -> np.ndarray:
     radius, stays = _radius(matrices, np.zeros(matrices.points))
     if np.isinf(radius).any():
         model = matrices.model
-        endless = ~((stays >= 0) & (stays < _FOR_EVER)).all(axis=0).reshape(-1, model.cells)
-        names = [name for name, cells in zip(model.first, endless, strict=True) if cells.any()]
+        endless = ~((stays >= 0) & (stays < _FOR_EVER))
+        names = model.system.declared(
+            {n for n, own in model.states.items() if endless[:, own].any()}
+        )
         raise InputError(
             f"the infection never ends for some of those in {listing(names)}, so the reproduction "
             "number is not finite. Give them a way out, or mark every transition that multiplies "
@@ -31,7 +33,7 @@ def spectral_radius(matrices: Matrices) -> np.ndarray:
 
 def leading_rate(matrices: Matrices) -> np.ndarray:
     size, still = matrices.model.size, np.zeros(matrices.points)
-    if size <= MOST_DENSE_STATES and not matrices.races:
+    if size <= MOST_DENSE_STATES and not (matrices.races or matrices.lagging):
         infections = matrices.infections(np.eye(size)[None]).swapaxes(1, 2)
         jacobian = infections + dense(matrices.transfers(still)[0], matrices.points, size)
         rate, step = np.linalg.eigvals(jacobian).real.max(axis=1), matrices.model.step

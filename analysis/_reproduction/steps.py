@@ -32,6 +32,24 @@ def slowing(hazard: Node, step: float) -> Node:
     return apply("where", apply("less", 0, exponent), -apply("expm1", -exponent) / exponent, 1)
 
 
+def lag_of_levels(slopes: np.ndarray, step: float) -> np.ndarray:
+    """How solving levels over a step departs from adding step times their slopes.
+
+    `slopes` is [B, A] as (points, levels, states), where w' = A w + B x and x changes evenly. With
+    p = phi_1(A dt) and q = phi_2(A dt), the functions of exponential integrators, a step gives
+    (dw - dt q B dx) / (p dt) = A w + B x. This returns the factors of dx / dt and of dw / dt there,
+    less the identity.
+    """
+    from scipy.linalg import expm
+
+    count = slopes.shape[1]
+    joint = np.tile(np.eye(3 * count, k=count), (len(slopes), 1, 1))
+    joint[:, :count, :count] = slopes[..., -count:] * step
+    _, p, q = np.split(expm(joint)[:, :count], 3, axis=2)
+    inverse = np.linalg.inv(p)
+    return np.concatenate([-step * inverse @ q @ slopes[..., :-count], inverse - np.eye(count)], 2)
+
+
 def with_noise_as_gamma(
     draws: Mapping[Node, Distribution], step: float
 ) -> dict[Node, Distribution]:

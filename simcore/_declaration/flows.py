@@ -27,6 +27,7 @@ class Flow:
         transition: The name under which it was declared.
         dims: The strata in each of which it happens.
         rate: Its propensity in each, before any move matrix. A dwell and a supply have none.
+        shared: Where `rate` is one stage's share of a total rate, that total, before any noise.
         limit: How many may still move. `rate` and `hazard` are 0 where that is less than one.
         attempts: With a limit, the same flow as it would be without.
         overflow_of: The name of the flow whose attempts this one takes, where they find no place.
@@ -48,6 +49,7 @@ class Flow:
     overflow_of: str | None = None
     supply: Node | None = None
     priority: Node | None = None
+    shared: Node | None = None
 
     def exchange(self, branch: Branch) -> tuple[dict[str, int], dict[str, int]]:
         """What one firing takes and gives, catalysts aside."""

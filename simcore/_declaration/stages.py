@@ -89,5 +89,6 @@ def by_stage(flow: Flow, stages: int, system: System) -> Iterator[Flow]:
             # With nobody in any stage, the first is asked, and is found short as any source is.
             none = flow.rate if part == parts[name][0] else 0
             share = flow.rate * names[part] / names[name]
-            own = replace(own, rate=apply("where", apply("less", 0, names[name]), share, none))
+            rate = apply("where", apply("less", 0, names[name]), share, none)
+            own = replace(own, rate=rate, shared=flow.rate)
         yield own

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -49,6 +50,11 @@ class System(Quantities):
             if flow.reversible:
                 counts[flow.transition] -= counts[f"{flow.transition}_backward"]
         return counts
+
+    def declared(self, states: Collection[str]) -> list[str]:
+        """The compartments and levels that these parts belong to, by the names that users know."""
+        parts = self.compartments | {name: (name,) for name in self.levels}
+        return [name for name, own in parts.items() if any(part in states for part in own)]
 
     @property
     def usual_outputs(self) -> tuple[str, ...]:
