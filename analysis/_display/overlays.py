@@ -14,6 +14,7 @@ from simcore import InputError, SimcoreWarning
 from simcore._inputs import listing, to_dates, to_time
 from simcore.analysis._display.files import PathLike
 from simcore.analysis._ensembles.ensemble import Ensemble, Variable
+from simcore.analysis._series.calendar import model_times
 
 Data: TypeAlias = pd.Series | pd.DataFrame | PathLike
 
@@ -85,7 +86,7 @@ def observed_in(data: pd.DataFrame, ensemble: Ensemble, name: str) -> tuple[np.n
         raise InputError(f"the data's column {series.name!r} does not hold numbers.")
     values = series.to_numpy(float, na_value=np.nan)
     if pd.api.types.is_numeric_dtype(series.index):
-        times = series.index.to_numpy(float)
+        times = model_times(series, ensemble.start)
         return (times if ensemble.start is None else to_dates(times, ensemble.start)), values
     if ensemble.start is None:
         raise InputError("the data have dates, but the runs have none. Give the model a start.")

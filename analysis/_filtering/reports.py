@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 # Times in files are rounded; one this near to t0, relative to its size, is t0.
 _SAME_TIME = 1e-10
+_NO_DAY_NUMBER = 36_500
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,11 @@ def read_for(model: Model, data: Any) -> pd.DataFrame:
             f"the model has a start, so its time is in days, and {name!r} is taken to be days too. "
             f"To date the {unit}s, give the first one's year (--year), or a column of years. If "
             f"the model's rates are by the {unit}, take out its start."
+        )
+    elif model.start and not has_dates(frame) and frame.index[0] > _NO_DAY_NUMBER:
+        _warn(
+            f"the time {frame.index[0]:.10g} is taken as days since the model's start. If it is a "
+            "date, or a year with its week or month, call its column date, week or month."
         )
     elif unit in ("week", "month", "quarter") and not model.start and has_dates(frame):
         _warn(

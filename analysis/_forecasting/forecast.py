@@ -12,12 +12,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simcore import InputError, Model, SimcoreWarning
-from simcore._inputs import Time, listing, to_dates, unknown
+from simcore._inputs import Time, listing, unknown
 from simcore._internals import (
     Output,
     Settings,
@@ -31,8 +31,8 @@ from simcore.analysis._fitting.result import Fit, RegionalFits
 from simcore.analysis._fitting.store import open_fit
 from simcore.analysis._forecasting.continuing import BATCH, Continuation, Runs
 from simcore.analysis._forecasting.regional import REGION, over_regions
-from simcore.analysis._forecasting.summing import Sums
-from simcore.analysis._forecasting.timetable import Timetable, plan_times
+from simcore.analysis._forecasting.summing import Sums, notes_on_times
+from simcore.analysis._forecasting.timetable import plan_times, with_times
 from simcore.runners._scenarios.scenario import ScenarioSource, read_scenarios
 from simcore.runners._store.layout import Variable
 from simcore.runners._store.request import DRAWN, Request
@@ -102,7 +102,7 @@ def forecast(
     table = plan_times(
         first, list(reports.values()), horizon, settings.until, settings.every, week_ending
     )
-    settings, times = _with_times(settings, table), table.times
+    settings, times = with_times(settings, table), table.times
     names = {o.output: name for name, o in first.model._system.observations.items()}
     sums = {region: Sums.of(table, outputs, own, names) for region, own in reports.items()}
     request = Request(first.model, settings, read_scenarios(first.model, scenarios))
@@ -115,7 +115,7 @@ def forecast(
             for name, v in variables.items()
         }
     notes = {"origin": times[0], "algorithm": first.algorithm}
-    notes |= _notes_on_times(table, sums, outputs, first)
+    notes |= notes_on_times(table, sums, outputs, first)
     if len(fits) == 1 and WHOLE not in fits:
         notes[REGION] = next(iter(fits))
     doubts = first.warnings if len(fits) == 1 else RegionalFits(fits, {}).warnings
@@ -183,42 +183,6 @@ def _check_fit_is_used(model: Model, request: Request) -> None:
             "Leave it out of a scenario to keep what was fitted."
         )
         warnings.warn(message, SimcoreWarning, stacklevel=3)
-
-
-def _with_times(settings: Settings, table: Timetable) -> Settings:
-    """Settings that give the forecast's times: by `every` where that can, and else as a list."""
-    times, origin = table.times, float(table.times[0])
-    every = settings.every or float(times[1] - origin)
-    even = replace(settings, t0=origin, times=None, until=float(times[-1]), every=every)
-    if np.array_equal(even.output_times(), times):
-        return even
-    return replace(even, times=tuple(times.tolist()), until=None, every=None)
-
-
-def _notes_on_times(
-    table: Timetable, sums: Mapping[str, Sums], outputs: Mapping[str, Output], fit: Fit
-) -> dict[str, Any]:
-    """What a hub's table needs to know, with a warning of reports that are not whole."""
-    partial = [(name, time, region) for region, s in sums.items() for name, time in s.partial]
-    for time in sorted({time for _, time, _ in partial}):
-        short = [
-            (name, region)
-            for name, at, region in partial
-            if at == time and outputs[name].observation
-        ]
-        if not short:
-            continue
-        names, regions = (dict.fromkeys(column) for column in zip(*short, strict=True))
-        place = f" in {listing(regions, 6)}" if len(regions) < len(sums) else ""
-        when = str(to_dates(time, fit.model.start))[:10] if fit.model.start else f"time {time:g}"
-        cause = "the data do not give the rest"
-        if table.cut_short and time == table.times[-1]:
-            cause = "until falls inside it. Give horizon (--horizon) to end on a whole one"
-        message = (
-            f"{listing(names)} at {when}{place} is not that of a whole interval, since {cause}."
-        )
-        warnings.warn(message, SimcoreWarning, stacklevel=3)
-    return {"calendar": json.dumps({"opens": table.opens, "partial": partial, "own": table.own})}
 
 
 def _variables(

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import json
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from simcore import SimcoreWarning
+from simcore._inputs import listing, to_dates
 from simcore._internals import AGGREGATES, COUNTED_OVER_TIME, Node, Observation, Output, fold
 from simcore.analysis._filtering.reports import Reports
+from simcore.analysis._fitting.result import Fit
 from simcore.analysis._forecasting.continuing import Runs
 from simcore.analysis._forecasting.timetable import Timetable
 
@@ -90,6 +96,32 @@ class Sums:
             first = runs[name][:, 1]
             first += np.resize(part, first.shape[1:]).astype(first.dtype)
         return runs
+
+
+def notes_on_times(
+    table: Timetable, sums: Mapping[str, Sums], outputs: Mapping[str, Output], fit: Fit
+) -> dict[str, Any]:
+    """What a hub's table needs to know, with a warning of reports that are not whole."""
+    partial = [(name, time, region) for region, s in sums.items() for name, time in s.partial]
+    for time in sorted({time for _, time, _ in partial}):
+        short = [
+            (name, region)
+            for name, at, region in partial
+            if at == time and outputs[name].observation
+        ]
+        if not short:
+            continue
+        names, regions = (dict.fromkeys(column) for column in zip(*short, strict=True))
+        place = f" in {listing(regions, 6)}" if len(regions) < len(sums) else ""
+        when = str(to_dates(time, fit.model.start))[:10] if fit.model.start else f"time {time:g}"
+        cause = "the data do not give the rest"
+        if table.cut_short and time == table.times[-1]:
+            cause = "until falls inside it. Give horizon (--horizon) to end on a whole one"
+        message = (
+            f"{listing(names)} at {when}{place} is not that of a whole interval, since {cause}."
+        )
+        warnings.warn(message, SimcoreWarning, stacklevel=3)
+    return {"calendar": json.dumps({"opens": table.opens, "partial": partial, "own": table.own})}
 
 
 def _reported(reports: Reports, name: str, since: float, through: float) -> np.ndarray | None:

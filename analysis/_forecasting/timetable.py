@@ -10,7 +10,7 @@ import numpy as np
 
 from simcore import InputError
 from simcore._inputs import check_whole, shown
-from simcore._internals import MAX_OUTPUT_TIMES, WEEKDAYS, Observation
+from simcore._internals import MAX_OUTPUT_TIMES, WEEKDAYS, Observation, Settings
 from simcore.analysis._filtering.coverage import rhythm
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._fitting.result import Fit
@@ -80,6 +80,16 @@ def plan_times(
     }
     opens = origin if _is_on(out, origin) else float(out.at(passed))
     return Timetable(times, reported, opens, data.step, cut_short, rarer)
+
+
+def with_times(settings: Settings, table: Timetable) -> Settings:
+    """Settings that give the forecast's times: by `every` where that can, and else as a list."""
+    times, origin = table.times, float(table.times[0])
+    every = settings.every or float(times[1] - origin)
+    even = replace(settings, t0=origin, times=None, until=float(times[-1]), every=every)
+    if np.array_equal(even.output_times(), times):
+        return even
+    return replace(even, times=tuple(times.tolist()), until=None, every=None)
 
 
 def _check_end(origin: float, horizon: int | None, until: float | None) -> None:

@@ -124,6 +124,7 @@ def _choose(table: Table, dated: list[int], counted: list[int], prefer_numbers: 
         names = listing(repr(table.columns[i]) for i in choices)
         raise InputError(
             f"the columns {names} all hold {'dates' if dated else 'times'}. "
+            + "Join them into one, such as 2020-03-01 or 2020-W10. Or: " * (not dated)
             + set_option("time", "one of them")
         )
     if dated:
@@ -198,7 +199,9 @@ def read_times(
         return _with_dates(rows, times, _dates(table, clock.joined, rows), unit)
     beside = [i for i in clock.others if table.is_dated(i) and _varies(table, i)]
     numbers = numbers[rows]
-    years, counted = numbering.unwrap(table, column, rows, numbers, groups[rows], repeats, log)
+    years, counted = numbering.unwrap(
+        table, column, rows, numbers, groups[rows], repeats, Log() if beside else log
+    )
     if table.given.year is not None and years is not None and not beside:
         joined = numbering.in_years(table, column, rows, table.given.year + years, numbers)
         return Times(rows, _dates(table, joined, rows), unit)
@@ -209,9 +212,14 @@ def read_times(
             return _with_dates(rows, times, _dates(table, beside[0], rows), None)
         except InputError:
             pass  # the numbers serve, so unreadable dates beside them do no harm
-    elif unit == "year" and numbering.are_years(numbers):
-        return _with_dates(rows, times, pd.to_datetime([f"{n}-12-31" for n in times]), unit)
+    elif unit == "year" and (ends := year_ends(times)):
+        return Times(rows, times, unit, ends)
     return Times(rows, times)
+
+
+def year_ends(times: pd.Index) -> dict[float, pd.Timestamp]:
+    years = sorted(set(times.tolist())) if numbering.are_years(times.to_numpy(float)) else []
+    return {year: pd.Timestamp(year, 12, 31) for year in years}
 
 
 def _dates(table: Table, column: int, rows: np.ndarray) -> pd.Index:

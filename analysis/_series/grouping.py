@@ -20,14 +20,12 @@ from simcore._inputs import (
     unknown,
 )
 from simcore.analysis._series.columns import column_name
-from simcore.analysis._series.labels import LABEL_NAME, codes_of
+from simcore.analysis._series.labels import LABEL_NAME
 from simcore.analysis._series.layout import Records
-from simcore.analysis._series.log import ABSENT_ADVICE, Log, first_of, show_time
-from simcore.analysis._series.sums import sum_members
+from simcore.analysis._series.log import Log, show_time
+from simcore.analysis._series.members import Members
 
 REPEATED = ("refuse", "sum", "first", "last")
-# With a smaller share of their rows, labels are taken to have one only when they have cases.
-_PANEL = 0.5
 
 
 @dataclass(frozen=True)
@@ -138,36 +136,14 @@ def spread(
     ]
     blocks = [np.where(present, block, np.nan) for block in blocks]
     partial = [np.zeros_like(present)] * len(blocks)
-    summed = repeated == "sum" and not records.counted
-    if summed and (members := _members(table, records, unused, steps, groups)) is not None:
-        shape = (len(times), members.max() + 1)
-        rows = np.bincount(cells_of := steps * shape[1] + members, minlength=shape[0] * shape[1])
-        owners = groups[np.unique(members, return_index=True)[1]]
-        has, due = rows.reshape(shape) > 0, present[:, owners]
-        listed = not (cumulative or absent) and (rows.max() > 1 or has.sum() < _PANEL * due.sum())
-        if not listed:
-            each = (
-                np.bincount(cells_of, v, has.size).reshape(shape) for v in records.values.values()
+    if repeated == "sum" and not records.counted:
+        if members := Members.of(table, records, unused, steps, groups):
+            blocks, partial, present = members.add_up(records, times, absent, cumulative, log)
+        elif cumulative and len(set(counts[counts > 0])) > 1:
+            log.repair(
+                "Some times have fewer rows than others, so their sums of totals may fall short.",
+                "Add a column that says whose each total is.",
             )
-            sums = [sum_members(values, has, owners, absent, cumulative) for values in each]
-            blocks = [np.where(present, found.values, np.nan) for found in sums]
-            partial = [found.partial for found in sums]
-        lacking = pd.DataFrame(due & ~has, times)
-        unknown = lacking & np.isnan(blocks[0])[:, owners]
-        for marked, outcome in (
-            (unknown, "makes its sum missing"),
-            (lacking & ~unknown, "adds no cases to its sum"),
-        ):
-            _report_absent(table, records, unused, members, marked, outcome, absent, log)
-        if absent == "skip":
-            whole = np.ones_like(present)
-            np.logical_and.at(whole.T, owners, has.T)
-            present = whole
-    elif summed and cumulative and len(set(counts[counts > 0])) > 1:
-        log.repair(
-            "Some times have fewer rows than others, so their sums of totals may fall short.",
-            "Add a column that says whose each total is.",
-        )
     bare = len(records.values) == 1 and not named
     names = []
     for series in records.values:
@@ -186,45 +162,6 @@ def _note_order(steps: np.ndarray, groups: np.ndarray, log: Log) -> None:
     order = np.argsort(groups, kind="stable")
     if ((np.diff(steps[order]) < 0) & (np.diff(groups[order]) == 0)).any():
         log.notes.append("The rows are sorted by time.")
-
-
-def _members(
-    table: Table, records: Records, unused: list[int], steps: np.ndarray, groups: np.ndarray
-) -> np.ndarray | None:
-    """A number for each region, or the like, that is summed over. None where nothing names them."""
-
-    def numbered(columns: list[int], among: np.ndarray) -> np.ndarray:
-        return pd.factorize(codes_of(table, columns)[records.rows] * (among.max() + 1) + among)[0]
-
-    places = steps * (groups.max() + 1) + groups
-    rows_apart = records.layout == "times in columns"
-    columns = [i for i in unused if rows_apart or len(set(table.text(i))) < len(table)]
-    most = numbered(columns, places).max()
-    # Remarks and the like, which differ from time to time, must not split a region in two.
-    for column in sorted(columns, key=lambda i: -len(set(table.text(i)))):
-        if numbered(rest := [i for i in columns if i != column], places).max() == most:
-            columns = rest
-    members = numbered(columns, groups)
-    return members if columns and (members.max() + 1) * (steps.max() + 1) <= MAX_CELLS else None
-
-
-def _report_absent(
-    table: Table,
-    records: Records,
-    unused: list[int],
-    members: np.ndarray,
-    marked: pd.DataFrame,
-    outcome: str,
-    absent: str | None,
-    log: Log,
-) -> None:
-    if marked.any(axis=None):
-        rows = records.rows[np.unique(members, return_index=True)[1]]
-        cells = [table.text(i) for i in unused[:3]]
-        marked = marked.set_axis([", ".join(c[row] for c in cells) for row in rows], axis=1)
-        log.repair(
-            f"A label with no row {outcome}: {first_of(marked)}.", None if absent else ABSENT_ADVICE
-        )
 
 
 def _labels(table: Table, records: Records, position: int) -> np.ndarray:

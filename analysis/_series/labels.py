@@ -97,11 +97,11 @@ def is_identifier(table: Table, position: int) -> bool:
         return bool(_ROW_NUMBER.fullmatch(name) or re.search(r"id$", name))
     if not (_ROW_NUMBER.fullmatch(name) and all(cell.isdecimal() for cell in cells)):
         return False
-    # "case" or "number" may head counts too, but those do not run 1, 2, 3 or only ever rise.
+    if name not in ("case", "no", "num", "number"):
+        return True
+    # These may head counts too, but counts do not fill a range of numbers or only ever rise.
     numbers = table.numbers(position)
-    rising = (
-        len(cells) > 4 and (np.diff(numbers) > 0).all() and name in ("case", "patient", "record")
-    )
+    rising = len(cells) > 4 and (np.diff(numbers) > 0).all() and name in ("case", "no")
     return bool(rising or np.ptp(numbers) == len(cells) - 1 > 1)
 
 
@@ -113,7 +113,11 @@ def is_line_list(table: Table, clock: int, labels: list[int], series: list[int])
     names = [fold(table.columns[i]) for i in labels if is_identifier(table, i)]
     if series:
         people = any(_PERSON_ID.fullmatch(name) or re.fullmatch(_PERSON, name) for name in names)
-        return people and rows_at_each_time.max() > 1
+        others = [i for i in labels if not is_identifier(table, i)]
+        alike = _distinct(table, [clock, *others]) < len(table) or "onset" in fold(
+            table.columns[clock]
+        )
+        return bool((people or (names and alike)) and rows_at_each_time.max() > 1)
     if any(_is_mostly_digits(table, i) and not table.is_numeric(i, codes=True) for i in labels):
         return bool(names)  # counts such as "<5" or "12 cases" that could not be read
     return bool(names or np.ptp(rows_at_each_time))

@@ -17,7 +17,13 @@ from simcore._inputs import (
     set_option,
     to_number,
 )
-from simcore.analysis._series.clock import date_index, find_clock, number_index, read_times
+from simcore.analysis._series.clock import (
+    date_index,
+    find_clock,
+    number_index,
+    read_times,
+    year_ends,
+)
 from simcore.analysis._series.labels import (
     codes_of,
     find_labels,
@@ -237,10 +243,12 @@ def _read_across(
     labels = [i for i in rest if is_label(table, i)]
     if unused := [table.columns[i] for i in rest if i not in labels]:
         log.notes.append(f"Columns left out: {listing(unused)}.")
+    dates = {}
     if _heading_dates(table, across):
         times = date_index(table.header_dates(across, period_end=True), table)
     else:
         times = number_index(np.array([table.numbers(i, rows=[-1])[0] for i in across]), "time")
+        dates = year_ends(times)
     values = np.column_stack([table.numbers(i, rows=rows) for i in across])
     return Records(
         "times in columns",
@@ -249,5 +257,6 @@ def _read_across(
         times.unique().sort_values(),
         {next(iter(columns or ["value"])): values.ravel()},
         labels,
-        table.period(),
+        "year" if dates else table.period(),
+        dates,
     )

@@ -127,6 +127,11 @@ def unwrap(
     members = list(pd.Series(groups).groupby(groups).indices.values())
     turns = [_turns(numbers[own], usual) for own in members]
     years = np.zeros(len(rows), dtype=int)
+    if any(each is None for each in turns) and np.diff(np.unique(numbers)).max() > usual / 2:
+        log.repair(
+            f"{name!r} may pass New Year, but the rows are in no order that shows it.",
+            "If it does, put them in the order of time, or add a column called year.",
+        )
     if any(each is None for each in turns) or not any(np.any(each) for each in turns):
         return years, numbers
     for own, each in zip(members, turns, strict=True):

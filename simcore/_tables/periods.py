@@ -99,7 +99,7 @@ def spelled_out(cells: Sequence[str], name: str, *, dated: bool) -> Sequence[str
     `dated` says that the name is one for times of any kind.
     """
     unit = unit_mentioned(name)
-    if unit is None and not dated:
+    if unit is None and not (dated or re.fullmatch(r"\d{6}", next(filter(None, cells), ""))):
         return cells
     forms = [rf"{_YEAR}[-/_ ](?P<number>\d\d?)", rf"(?P<number>\d\d?)[-/]{_YEAR}"]
     forms.append(r"(?P<year>(19|20)\d\d)(?P<number>\d\d)(\.0)?")
@@ -111,21 +111,21 @@ def spelled_out(cells: Sequence[str], name: str, *, dated: bool) -> Sequence[str
     }
     if 2 * len(found) <= len(set(cells) - {""}):
         return cells
-    if (unit := unit or _unit_shown(set(found.values()))) is None:
+    if (unit := unit or _unit_shown(set(found.values()), dated=dated)) is None:
         return cells
     spelled = {cell: f"{year}-{unit[0].upper()}{n:02}" for cell, (year, n) in found.items()}
     return [spelled.get(cell, cell) for cell in cells]
 
 
-def _unit_shown(pairs: Collection[tuple[int, int]]) -> str | None:
+def _unit_shown(pairs: Collection[tuple[int, int]], *, dated: bool) -> str | None:
     """Numbers up to 31 could also be the days of 200131, and any could be a plain count."""
     numbers = {number for _, number in pairs}
     if not numbers <= set(range(1, 54)):
         return None
-    if max(numbers) > 31:
+    turns = {number for year, number in pairs if (year + 1, 1) in pairs}
+    if turns & {52, 53} or (dated and max(numbers) > 31):
         return "week"
-    turns = any(number == 12 and (year + 1, 1) in pairs for year, number in pairs)
-    return "month" if turns and max(numbers) == 12 else None
+    return "month" if 12 in turns and max(numbers) == 12 else None
 
 
 def choose_weeks(

@@ -150,8 +150,8 @@ class Table:
 
     def has_coded_dates(self, positions: Sequence[int]) -> bool:
         """Whether these columns are headed by dates such as 20200301 or 43891."""
-        cells = [self.columns[i] for i in positions]
-        return _are_compact(cells) or _are_serial(cells)
+        cells = self._headings(positions)
+        return _are_compact(cells) or _are_serial(cells) or all(map(periods.read_period, cells))
 
     def numbers(
         self, column: Column, *, rows: Sequence[int] | None = None, blanks: bool = True
@@ -189,12 +189,18 @@ class Table:
     def header_dates(
         self, positions: Sequence[int], *, period_end: bool = False
     ) -> list[datetime.datetime]:
-        read = self._read_dates({self.columns[i]: self.place(-1, i) for i in positions}, period_end)
-        return [read[self.columns[i]] for i in positions]
+        cells = self._headings(positions)
+        places = {cell: self.place(-1, i) for cell, i in zip(cells, positions, strict=True)}
+        read = self._read_dates(places, period_end)
+        return [read[cell] for cell in cells]
 
     def period(self, column: Column | None = None) -> str | None:
         """The week, month or quarter that a column's dates name, or else the header's."""
-        cells = self.columns if column is None else self._date_cells(self.position(column))
+        cells = (
+            self._headings(range(len(self.columns)))
+            if column is None
+            else self._date_cells(self.position(column))
+        )
         units = {dates.period_of(cell) for cell in set(cells) if dates.is_date(cell)}
         return units.pop() if len(units) == 1 else None
 
@@ -215,6 +221,10 @@ class Table:
 
     def _column(self, position: int) -> Sequence[str]:
         return self._cells[position]
+
+    def _headings(self, positions: Sequence[int]) -> Sequence[str]:
+        cells = periods.spelled_out([self.columns[i] for i in positions], "", dated=True)
+        return dates.with_full_years(cells, monthly=False)
 
     def _date_cells(self, position: int) -> Sequence[str]:
         name = fold(self.columns[position])

@@ -32,6 +32,7 @@ def dates_of(frame):
         ("week", "2020-W52|2020-W53|2021-W01", {}, ISO_53),
         ("iso_yearweek", "202052|202053|202101", {}, ISO_53),
         ("date", "202052|202053|202101", {"weeks": "iso"}, ISO_53),
+        ("yw", "202052|202053|202101", {"weeks": "iso"}, ISO_53),
         ("Woche", "KW 52/2020|KW 53/2020|KW 1/2021", {}, ISO_53),
         ("Meldejahr,Meldewoche", "2020,52|2020,53|2021,1", {}, ISO_53),
         ("date", "2020-W52-7|2020-W53-7|2021-W01-7", {}, ISO_53),
@@ -125,6 +126,14 @@ def test_a_region_that_begins_after_new_year_keeps_its_place(save):
         assert read_series(path)["b"].dropna().to_dict() == {53: 5, 54: 6}
 
 
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [("202552,202553,202601", CDC_53), ("2022,2023,2024", "2022-12-31 2023-12-31 2024-12-31")],
+)
+def test_periods_across_the_top(save, header, expected):
+    assert dates_of(read_series(save(f"region,{header} / a,1,2,3"))) == expected
+
+
 def test_seasons_can_still_be_columns(save):
     path = save("year,week,x / 2023,1,1 / 2023,2,2 / 2024,1,3 / 2024,2,4")
     assert read_series(path, time="week", by="year").to_dict("list") == {
@@ -136,6 +145,8 @@ def test_seasons_can_still_be_columns(save):
 
 def test_sorting_is_never_silent(save):
     assert "The rows are sorted by time." in read_series(save(table("t", 2, 1, 3))).attrs["notes"]
+    with pytest.warns(SimcoreWarning, match="may pass New Year"):
+        read_series(save(table("week", 2, 52, 1, 51)), absent="missing")
     with pytest.warns(SimcoreWarning, match="start again at line 4"):
         read_series(save(table("day", 30, 31, 1, 2)), absent="missing")
 

@@ -64,7 +64,12 @@ def test_a_region_that_joins_late_brings_no_backlog_into_a_day(save, first, expe
 @pytest.mark.parametrize("options", [{}, {**SUM, "absent": "zero"}, {"count": True}])
 @pytest.mark.parametrize(
     ("name", "ids"),
-    [("case_id", "P1 P2 P3 P4 P5 P6"), ("case", "1 2 3 4 5 6"), ("Patient no.", "8 31 4 77 12 9")],
+    [
+        ("case_id", "P1 P2 P3 P4 P5 P6"),
+        ("case", "1 2 3 4 5 6"),
+        ("no", "11 15 20 21 40 44"),
+        ("Patient no.", "8 31 4 77 12 9"),
+    ],
 )
 def test_a_line_list_is_counted(save, name, ids, options):
     path = save(
