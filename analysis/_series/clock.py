@@ -189,8 +189,7 @@ def read_times(
         if clock.parts:
             numbering.warn_of_restart(table, column, rows, found.times, groups[rows], log)
         return found
-    if len(unread := np.array(chosen)[np.isnan(numbers[chosen])]):
-        table.numbers(column, rows=unread.tolist(), blanks=False)
+    numbering.check_ordinals(table, column, chosen)
     rows, name = np.flatnonzero(~np.isnan(numbers)), table.columns[column].lower() or "time"
     if clock.joined is not None:
         rows, numbers = numbering.counted_on(table, clock.parts, clock.joined, chosen, log)

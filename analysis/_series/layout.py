@@ -32,6 +32,7 @@ from simcore.analysis._series.labels import (
     is_line_list,
 )
 from simcore.analysis._series.log import Log
+from simcore.analysis._series.numbering import check_ordinals
 
 COUNT = "count"
 
@@ -91,7 +92,7 @@ class Records:
 def read_records(table: Table, rows: list[int], choice: Choice, log: Log) -> Records:
     if not choice.time and (across := time_headings(table)):
         return _read_across(table, rows, across, choice.columns, log)
-    columns, width = choice.columns, len(table.columns)
+    columns = choice.columns
     series = [
         *choice.series,
         *(() if choice.count else map(table.position, (columns or {}).values())),
@@ -104,7 +105,7 @@ def read_records(table: Table, rows: list[int], choice: Choice, log: Log) -> Rec
     if others := [i for i in clock.others if i not in (*clock.parts, *choice.by)]:
         names = listing(repr(table.columns[i]) for i in others)
         log.notes.append(f"Times come from {table.columns[clock.column]!r}, not from {names}.")
-    free = [i for i in range(width) if i not in (clock.column, *clock.others)]
+    free = [i for i in range(table.width) if i not in (clock.column, *clock.others)]
     found = find_labels(table, key, free, choice.taken)
     labels = [i for i in found if i not in series]
     rest = [i for i in free if i not in (*labels, *choice.taken)]
@@ -118,6 +119,8 @@ def read_records(table: Table, rows: list[int], choice: Choice, log: Log) -> Rec
         values = _values(table, rows, _series_columns(table, rest, log), choice, log)
     else:
         values = {name: table.numbers(column, rows=rows) for name, column in columns.items()}
+    for part in clock.parts:
+        check_ordinals(table, part, rows)
     apart = [i for i in (*labels, *choice.taken) if 2 * len(set(table.text(i))) <= len(table)]
     groups = codes_of(table, [] if counted else apart)
     read = read_times(table, clock, rows, groups, log, repeats=choice.repeats)
@@ -194,7 +197,7 @@ def _series_columns(table: Table, positions: list[int], log: Log) -> dict[str, i
     names = [table.columns[i] for i in positions if table.columns[i]]
     if not names:
         raise InputError(
-            f"no column holds counts. The columns are {listing(table.columns)}. "
+            f"no column holds counts. The columns are {listing(table.columns[: table.width])}. "
             + set_option("columns", "the column of counts")
             + " Or, if each row is one case, set count (--count)."
         )

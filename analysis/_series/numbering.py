@@ -30,6 +30,12 @@ def ordinals(table: Table, position: int) -> np.ndarray:
     return numbers
 
 
+def check_ordinals(table: Table, position: int, rows: list[int]) -> None:
+    """Refuse the first of these cells that holds no number."""
+    unread = np.array(rows)[np.isnan(ordinals(table, position)[rows])]
+    table.numbers(position, rows=unread.tolist(), blanks=False)
+
+
 def are_years(numbers: np.ndarray) -> bool:
     return _within(numbers, 1700, 2200)
 

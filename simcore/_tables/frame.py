@@ -19,7 +19,7 @@ class FrameTable(Table):
     def __init__(self, frame: Any, given: Format) -> None:
         super().__init__(Grid([Row(0, [""])]), given, "the data")
         self.columns = tuple(map(_text, frame.columns))
-        self.lines = list(range(len(frame)))
+        self.lines, self.width = list(range(len(frame))), len(self.columns)
         self._columns = [column for _, column in frame.items()]
         self._cells = [() for _ in self.columns]
 

@@ -63,6 +63,7 @@ class Table:
 
     Attributes:
         columns: The header's cells. An unnamed column has "".
+        width: How many of them are the file's own, and were not added.
         lines: The line in the file of each row of the body.
         skipped: The titles, footnotes and other rows that were left out.
         notes: How numbers and dates were read, so far.
@@ -84,7 +85,7 @@ class Table:
         cells = _by_column(header, body)
         used = [i for i, name in enumerate(header.cells) if name or any(cells[i])]
         self.columns = tuple(header.cells[i] for i in used)
-        self._cells = [cells[i] for i in used]
+        self._cells, self.width = [cells[i] for i in used], len(used)
 
     def __len__(self) -> int:
         return len(self.lines)

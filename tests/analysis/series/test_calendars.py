@@ -172,6 +172,7 @@ def test_periods_of_pandas(unit, last):
     [
         (table("week", "2023-W52", "2023-W53"), {}, "line 3.*2023 has no ISO week 53"),
         (table("week", "2025-W53"), {"weeks": "iso"}, "2025 has no ISO week 53"),
+        (table("year,week", "2023,52", "n/a,1", "2024,2"), {}, "line 3, column 'year': 'n/a'"),
         (table("a,b", "2023,1"), {"time": ["a", "b"]}, "do not make up dates"),
         (table("t", 1, 2), {"dated": "start"}, "the times are numbers"),
         (table("t", 1, 2), {"weeks": "us"}, '"iso" or "cdc"'),
