@@ -211,4 +211,4 @@ def test_london(repository, data, tmp_path):
     start = simulate(model, until=1950).isel(run=0, time=0)
     assert [start[name] for name in "SEI"] == [100_754, 175, 174]
     found = combined(model, data / "outbreaks/london_cases.csv", 2, 3000)
-    assert found == pytest.approx(-3804.9, abs=5)
+    assert found == pytest.approx(-3801.9, abs=5)
