@@ -9,6 +9,7 @@ from simcore._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from simcore._dates import Time, to_date, to_dates, to_time
+    from simcore._declaration.sections import settable
     from simcore._declaration.values import (
         check_choice,
         check_flag,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simcore import InputError, Model
-from simcore._inputs import listing, plain
+from simcore._inputs import listing, plain, settable
 from simcore._internals import Node, System, Trigger, spread_runs, symbols, walk
 from simcore.analysis._filtering.occasions import Timeline
 from simcore.analysis._filtering.states import changing_parameters
@@ -103,11 +103,14 @@ class Change:
         system, origin = self._new.system, self._new.origin
         acting, ended = self._uses()
         for name in sorted(self._changed):
-            counts = [
-                compartment
-                for compartment, count in system.initial.items()
-                if name == compartment or name in names_in(system, [count])
-            ]
+            firsts = (system.initial | system.first_levels).items()
+            counts = system.declared(
+                [
+                    state
+                    for state, first in firsts
+                    if name in {*system.declared([state]), *names_in(system, [first])}
+                ]
+            )
             if counts and name not in acting:
                 raise InputError(
                     f"{name!r} only sets how runs begin, and changes act from the end of the "
@@ -133,6 +136,8 @@ class Change:
         pairs: list[Any] = [*(flow.dwell for flow in flows if flow.dwell), *observations]
         roots = [node for pair in pairs for node in pair.arguments]
         roots += [n for flow in flows for n in (flow.rate, *(b.probability for b in flow.branches))]
+        roots += [n for flow in flows for n in (flow.limit, flow.supply, flow.priority)]
+        roots += system.levels.values()
         roots += [n for flow in flows if flow.noise for n in (flow.noise.first, flow.noise.second)]
         for event, trigger in system.triggers.items():
             own = [trigger.condition, *trigger.assignments.values(), *timed_by(trigger)]
@@ -198,7 +203,7 @@ def names_in(system: System, roots: Iterable[Any], *, through_schedules: bool = 
 
 def _value(model: Model, name: str) -> Any:
     """A declaration without its prior, which has no bearing on a run."""
-    declared = plain({**model.compartments, **model.parameters}[name])
+    declared = plain(settable(model)[name])
     table = declared if isinstance(declared, dict) else {"value": declared}
     return {key: item for key, item in table.items() if key != "prior"}
 

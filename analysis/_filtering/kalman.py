@@ -10,7 +10,7 @@ import numpy as np
 
 from simcore import InputError
 from simcore._inputs import Time, check_choice
-from simcore._internals import Block, History, ModelSource, after_revision, moments, prepare
+from simcore._internals import Block, History, ModelSource, Node, after_revision, moments, prepare
 from simcore.analysis._filtering.follower import Follower
 from simcore.analysis._filtering.lineage import Families
 from simcore.analysis._filtering.particle import generator
@@ -175,7 +175,7 @@ def _by_member(values: np.ndarray, groups: int) -> np.ndarray:
 
 
 class _State:
-    """All that an update moves: counts, recent events, random walks, and the caller's extras."""
+    """All that an update moves: counts, levels, recent events, walks, and the caller's extras."""
 
     def __init__(
         self, follower: Follower, groups: int, extra: np.ndarray | None, rounding: str
@@ -186,7 +186,7 @@ class _State:
         self._system, model = block.simulator.system, block.simulator.model
         self._walks = [n for n, p in model.parameters.items() if getattr(p, "walk", None)]
         self._whole = block.simulator.settings.method != "ode"
-        self._repair = Repair(self._system, whole=self._whole)
+        self._repair = Repair(self._system, whole=self._whole, room=self._room)
         self._random = generator(block.seed, "rounding") if rounding == "random" else None
         self._clocks = generator(block.seed, "clocks")
         self._parts: list[np.ndarray] = []
@@ -194,8 +194,10 @@ class _State:
     def read(self) -> np.ndarray:
         block, names = self._block, self._system.scope.names
         walks = block.parameters if self._walks else {}
+        counts = [block.read(names[name]).reshape(block.size, -1) for name in self._system.initial]
         self._parts = [
-            np.stack([block.read(names[name]) for name in self._system.initial], axis=1),
+            np.concatenate([np.empty((block.size, 0)), *counts], axis=1),
+            *(block.read(names[name]) for name in self._system.levels),
             *(block.read(node) for node in self._counters),
             *(np.log(np.maximum(abs(walks[name]), 1e-300)) for name in self._walks),
             *(block.history.counts.values() if block.history else ()),
@@ -208,7 +210,9 @@ class _State:
         pieces = np.split(values, ends[:-1])
         shaped = zip(pieces[1:], self._parts[1:], strict=True)
         rest = (piece.reshape(-1, block.size).T.reshape(part.shape) for piece, part in shaped)
-        changes = dict(zip(self._system.initial, self._counts(pieces[0]), strict=True))
+        changes = self._counts(pieces[0])
+        for name in self._system.levels:
+            changes[name] = self._level(name, next(rest))
         for node in self._counters:
             events = np.maximum(next(rest), 0)
             block.read(node)[...] = np.rint(events) if self._whole else events
@@ -221,12 +225,37 @@ class _State:
         block.set(changes)
         after_revision(block, self._clocks.random(block.size // self._groups))
 
-    def _counts(self, updated: np.ndarray) -> np.ndarray:
-        """The repaired compartments, (compartments, runs, *strata)."""
-        cells, members = self._parts[0].shape[1:], updated.shape[2]
-        shape = (*cells, self._groups, members)
-        before = _by_member(self._parts[0], self._groups).reshape(shape)
+    def _counts(self, updated: np.ndarray) -> dict[str, np.ndarray]:
+        """The repaired compartments, as the block takes them."""
+        before = self._parts[0].T.reshape(updated.shape)
         # Groups share their random numbers, so that none depends on the others.
-        offsets = self._random.random((*cells, 1, members)) if self._random else np.array(0.5)
-        counts = self._repair(before, updated.reshape(shape), offsets)
-        return np.moveaxis(counts.reshape(*cells, -1), -1, 1)
+        shape = (len(updated), 1, updated.shape[2])
+        offsets = self._random.random(shape) if self._random else np.array(0.5)
+        counts = self._repair(before, updated, offsets)
+        return {name: self._squeezed(name, self._of(name, counts)) for name in self._repair.rows}
+
+    def _level(self, name: str, updated: np.ndarray) -> np.ndarray:
+        """A level may have either sign, but one that no member has below zero is kept so."""
+        before = self._block.read(self._system.scope.names[name])
+        by_group = before.reshape(self._groups, -1)
+        signed = by_group.min(axis=1) < -1e-6 * abs(by_group).max(axis=1)
+        signed = np.repeat(signed, len(before) // self._groups)
+        updated[~signed] = np.maximum(updated[~signed], 0)
+        return self._squeezed(name, updated)
+
+    def _room(self, limit: Node, counts: np.ndarray) -> np.ndarray:
+        def lookup(node: Node) -> np.ndarray:
+            kind, name = node.value
+            return self._of(name, counts) if kind == "compartment" else block.read(node)
+
+        block = self._block
+        places = self._system.evaluator(block.simulator.plan.lowered(limit), lookup)
+        return _by_member(np.broadcast_to(places, (block.size, *block.shape(limit))), self._groups)
+
+    def _of(self, name: str, counts: np.ndarray) -> np.ndarray:
+        """One compartment as (runs, *strata)."""
+        return counts.reshape(len(counts), -1).T[:, self._repair.rows[name]]
+
+    def _squeezed(self, name: str, values: np.ndarray) -> np.ndarray:
+        dims, sizes = self._system.scope.names[name].dims, self._system.evaluator.sizes
+        return values.reshape(len(values), *(size for each, size in sizes.items() if each in dims))

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from simcore import InputError, Model, SimcoreWarning
-from simcore._inputs import listing, located, read_table, shown, unknown
+from simcore._inputs import listing, located, read_table, settable, shown, unknown
 from simcore.analysis._filtering.reports import Reports, line_up
 from simcore.analysis._series.columns import split_column
 
@@ -103,7 +103,7 @@ def _read_regions(model: Model, regions: Any) -> dict[str, dict[str, float]]:
         raise InputError(f"the region {shown(repeated[0])} is listed twice.")
     found: dict[str, dict[str, float]] = {label: {} for label in labels}
     for name, column in regions.items():
-        if name not in (known := [*model.parameters, *model.compartments]):
+        if name not in (known := settable(model)):
             raise unknown("parameter", name, known)
         for label, value in zip(labels, pd.to_numeric(column, errors="coerce"), strict=True):
             if not np.isfinite(value):
@@ -114,7 +114,7 @@ def _read_regions(model: Model, regions: Any) -> dict[str, dict[str, float]]:
 
 def _read_file(model: Model, path: str | os.PathLike[str]) -> pd.DataFrame:
     """The labels are in the first column that is no parameter. Other text is passed over."""
-    table, known = read_table(path), [*model.parameters, *model.compartments]
+    table, known = read_table(path), list(settable(model))
     labels, columns = None, {}
     for column in table.columns:
         alike = [name for name in known if name.casefold() == column.casefold().replace(" ", "_")]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from simcore import Model
+from simcore._inputs import plain
 from simcore._internals import (
     Node,
     Prior,
@@ -90,13 +91,15 @@ class Space:
 
 def with_whole_counts(model: Model) -> Model:
     """Round the initial counts, such as "share * N", that estimates would make fractional."""
-    continuous = model._system.priors.keys() - whole_parameters(model._system)
-    rounded = {
-        name: f"round({model.compartments[name]})"
-        for name, count in model._system.initial.items()
-        if isinstance(count, Node)
-        and continuous & {node.value[1] for node in _unrounded_parameters(count)}
-    }
+    system = model._system
+    continuous = system.priors.keys() - whole_parameters(system)
+    rounded = {}
+    for name, (first, *_) in system.compartments.items():
+        count, declared = system.initial[first], plain(model.compartments[name])
+        used = _unrounded_parameters(count) if isinstance(count, Node) else []
+        if continuous & {node.value[1] for node in used}:
+            text = f"round({declared['value'] if isinstance(declared, dict) else declared})"
+            rounded[name] = declared | {"value": text} if isinstance(declared, dict) else text
     return model.replace(compartments={**model.compartments, **rounded}) if rounded else model
 
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from simcore import InputError, Model, Parameter
-from simcore._inputs import listing
+from simcore._inputs import listing, settable
 from simcore.runners._store.request import Request, differences
 
 REGION = "region"
@@ -18,7 +18,7 @@ def over_regions(request: Request, models: Mapping[str, Model]) -> Request:
     first = request.model
     if REGION in first._system.reporting_scope.names:
         raise InputError(f"the model uses the name {REGION!r}. Forecast one at a time (--region).")
-    declared = {label: {**each.compartments, **each.parameters} for label, each in models.items()}
+    declared = {label: settable(each) for label, each in models.items()}
     model, left = first.replace(strata={**first.strata, REGION: list(models)}), []
     regions = differences(models)
     for name in next(iter(regions.values())):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from simcore import InputError, Model
-from simcore._inputs import located, plain, shown
+from simcore._inputs import located, plain, settable, shown
 from simcore._internals import timetable_parameters
 from simcore.runners._scenarios.files import frame_as_entries, read_scenario_file
 from simcore.runners._scenarios.tables import Entry, expand
@@ -25,7 +25,7 @@ class Scenario:
     """A checked scenario, as JSON holds it.
 
     Attributes:
-        parameters: The whole declaration of each parameter or initial count that it sets, with
+        parameters: The whole declaration of each parameter or initial value that it sets, with
             files read in. One has a prior only if the scenario itself gave it one.
         labels: Its factors that are not parameters, such as the bundles that it is made of.
     """
@@ -37,11 +37,12 @@ class Scenario:
     def apply(self, model: Model) -> Model:
         if not self.parameters:
             return model
-        counts = {k: v for k, v in self.parameters.items() if k not in model.parameters}
-        values = {k: v for k, v in self.parameters.items() if k not in counts}
+        sections = {key: getattr(model, key) for key in ("parameters", "compartments", "levels")}
         return model.replace(
-            parameters={**model.parameters, **values},
-            compartments={**model.compartments, **counts},
+            **{
+                key: {name: self.parameters.get(name, old) for name, old in section.items()}
+                for key, section in sections.items()
+            }
         )
 
     def plain_values(self, model: Model) -> dict[str, np.ndarray] | None:
@@ -113,8 +114,7 @@ def _declared(model: Model, values: Mapping[str, Any], folder: Path) -> dict[str
     values = {name: _found_in(folder, value) for name, value in values.items()}
     variant, declared = model.with_parameters(values), {}
     for name, value in values.items():
-        section = variant.parameters if name in model.parameters else variant.compartments
-        declared[name] = found = plain(section[name])
+        declared[name] = found = plain(settable(variant)[name])
         own = plain(value)
         if isinstance(found, dict) and not (isinstance(own, dict) and "prior" in own):
             found.pop("prior", None)
@@ -142,7 +142,7 @@ def factors(model: Model, scenarios: Sequence[Scenario]) -> dict[str, np.ndarray
         absent = {str: "", bool: False, float: math.nan}[kinds.pop()]
         found[name] = np.array([absent if label is None else label for label in given])
     for name in dict.fromkeys(name for scenario in scenarios for name in scenario.parameters):
-        usual = plain({**model.compartments, **model.parameters}[name])
+        usual = plain(settable(model)[name])
         numbers = np.array([_number(s.parameters.get(name, usual)) for s in scenarios], float)
         if not np.isnan(numbers).all():
             found[name] = numbers

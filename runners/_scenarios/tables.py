@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any
 
 from simcore import InputError, Model
-from simcore._inputs import check_name, freeze, located, shown, unknown
+from simcore._inputs import check_name, freeze, located, settable, shown, unknown
 
 MAX_SCENARIOS = 100_000
 
@@ -53,10 +53,6 @@ def check_count(count: int) -> None:
             f"this makes {count:,} scenarios; the limit is {MAX_SCENARIOS:,}. "
             "To explore many parameters, give them priors and use sample (--sample lhs)."
         )
-
-
-def settable(model: Model) -> list[str]:
-    return [*model.parameters, *model.compartments]
 
 
 def check_label(name: object, model: Model) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 import simcore
 from simcore import InputError, Model
-from simcore._inputs import check_choice, plain
+from simcore._inputs import check_choice, plain, settable
 from simcore._internals import Prior, Settings, check_settings, choose_outputs, read_prior
 from simcore.runners._scenarios.scenario import Scenario
 from simcore.runners._store.layout import Layout, Variable
@@ -140,7 +140,7 @@ class Request:
 
 def differences(models: Mapping[str, Model]) -> dict[str, dict[str, Any]]:
     """Each region's parameters and initial counts, of those that are not the same in all."""
-    declared = {label: {**each.compartments, **each.parameters} for label, each in models.items()}
+    declared = {label: settable(each) for label, each in models.items()}
     first = next(iter(declared.values()))
     names = [name for name in first if any(own[name] != first[name] for own in declared.values())]
     return {label: {name: plain(own[name]) for name in names} for label, own in declared.items()}

@@ -46,3 +46,8 @@ class Sections:
     observations: Mapping[str, Any]
     scenarios: Mapping[str, Any]
     _system: System
+
+
+def settable(model: Sections) -> dict[str, Any]:
+    """The declarations that `with_parameters` and scenarios can give new values."""
+    return {**model.compartments, **model.levels, **model.parameters}

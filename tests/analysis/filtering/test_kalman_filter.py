@@ -128,8 +128,9 @@ def test_totals_are_kept_within_strata_but_over_those_that_people_move_between()
         strata={"town": 2, "band": 3},
     )._system
     before = np.full((2, 2, 3, 1, 40), 50.0)
-    after = before + np.random.default_rng(1).normal(size=before.shape)
-    mended = Repair(system, whole=True)(before, after, np.array(0.5))
+    after = np.random.default_rng(1).normal(50, size=(12, 1, 40))
+    mended = Repair(system, whole=True)(before.reshape(12, 1, 40), after, np.array(0.5))
+    mended = mended.reshape(before.shape)
     assert (mended.sum(axis=(0, 2)) == 300).all() and (mended.sum(axis=0) != 100).any()
 
 
