@@ -191,11 +191,10 @@ def timed_by(trigger: Trigger) -> list[Node | None]:
 
 def names_in(system: System, roots: Iterable[Any], *, through_schedules: bool = True) -> set[str]:
     """The parameters and matrices that some expressions use, directly or by way of draws."""
-    nodes = [root for root in roots if isinstance(root, Node)]
-    draws = [system.draws[node] for node in symbols(nodes, "draw")]
-    nodes += [argument for draw in draws for argument in (draw.first, draw.second)]
-    names = {node.value[1] for node in symbols(nodes, "parameter")}
-    names |= {node.value for node in walk(nodes) if node.op == "mix"}
+    nodes = system.with_draws(root for root in roots if isinstance(root, Node))
+    names = {node.value[1] for node in symbols(nodes) if node.value[0] in ("parameter", "matrix")}
+    for matrix in {node.value for node in walk(nodes) if node.op == "mix"}:
+        names |= {matrix} if isinstance(matrix, str) else names_in(system, [matrix])
     for schedule in names & system.schedules.keys() if through_schedules else ():
         names |= names_in(system, system.schedules[schedule].expressions)
     return names

@@ -172,7 +172,8 @@ def _blame(follower: Follower, row: int, group: int, size: int) -> str:
         if not possible.all():
             culprit = reports.describe(name, row, int(np.argmin(possible)))
     # The particles of an ODE are all one run, so more of them would not help.
-    if follower.block.simulator.settings.method == "ode":
+    simulator = follower.block.simulator
+    if simulator.settings.method == "ode" and not simulator.system.begins_at_random:
         nobody, more = "the ODE cannot", ""
     else:
         nobody, more = f"none of the {size:,} particles can", "use more particles, "

@@ -42,7 +42,14 @@ def _algorithm(asked: str | None, model: Model, settings: Settings, effort: Effo
     """By default, maximum likelihood, unless that would ignore something that a prior says."""
     system, algorithm = model._system, asked or "pmcmc"
     if asked is None and all(prior.flat for prior in system.priors.values()):
-        algorithm = "trajectory" if settings.method == "ode" else "if2"
+        algorithm = (
+            "trajectory" if settings.method == "ode" and not system.begins_at_random else "if2"
+        )
+    if algorithm == "trajectory" and system.begins_at_random:
+        raise InputError(
+            "'trajectory' follows one run, but the initial counts are random. Use 'if2' or "
+            "'pmcmc', or make each count a parameter with a prior."
+        )
     unused = {"trajectory": "particles", "abc": "chains"}.get(algorithm)
     if unused and getattr(effort, unused):
         raise InputError(f"the algorithm {algorithm!r} has no {unused}. Leave that out.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,10 +39,16 @@ class Problem:
         space = Space(model, whole=settings.method != "ode")
         return cls(Simulator(model, settings), space, reports, kalman=algorithm == "enkf")
 
+    @cached_property
+    def _one_course(self) -> bool:
+        return (
+            self.simulator.settings.method == "ode" and not self.simulator.system.begins_at_random
+        )
+
     @property
     def deterministic(self) -> bool:
         """Whether one run gives the exact likelihood."""
-        return self.simulator.settings.method == "ode" and not self.kalman
+        return not self.kalman and self._one_course
 
     def log_likelihoods(self, points: np.ndarray, particles: int, seed: Path) -> np.ndarray:
         """An estimate at each point. It is -inf where the model cannot run or give the data."""

@@ -103,6 +103,7 @@ class Fit:
     @property
     def _title(self) -> str:
         exact = self.algorithm == "pmcmc" and self.settings.method == "ode"
+        exact = exact and not self.model._system.begins_at_random
         return f"{'MCMC on the ODE' if exact else TITLES[self.algorithm]} ({self.algorithm})"
 
     @property

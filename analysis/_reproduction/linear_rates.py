@@ -154,7 +154,8 @@ def _straight(value: Node, args: list[_Split]) -> _Split:
         return _Split(value, _simplified(op, test, *bases[1:]), form)
     if op in AGGREGATES:
         base, form = (
-            with_args(value, [over(part, value.args[0].dims)]) for part in (bases[0], forms[0])
+            with_args(value, [over(part, value.args[0].dims), *value.args[1:]])
+            for part in (bases[0], forms[0])
         )
         return _Split(value, _ZERO if bases[0] is _ZERO else base, form)
     if op == "divide":

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simcore._declaration.flows import Flow
+from simcore._declaration.quantities import WEIGHTS
 from simcore._declaration.system import System
 from simcore._expressions.scope import Scope
 from simcore._expressions.tree import AGGREGATES, Node, make, number, symbol, symbols, walk
@@ -110,8 +111,8 @@ def _one_island(
     system: System, dims: frozenset[str], rates: list[Node], lowered: Callable[[Node], Node]
 ) -> tuple[System, dict[Node, Node]]:
     strata = {name: labels for name, labels in system.scope.strata.items() if name not in dims}
-    island = System(Scope(strata=strata), matrices=system.matrices)
-    inputs: dict[Node, Node] = {}
+    island = System(Scope(strata=strata), matrices=system.matrices, computed=system.computed)
+    inputs = {WEIGHTS: WEIGHTS} if system.computed else {}
     gathering = [node for node in walk(rates) if _crossed(system, node) & dims]
     seen_across = set(symbols(gathering, "draw"))
     done: dict[Node, Node] = {}

@@ -22,6 +22,7 @@ from simcore._codegen.thresholds import find_thresholds
 from simcore._declaration.distributions import Distribution
 from simcore._declaration.events import Trigger
 from simcore._declaration.flows import Flow
+from simcore._declaration.quantities import WEIGHTS
 from simcore._declaration.system import System
 from simcore._expressions.tree import (
     AGGREGATES,
@@ -171,6 +172,8 @@ class Plan:
                 self._take(symbol(kind, name, trigger.condition.dims))
             self._take(symbol("idle", name))
         for node in (*(names[name] for name in (*system.values, *system.schedules)), *system.draws):
+            self._take(node)
+        for node in (*system.starts.values(), *[WEIGHTS] * bool(system.computed)):
             self._take(node)
         self._lines = lay_out_lines(system, self._flat, self._take)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -9,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from simcore._declaration.compartments import Count, strata_of
-from simcore._declaration.distributions import DRAWS, Distribution, read_distribution
-from simcore._declaration.events import Trigger, check_event
+from simcore._declaration.distributions import DRAWS, read_distribution
+from simcore._declaration.events import check_event
 from simcore._declaration.expansion import flows_of
 from simcore._declaration.flows import Flow
+from simcore._declaration.initial_draws import read_initial
 from simcore._declaration.observations import check_observations
 from simcore._declaration.parameters import Parameter, Schedule
 from simcore._declaration.priors import read_prior
@@ -22,10 +24,12 @@ from simcore._declaration.sections import Sections
 from simcore._declaration.stages import parts_of
 from simcore._declaration.strata import build_matrix, is_matrix, spread
 from simcore._declaration.system import System, timetable_parameters
+from simcore._declaration.walks import add_walk
 from simcore._errors import InputError, located
+from simcore._expressions.computed import computed_matrices
 from simcore._expressions.parser import Syntax, parse
 from simcore._expressions.scope import Scope
-from simcore._expressions.tree import Node, apply, number, symbol, walk
+from simcore._expressions.tree import Node, number, symbol, walk
 
 MAX_OPERATIONS = 100_000
 _RESULT_DIMENSIONS = ("scenario", "run", "time", "date")
@@ -34,7 +38,8 @@ _RESULT_DIMENSIONS = ("scenario", "run", "time", "date")
 def build_system(model: Sections) -> System:
     _check_names(model)
     scope = Scope(strata=model.strata, start=model.start, transitions=frozenset(model.transitions))
-    system = System(scope)
+    system = System(scope, matrices=scope.weights)
+    scope.changing = _changing(model)
     scope.names |= {name: symbol("index", name, [name]) for name in model.strata}
     _add_states(system, model)
     for name, declared in model.parameters.items():
@@ -47,20 +52,20 @@ def build_system(model: Sections) -> System:
             if isinstance(declared, Schedule):
                 system.schedules[name] = check_schedule(declared, scope, scheduled)
             elif isinstance(declared, Parameter) and declared.walk is not None:
-                _add_walk(system, name, declared)
+                add_walk(system, name, declared)
             if isinstance(declared, Parameter) and declared.prior is not None:
                 with located("prior"):
                     system.priors[name] = read_prior(declared.prior, scope)
     for name, count in model.compartments.items():
         with located(f"compartments.{name}"):
             first, *later = system.compartments[name]
-            system.initial[first] = _read_initial(count, scope.names[name].dims, scope)
+            system.initial[first] = _read_initial(system, name, count)
             system.initial |= dict.fromkeys(later, number(0))
     for name, level in model.levels.items():
         with located(f"levels.{name}"):
             dims, value = scope.names[name].dims, level.value
             value = Parameter(value, over=level.over) if isinstance(value, tuple) else value
-            system.first_levels[name] = _read_initial(value, dims, scope)
+            system.first_levels[name] = _read_initial(system, name, value)
             with located("change"):
                 change = without(scope.read(level.change), "draw", "dt", because="it has no step")
                 system.levels[name] = within(change, dims)
@@ -75,6 +80,7 @@ def build_system(model: Sections) -> System:
     system.observations = check_observations(model.observations, system.reporting_scope, system)
     _check_timetable_is_fixed(system)
     _check_size(system)
+    system.computed = computed_matrices(system.matrices, system.values)
     return system
 
 
@@ -156,7 +162,7 @@ def _add_definitions(system: System, model: Sections) -> None:
     for name in order:
         with located(f"{sections[name]}.{name}"):
             if name in model.derived:
-                scope.names[name] = scope.read(texts[name])
+                scope.define(name, texts[name])
                 continue
             draw = read_distribution(texts[name], scope, DRAWS)
             without(draw.first + draw.second, "draw", because="draws are made all at once")
@@ -174,26 +180,20 @@ def _names_in(tree: Syntax) -> list[str]:
     return names
 
 
-def _add_walk(system: System, name: str, declared: Parameter) -> None:
-    """A random walk is a repeating event that multiplies the parameter by a draw."""
-    target, every = system.scope.names[name], number(declared.walk_every)
-    with located("walk"):
-        sd = without(system.scope.read(declared.walk), "draw", because="it is a draw itself")
-        within(sd, target.dims)
-    label = f"walk of {name}"
-    step = symbol("draw", label, target.dims)
-    system.draws[step] = Distribution("lognormal", number(0), sd * apply("sqrt", every))
-    system.triggers[label] = Trigger(
-        (), every, None, number(1), {target: target * step}, stop=False, once=False, at_start=True
-    )
+def _changing(model: Sections) -> frozenset[str]:
+    """The parameters that change during a run, and whatever else events set."""
+    tables = [event.set for event in model.events.values() if isinstance(event.set, Mapping)]
+    return frozenset(
+        name
+        for name, declared in model.parameters.items()
+        if isinstance(declared, Schedule) or getattr(declared, "walk", None) is not None
+    ).union(*tables)
 
 
-def _read_initial(count: Any, dims: frozenset[str], scope: Scope) -> Node | np.ndarray:
+def _read_initial(system: System, name: str, count: Any) -> Node | np.ndarray:
     if isinstance(count, Parameter):
-        return spread(np.array(count.value, dtype=float), count.over, scope.strata)
-    because = "initial counts are worked out from the parameters alone"
-    node = scope.read(count.value if isinstance(count, Count) else count)
-    return within(without(node, "compartment", "level", "draw", "dt", because=because), dims)
+        return spread(np.array(count.value, dtype=float), count.over, system.scope.strata)
+    return read_initial(system, name, count.value if isinstance(count, Count) else count)
 
 
 def _check_size(system: System) -> None:

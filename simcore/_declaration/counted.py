@@ -1,7 +1,7 @@
 """Parameters that stand for a number of individuals."""
 
 from simcore._declaration.system import System
-from simcore._expressions.tree import Node, walk
+from simcore._expressions.tree import Node, symbols, walk
 
 _KEEP_WHOLE = ("add", "subtract", "negative", "total", "pick", "where")
 
@@ -14,6 +14,8 @@ def whole_parameters(system: System) -> set[str]:
     counts = [node for node in system.initial.values() if isinstance(node, Node)]
     for trigger in system.triggers.values():
         counts += [new for old, new in trigger.assignments.items() if "compartment" in old.uses]
+    draws = (system.draws[node] for node in symbols(system.initial_expressions, "draw"))
+    counts += [draw.first for draw in draws if draw.draw.counts_first]
     terms = set(counts)
     for node in reversed(walk(counts)):
         if node in terms and node.op in _KEEP_WHOLE:

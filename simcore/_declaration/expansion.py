@@ -140,6 +140,8 @@ def _check_move(flow: Flow, scope: Scope) -> None:
         if not flow.reactants and not products:
             raise InputError("give 'from', 'to' or both.")
         return
+    if isinstance(flow.move, str) and flow.move in scope.derived_matrices:
+        raise InputError("a move needs a declared matrix, and not a derived one.")
     if not isinstance(flow.move, str) or flow.move not in {**scope.strata, **scope.matrices}:
         raise unknown("stratum or matrix", flow.move, [*scope.strata, *scope.matrices])
     if not products:

@@ -39,6 +39,8 @@ class Parameter:
         walk: Makes the parameter a geometric random walk from `value`. This is the standard
             deviation of its logarithm over one unit of time: a number or an expression.
         walk_every: The time between the walk's steps.
+        revert: The rate at which the walk's logarithm is pulled back to where the run began it:
+            a number or an expression.
     """
 
     value: Any = None
@@ -50,6 +52,7 @@ class Parameter:
     column: str | None = None
     walk: str | float | None = None
     walk_every: float = 1
+    revert: str | float | None = None
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,8 @@ def read_parameter(
         raise InputError('entries need a matrix, such as over = ["region", "region"].')
     if is_matrix(over) and (given.prior is not None or given.walk is not None):
         raise InputError("a matrix cannot be random. Multiply mix() by a parameter that is.")
+    if given.revert is not None and given.walk is None:
+        raise InputError("revert has no meaning without walk.")
     checked = Parameter(
         None if entries is not None else read_array(freeze(value), over, strata, start),
         over=over,
@@ -121,6 +126,7 @@ def read_parameter(
         entries=None if entries is None else read_entries(freeze(entries), over[0], strata),
         walk=freeze(given.walk),
         walk_every=check_positive("walk_every", given.walk_every),
+        revert=freeze(given.revert),
     )
     return checked.value if checked == Parameter(checked.value) else checked
 

@@ -144,4 +144,6 @@ def build_matrix(value: Any, entries: Any, stratum: str, strata: Strata) -> Matr
             f"a matrix cannot be negative, but row {labels[rows[first]]!r}, "
             f"column {labels[columns[first]]!r} is {weights[first]:g}."
         )
-    return Matrix(stratum, len(labels), rows, columns, weights)
+    size = len(labels)
+    complete = entries is None or sum(a != b for a, b, _ in entries) == size * (size - 1)
+    return Matrix(stratum, size, rows, columns, weights, complete)

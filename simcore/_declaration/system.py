@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -57,6 +57,21 @@ class System(Quantities):
         return [name for name, own in parts.items() if any(part in states for part in own)]
 
     @property
+    def initial_expressions(self) -> list[Node]:
+        """Those of counts and levels, and the arguments of their draws."""
+        given = (self.initial | self.first_levels).values()
+        return self.with_draws(each for each in given if isinstance(each, Node))
+
+    @property
+    def begins_at_random(self) -> bool:
+        return any("draw" in node.uses for node in self.initial_expressions)
+
+    def with_draws(self, roots: Iterable[Node]) -> list[Node]:
+        """These expressions, and the arguments of the draws that they use."""
+        roots = list(roots)
+        return roots + [n for draw in symbols(roots, "draw") for n in self.draws[draw].arguments]
+
+    @property
     def usual_outputs(self) -> tuple[str, ...]:
         return (*self.compartments, *self.levels, *self.counts)
 
@@ -82,7 +97,6 @@ def initial_only(system: System) -> set[str]:
     """The parameters that matter only through the initial counts."""
     flows, observations = system.flows.values(), system.observations.values()
     pairs: list[Any] = [
-        *system.draws.values(),
         *(flow.dwell for flow in flows if flow.dwell),
         *observations,
     ]
@@ -92,10 +106,6 @@ def initial_only(system: System) -> set[str]:
     later += [branch.probability for flow in flows for branch in flow.branches]
     for trigger in system.triggers.values():
         later += [trigger.condition, *trigger.assignments.values()]
-    initial = [
-        count
-        for count in (system.initial | system.first_levels).values()
-        if isinstance(count, Node)
-    ]
-    names = [{n.value[1] for n in symbols(filter(None, r), "parameter")} for r in (initial, later)]
+    groups = system.initial_expressions, system.with_draws(filter(None, later))
+    names = [{node.value[1] for node in symbols(roots, "parameter")} for roots in groups]
     return names[0] - names[1] - timetable_parameters(system)

@@ -120,7 +120,7 @@ def _value(item: Any) -> str:
         return f"{item.between} schedule{_over(item)}{period}: {listing(knots, _MOST_VALUES // 2)}"
     if isinstance(item, Parameter):
         values = _value(item.value) if item.entries is None else f"{len(item.entries):,} entries"
-        extras = _pairs({"prior": item.prior, "walk": item.walk})
+        extras = _pairs({"prior": item.prior, "walk": item.walk, "revert": item.revert})
         return ", ".join(filter(None, (values + _over(item), extras)))
     if isinstance(item, Count):
         return _value(item.value) + (_over(item) or " over no strata")

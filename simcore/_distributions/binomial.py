@@ -50,7 +50,12 @@ FAMILY = Family(
     moments=lambda n, p: (n * p, n * p * (1 - p)),
     law=lambda stats, n, p: stats.binom(n, p),
     whole=True,
-    draw=Draw(_allows_draw, _sample, certain=lambda n, p: np.where((n == 0) | (p == 0), 0, np.nan)),
+    draw=Draw(
+        _allows_draw,
+        _sample,
+        counts_first=True,
+        certain=lambda n, p: np.where((n == 0) | (p == 0), 0, np.nan),
+    ),
     report=Report(
         "an n of at least 0 and a p from 0 to 1",
         _allows_report,

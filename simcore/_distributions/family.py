@@ -25,6 +25,7 @@ class Draw:
         sample: Compiled. It begins with the stream and the lanes that are to draw.
         reads_frame: Whether `sample` begins with the frame, the tables and the draw's number
             in place of the stream.
+        counts_first: Whether its first argument must be a whole number.
         certain: Its value where it can have only one, and otherwise NaN.
         widened: Arguments that SciPy takes, in place of those that leave no spread.
     """
@@ -32,6 +33,7 @@ class Draw:
     allows: Function
     sample: Function
     reads_frame: bool = False
+    counts_first: bool = False
     certain: Function = lambda *arguments: math.nan
     widened: Function = as_given
 

@@ -64,18 +64,20 @@ class Block(Runs):
         """Return new runs that carry on from some of these, under a variant of the model.
 
         A parameter keeps its ancestor's value if that was given for each run or can be set by
-        an event, unless it is in `changed`. Otherwise it has the variant's value.
+        an event, unless it is in `changed`. Otherwise it has the variant's value, and a walk
+        reverts to that.
         """
         candidates = self._values.keys() & simulator.system.values.keys() - set(changed)
         block = Block(simulator, numbers, seed)
         block.time, own = self.time, self.parameters
         carried = {name: own[name][ancestors] for name in candidates if self.varies(name)}
+        nodes = [n for n in self._varying_symbols() if n.value[0] != "parameter"]
+        reset = [start for name, start in self._system.starts.items() if name not in candidates]
+        nodes = [node for node in nodes if node in block._plan.slots and node not in reset]
+        block.rows[block._rows_of(nodes)] = self.rows[self._rows_of(nodes)].take(ancestors, axis=1)
         block._set(
             {n: spread_runs(simulator.model, n, v, len(numbers)) for n, v in carried.items()}
         )
-        nodes = [n for n in self._varying_symbols() if n.value[0] != "parameter"]
-        nodes = [node for node in nodes if node in block._plan.slots]
-        block.rows[block._rows_of(nodes)] = self.rows[self._rows_of(nodes)].take(ancestors, axis=1)
         block.rows[layout.HANDLED] = self.rows[layout.HANDLED, ancestors]
         block._inherit_past(self, ancestors)
         return block

@@ -100,6 +100,8 @@ class _Failure:
                 return self._chatter()
             case layout.BAD_DRAW:
                 return self._bad_draw()
+            case layout.BAD_START:
+                return self._bad_start()
             case layout.BAD_VALUE:
                 return self._bad_value()
             case layout.BAD_BRANCHES:
@@ -233,6 +235,16 @@ class _Failure:
                         f"there, as a hazard does, or with where({test}, ..., 0)."
                     )
         return ""
+
+    def _bad_start(self) -> str:
+        nodes = {name: self.system.scope.names[name] for name in self.system.compartments}
+        name = min(nodes, key=lambda name: self._value(nodes[name]).min())
+        cell = int(self._value(nodes[name]).argmin())
+        culprit = self._blame("compartment", name, cell, nodes[name].dims)
+        return (
+            f"the draws made the initial count of {culprit} negative. "
+            "Bound them, as in min(seeds, N), or draw from binomial(n=N, p=...)."
+        )
 
     def _bad_draw(self) -> str:
         shape = self.system.evaluator.shape(self.system.dims)

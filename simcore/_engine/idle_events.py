@@ -18,7 +18,7 @@ _NEUTRAL = {"add": 0, "subtract": 0, "multiply": 1, "divide": 1}
 def idle_events(
     system: System, values: Mapping[str, np.ndarray], *, whole: bool
 ) -> dict[str, np.ndarray]:
-    """Whether each event is idle, for all runs or for each, given the plain parameters."""
+    """Whether each event is idle, for all runs or for each, given plain parameters and starts."""
     strata = tuple(range(-len(system.dims), 0))
     idle = {name: np.array(not trigger.stop) for name, trigger in system.triggers.items()}
     values, settled = dict(values), False
@@ -63,13 +63,14 @@ def _known(
 
 
 def _value(leaf: Node, values: Mapping[str, np.ndarray]) -> np.ndarray | float:
-    return values.get(leaf.value[1], np.nan) if leaf.value[0] == "parameter" else np.nan
+    kind, name = leaf.value
+    return values.get(name, np.nan) if kind in ("parameter", "start") else np.nan
 
 
 def _operation(system: System, node: Node, args: list[np.ndarray]) -> np.ndarray:
     blanks = [symbol("argument", str(index), arg.dims) for index, arg in enumerate(node.args)]
     result = system.evaluator(with_args(node, blanks), lambda blank: args[int(blank.value[1])])
-    if len(args) == 2:
+    if len(args) == 2 and node.op != "mix":
         result = np.where(np.isnan(args[0]) | np.isnan(args[1]), np.nan, result)
         for own, other in ((0, 1), (1, 0)):
             if node.op == "minimum":

@@ -178,6 +178,8 @@ class Machine:
                 found[name] = library("levels", name)
             for name in ["deliver", *["plan_doses"] * method.fires_events] * bool(plan.credits):
                 found[name] = library("places", name)
+        if self.tables["sum_is_computed"].any():
+            found["computed_sum"] = library("weights", "computed_sum")
         if plan.draws:
             found["redraw"] = samplers(plan, self.width)
         if system.schedules or any(trigger.timed for trigger in system.triggers.values()):

@@ -17,6 +17,7 @@ from simcore._engine.observing.recording import Recording
 from simcore._engine.observing.windows import Windows, first_opening
 from simcore._engine.seeds import Seed
 from simcore._engine.simulator import Simulator
+from simcore._engine.weights import weight_count
 from simcore._errors import InputError, located
 from simcore._expressions.parser import parse
 from simcore._expressions.tree import TIME, Node, is_count, symbol, symbols, walk
@@ -139,6 +140,8 @@ def record_runs(
     past = np.array([simulator.settings.t0])
     stops = len(Windows(observations, times, past).stops if observations else times)
     rows = plan.kept_end + stops * sum(plan.rows.cells(n.dims) for n in walk(derived))
+    mixes = any(node.op == "mix" for node in walk(derived))
+    rows += weight_count(plan.system) * (stops if mixes else bool(parameters))
     # Individuals take memory by the head, so their runs go one at a time.
     size = 1 if plan.individuals else max(1, _WORKING_BYTES // (8 * rows * simulator.width))
     size *= simulator.width

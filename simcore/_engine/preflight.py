@@ -12,7 +12,7 @@ from simcore._engine.outputs import choose_outputs
 from simcore._engine.support import check_supported
 from simcore._engine.timetable import Timetable
 from simcore._errors import InputError, SimcoreWarning, located
-from simcore._expressions.tree import Node, symbols
+from simcore._expressions.tree import symbols
 from simcore._model import Model
 
 _ODE_FLOOR = 1e-6  # the least size against which the ODE solver measures an error
@@ -34,8 +34,7 @@ def check_start(model: Model, settings: Settings) -> None:
 def starting_names(model: Model) -> set[str]:
     """The compartments, and the parameters that their initial counts may come from."""
     system = model._system
-    roots = [node for node in system.initial.values() if isinstance(node, Node)]
-    names = {node.value[1] for node in symbols(roots, "parameter")}
+    names = {node.value[1] for node in symbols(system.initial_expressions, "parameter")}
     scheduled = names & system.schedules.keys()
     return {*system.compartments, *names, *(timetable_parameters(system) if scheduled else ())}
 

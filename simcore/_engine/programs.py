@@ -7,6 +7,7 @@ import numpy as np
 from simcore._codegen.bounds import BRACKET
 from simcore._codegen.plan import Plan
 from simcore._codegen.stages import Program, Stage, Sum, leaves
+from simcore._declaration.quantities import WEIGHTS
 from simcore._engine.ragged import grouped, joined, starts
 from simcore._kernel import layout
 
@@ -37,6 +38,8 @@ def program_tables(plan: Plan) -> dict[str, Any]:
         "sum_start": sum_start,
         "sum_source": joined(e[1] for e in entries)[order],
         "sum_weight": joined((e[2] for e in entries), float)[order],
+        "sum_is_computed": np.repeat([len(step.node.args) > 1 for step in sums], np.diff(first)),
+        "weights_row": plan.slots[WEIGHTS].first if plan.system.computed else 0,
     }
     if plan.loop == "queue":
         tables |= _dependency_tables(plan, owners[order], tables, ranges)
@@ -56,6 +59,8 @@ def _entries(plan: Plan, step: Sum) -> list[np.ndarray]:
         target = np.moveaxis(target, axis, -1)[..., matrix.rows]
         source = np.moveaxis(rows.of(step.source, node.dims), axis, -1)[..., matrix.columns]
         weights = matrix.weights
+        if matrix in (computed := plan.system.computed):
+            weights = weights + sum(len(each.rows) for each in computed[: computed.index(matrix)])
     return list(np.broadcast_arrays(target, source, weights))
 
 

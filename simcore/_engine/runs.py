@@ -17,6 +17,7 @@ from simcore._declaration.initial import (
     initial_levels,
     parameter_lookup,
 )
+from simcore._declaration.quantities import WEIGHTS
 from simcore._declaration.rules import without
 from simcore._declaration.system import initial_only, timetable_parameters
 from simcore._engine.block_tables import block_tables
@@ -32,6 +33,7 @@ from simcore._engine.simulator import Simulator
 from simcore._engine.state import State
 from simcore._engine.tables import aligned_zeros
 from simcore._engine.timetable import Timetable
+from simcore._engine.weights import weights_of_runs
 from simcore._errors import InputError, SimulationError, located, shown, unknown
 from simcore._expressions.tree import Node, is_count, symbol
 from simcore._kernel import layout
@@ -86,12 +88,15 @@ class Runs(State):
         self._timetable_parameters = timetable_parameters(system)
         # Once runs have begun, only the timetable's parameters are kept up to date here.
         self._values = dict(system.values)
+        self._weight_parameters = {n.value[1] for each in system.computed for n in each.inputs}
         for name, value in (parameters or {}).items():
             with located(name):
                 self._values[name] = spread_runs(simulator.model, name, value, self.size)
         for name, values in self._values.items():
             self._write(system.scope.names[name], values)
         self._plan_timetable()
+        if system.computed:
+            self._point_to(*weights_of_runs(system, self._values, self._padded.shape[1]))
         self._begin()
 
     def __len__(self) -> int:
@@ -157,6 +162,7 @@ class Runs(State):
         """
         if self._inherited is None:
             idle = [symbol("idle", name) for name in self._system.triggers]
+            idle += [WEIGHTS] * bool(self._system.computed)
             counts = np.arange(self._plan.state_row + self._plan.state_count, self._plan.counts_end)
             self._inherited = np.append(self._rows_of([*self._varying_symbols(), *idle]), counts)
         rows, given = self._inherited, np.asarray(ancestors)
@@ -242,8 +248,14 @@ class Runs(State):
         system = self._system
         parameters = {name: array for name, array in arrays.items() if name in system.values}
         values = self._values | parameters
+        weights = None
+        if parameters.keys() & self._weight_parameters:
+            now = {name: self.read(system.scope.names[name]) for name in self._weight_parameters}
+            weights = weights_of_runs(system, now | parameters, self._padded.shape[1])
         if parameters.keys() & self._timetable_parameters:
             self._plan_timetable(values)
+        if weights:
+            self._point_to(*weights)
         if any(self._values[name].ndim < array.ndim for name, array in parameters.items()):
             self._inherited = None
         self._values, changed = values, np.zeros(self.size, bool)
@@ -254,6 +266,7 @@ class Runs(State):
         idle = [event.idle.first for event in self._plan.events.values()]
         if parameters and idle and self.rows[idle].any():
             now = {name: self.read(system.scope.names[name]) for name in values}
+            now |= {start.value[1]: self.read(start) for start in system.starts.values()}
             for row, still in zip(
                 idle, idle_events(system, now, whole=self._whole).values(), strict=True
             ):
@@ -269,22 +282,39 @@ class Runs(State):
     def _begin(self) -> None:
         system = self._system
         self._timetable.check_covers(self.time, self.time)
-        counts = initial_counts(system, self._values, self.time, whole=self._whole)
-        for name, count in (counts | initial_levels(system, self._values, self.time)).items():
+        counts = initial_counts(
+            system, self._values, self.time, whole=self._whole, shares=self._shares
+        )
+        levels = initial_levels(system, self._values, self.time, self._shares)
+        for name, count in (counts | levels).items():
             self._write(system.scope.names[name], count)
+        states = self.rows[self._plan.state_row :][: self._plan.state_count]
+        if any("draw" in getattr(count, "uses", ()) for count in system.initial.values()):
+            self.rows[layout.STATUS, (states < 0).any(axis=0)] = layout.BAD_START
+        starts = {start.value[1]: self._values[name] for name, start in system.starts.items()}
+        for start in system.starts.values():
+            self._write(start, starts[start.value[1]])
         for name, trigger in system.triggers.items():
             self._write(symbol("was", name, trigger.condition.dims), float(not trigger.at_start))
-        for name, idle in idle_events(system, self._values, whole=self._whole).items():
+        for name, idle in idle_events(system, self._values | starts, whole=self._whole).items():
             self.rows[self._plan.events[name].idle.first] = idle
         self.rows[[layout.TIME, layout.CASCADE_START]] = self.time
         self.rows[layout.HANDLED] = self.time - self._rounding()
         self.rows[layout.NEXT_KNOT] = -np.inf
         if self._plan.individuals:
-            states = self.rows[self._plan.state_row :][: self._plan.state_count]
             tracked = self._tables["tracked"].ravel() @ states
-            capacity = _LEAST_CAPACITY + int(tracked.max())
+            capacity = _LEAST_CAPACITY + int(tracked.max(initial=0))
             log_capacity = capacity if self.simulator.line_list else 0
             self.population = Population.empty(self.size, len(states), capacity, log_capacity)
+
+    def _shares(self, draw: Node) -> np.ndarray:
+        """Uniform numbers for a draw in the initial counts, from a stream of its own."""
+        seed, cells = side_seed(self.seed, draw.value[1]), self._plan.rows.cells(draw.dims)
+        words = stream_words(seed, self.numbers, cells).T.reshape(self.size, *self.shape(draw))
+        return ((words >> np.uint64(12)) + 0.5) / 2**52
+
+    def _point_to(self, weights: np.ndarray, addresses: np.ndarray) -> None:
+        self._weights, self._padded[self._plan.slots[WEIGHTS].first] = weights, addresses
 
     def _rows_of(self, nodes: list[Node]) -> np.ndarray:
         rows = [self._plan.rows.of(self._plan.slots[node]).ravel() for node in nodes]
@@ -302,6 +332,7 @@ class Runs(State):
         rank, names = len(system.dims), system.scope.names
         nodes = [*(names[name] for name in (*system.initial, *system.levels)), *self._plan.credits]
         nodes += [names[name] for name, value in self._values.items() if value.ndim > rank]
+        nodes += system.starts.values()
         for name, trigger in system.triggers.items():
             nodes += [symbol(kind, name, trigger.condition.dims) for kind in ("was", "spent")]
             nodes += self._plan.assignments[name]

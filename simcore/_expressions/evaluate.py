@@ -21,7 +21,7 @@ class Evaluator:
     """Evaluates the expressions of one model."""
 
     sizes: Mapping[str, int]
-    matrices: Mapping[str, Matrix]
+    matrices: Mapping[Any, Matrix]
 
     def shape(self, dims: frozenset[str]) -> tuple[int, ...]:
         """The trailing axes of a quantity over `dims`."""
@@ -44,12 +44,6 @@ class Evaluator:
                 return positions.reshape(self.shape(node.dims))
             case "symbol":
                 return np.asarray(lookup(node), dtype=float)
-            case "where":
-                return np.where(args[0] != 0, args[1], args[2])
-            case "lgamma":
-                from scipy.special import gammaln
-
-                return np.where(args[0] > 0, gammaln(args[0]), np.nan)
             case "total":
                 axes = tuple(map(self._axis, node.args[0].dims - node.dims))
                 return self._spread(args[0], node.args[0].dims).sum(axis=axes, keepdims=True)
@@ -60,8 +54,20 @@ class Evaluator:
                 return picked
             case "mix":
                 matrix = self.matrices[node.value]
-                return matrix.times(self._spread(args[0], node.dims), self._axis(matrix.stratum))
-        return np.asarray(getattr(np, node.op)(*args), dtype=float)
+                return matrix.times(
+                    self._spread(args[0], node.dims), self._axis(matrix.stratum), args[1:]
+                )
+        return self.elementwise(node.op, args)
+
+    @staticmethod
+    def elementwise(op: str, args: list[np.ndarray]) -> np.ndarray:
+        if op == "where":
+            return np.where(args[0] != 0, args[1], args[2])
+        if op == "lgamma":
+            from scipy.special import gammaln
+
+            return np.where(args[0] > 0, gammaln(args[0]), np.nan)
+        return np.asarray(getattr(np, op)(*args), dtype=float)
 
     def _spread(self, values: np.ndarray, dims: frozenset[str]) -> np.ndarray:
         return np.broadcast_to(values, np.broadcast_shapes(values.shape, self.shape(dims)))

@@ -5,14 +5,19 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any
 
 from simcore._dates import to_time
 from simcore._errors import InputError, listing, shown, unknown
+from simcore._expressions.computed import is_matrix
 from simcore._expressions.functions import FUNCTIONS, OPERATORS
+from simcore._expressions.matrix import Matrix
+from simcore._expressions.mixing import mixed, side, stratum_of
 from simcore._expressions.parser import Syntax, parse
-from simcore._expressions.tree import STEP, TIME, Node, make, number, walk
+from simcore._expressions.tree import STEP, TIME, Node, make, number, symbol, walk
 
 _BUILT_IN = {"t": TIME, "dt": STEP, "pi": number(math.pi)}
+_ACROSS = ("mix", "total", "row", "column")
 
 # Functions of R, NumPy and spreadsheets that have another name here.
 _CALLED_HERE = {
@@ -23,6 +28,10 @@ _CALLED_HERE = {
     **dict.fromkeys(("plogis", "expit"), "logistic(x)"),
     **dict.fromkeys(("pmin", "minimum"), "min(a, b)"),
     **dict.fromkeys(("pmax", "maximum"), "max(a, b)"),
+    **dict.fromkeys(
+        ("poisson", "binomial", "normal", "lognormal", "uniform"),
+        "a distribution under [draws], and its name here",
+    ),
 }
 
 
@@ -35,6 +44,22 @@ class Scope:
     matrices: dict[str, str] = field(default_factory=dict)  # name to stratum
     start: datetime.date | None = None
     transitions: frozenset[str] = frozenset()  # to explain why they are not among the names
+    derived_matrices: dict[str, Node] = field(default_factory=dict)
+    weights: dict[Any, Matrix] = field(default_factory=dict)  # by the value of a mix
+    changing: frozenset[str] = frozenset()  # schedules, walks and what events set
+
+    def define(self, name: str, expression: object) -> None:
+        """Give a name to an expression, which may be a matrix."""
+        node = (
+            self._resolve(parse(expression))
+            if isinstance(expression, str)
+            else self.read(expression)
+        )
+        if "matrix" in node.uses:
+            stratum_of(node)
+        if is_matrix(node):
+            self.names.pop(name, None)
+        (self.derived_matrices if is_matrix(node) else self.names)[name] = node
 
     def read(self, expression: object) -> Node:
         """Parse and check an expression, given as text or as a number."""
@@ -45,6 +70,17 @@ class Scope:
         raise InputError(f"expected a number or an expression in quotes, not {shown(expression)}.")
 
     def resolve(self, tree: Syntax) -> Node:
+        node = self._resolve(tree)
+        if is_matrix(node):
+            named = (p.value for p in walk([tree], self._reads_own_arguments) if p.kind == "name")
+            name = next((n for n in named if n in {*self.matrices, *self.derived_matrices}), None)
+            raise InputError(
+                f"{f'the matrix {name!r}' if name else 'row() and column()'} can only stand in the "
+                "first argument of mix(), or in a matrix under [derived]."
+            )
+        return node
+
+    def _resolve(self, tree: Syntax) -> Node:
         done: dict[Syntax, Node] = {}
         for piece in walk([tree], stop=self._reads_own_arguments):
             if self._reads_own_arguments(piece):
@@ -56,7 +92,7 @@ class Scope:
     def _reads_own_arguments(self, piece: Syntax) -> bool:
         if piece.kind == "operator":
             return piece.value in ("==", "!=") and any(a.kind == "label" for a in piece.args)
-        return piece.kind == "index" or (piece.kind == "call" and piece.value in ("mix", "total"))
+        return piece.kind == "index" or (piece.kind == "call" and piece.value in _ACROSS)
 
     def _elementwise(self, piece: Syntax, args: list[Node]) -> Node:
         match piece.kind:
@@ -72,9 +108,7 @@ class Scope:
                         f"unknown function {piece.value!r}. Write {_CALLED_HERE[piece.value]}."
                     )
                 if piece.value not in FUNCTIONS:
-                    raise unknown(
-                        "function", piece.value, [*FUNCTIONS, "mix", "total"], strict=True
-                    )
+                    raise unknown("function", piece.value, [*FUNCTIONS, *_ACROSS], strict=True)
                 count, build = FUNCTIONS[piece.value]
                 if piece.keywords or (len(args) != count if count else len(args) < 2):
                     raise InputError(
@@ -90,18 +124,15 @@ class Scope:
 
     def _name(self, name: str) -> Node:
         if name in self.matrices:
-            raise InputError(
-                f"the matrix {name!r} can only be the first argument of mix(), or a move. "
-                "To scale or add matrices, write a * mix(A, x) + b * mix(B, x)."
-            )
-        node = self.names.get(name) or _BUILT_IN.get(name)
+            return symbol("matrix", name, [self.matrices[name]])
+        node = self.derived_matrices.get(name) or self.names.get(name) or _BUILT_IN.get(name)
         if node is None and name in self.transitions:
             raise InputError(
                 f"{name!r} is a transition, whose count only observations can use. For a running "
                 'total, add a compartment that it also feeds, as in to = "I + C".'
             )
         if node is None:
-            raise unknown("name", name, [*self.names, *self.matrices, "t"])
+            raise unknown("name", name, [*self.names, *self.matrices, *self.derived_matrices, "t"])
         return node
 
     def _across_strata(self, piece: Syntax) -> Node:
@@ -114,17 +145,19 @@ class Scope:
             return OPERATORS[piece.value](self.names[stratum], position)
         if piece.keywords:
             raise InputError(f"{piece.value}() takes no named arguments.")
+        if piece.value in ("row", "column"):
+            if len(piece.args) != 1:
+                raise InputError(f"{piece.value}() takes 1 unnamed argument(s).")
+            return side(piece.value, self.resolve(piece.args[0]))
         return self._mix(piece.args) if piece.value == "mix" else self._total(piece.args)
 
     def _mix(self, args: tuple[Syntax, ...]) -> Node:
-        if len(args) != 2 or args[0].kind != "name" or args[0].value not in self.matrices:
+        if len(args) != 2 or not is_matrix(formula := self._resolve(args[0])):
             raise InputError(
-                "write mix(C, x), where C is the name of a parameter declared over the same "
-                f"stratum twice. The model's matrices: {listing(self.matrices) or 'none'}."
+                "write mix(C, x), where C is a parameter declared over the same stratum twice, or "
+                f"an expression of such. The model's matrices: {listing(self.matrices) or 'none'}."
             )
-        operand = self.resolve(args[1])
-        matrix = args[0].value
-        return make("mix", (operand,), matrix, operand.dims | {self.matrices[matrix]})
+        return mixed(formula, self.resolve(args[1]), self.strata, self.changing, self.weights)
 
     def _total(self, args: tuple[Syntax, ...]) -> Node:
         if not args:

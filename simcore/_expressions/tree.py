@@ -10,7 +10,8 @@ from weakref import WeakValueDictionary
 
 T = TypeVar("T")
 
-# Operations that gather from other strata: each is a sparse linear map of its one argument.
+# Operations that gather from other strata: each is a sparse linear map of its first argument.
+# Any further arguments of a mix are the parameters that its weights are worked out from.
 AGGREGATES = ("mix", "total", "pick")
 
 

@@ -18,6 +18,7 @@ from simcore._kernel.layout import (
 )
 from simcore._kernel.memory import Tables, call, shifted
 from simcore._kernel.sum_tree import refresh_above, refresh_all
+from simcore._kernel.weights import first_weights
 
 # A sum is adjusted rather than summed again only while it is at least this share of all the
 # values it has held since. Its relative error then stays below 1e-9, and zero is exactly zero.
@@ -40,9 +41,11 @@ def _enqueue_readers(tables: Tables, row: int, tail: int) -> int:
 def _adjust_sums(frame: Frame, tables: Tables, row: int, change: float, tail: int) -> int:
     for entry in range(tables.summer_start[row], tables.summer_start[row + 1]):
         index = tables.summer[entry]
-        target = tables.sum_row[index]
-        tables.sum_wear[index] += abs(frame[target]) + abs(tables.summer_weight[entry] * change)
-        value = frame[target] + tables.summer_weight[entry] * change
+        target, weight = tables.sum_row[index], tables.summer_weight[entry]
+        if tables.computed_sum and tables.sum_is_computed[index]:
+            weight = first_weights(frame, tables)[int(weight)]
+        tables.sum_wear[index] += abs(frame[target]) + abs(weight * change)
+        value = frame[target] + weight * change
         if not _LEAST_SHARE_OF_WEAR * tables.sum_wear[index] < abs(value) < INF:
             value, tables.sum_wear[index] = sparse_sum(frame, tables, index), 0.0
         frame[target] = value

@@ -59,6 +59,9 @@ def rounding(time: Lanes) -> Lanes:
 
 @kernel
 def sparse_sum(frame: Frame, tables: Tables, index: int) -> Lanes:
+    if tables.computed_sum and tables.sum_is_computed[index]:
+        call(tables.computed_sum, frame, tables, index)
+        return frame[tables.sum_row[index]]
     total = filled(frame, 0.0)
     for entry in range(tables.sum_start[index], tables.sum_start[index + 1]):
         total += tables.sum_weight[entry] * frame[tables.sum_source[entry]]

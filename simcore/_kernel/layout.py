@@ -47,7 +47,7 @@ FIRST_MODEL_ROW = 39
 # Statuses. Those above ENDED are failures.
 RUNNING, ENDED, BAD_RATE, SHORT, UNBOUNDED, BAD_DRAW, BAD_VALUE = range(7)
 ENDLESS, TOO_LONG, TOO_LARGE, STALLED, BAD_BRANCHES, NO_ROOM = range(7, 13)
-BAD_LEVEL, BAD_PLACES = range(13, 15)
+BAD_LEVEL, BAD_PLACES, BAD_START = range(13, 16)
 
 # Programs. Event number e has the program ASSIGNMENTS + e.
 RATES, STEP_RATES, BOUNDS, ARGUMENTS, CONDITIONS, WATCH, UPPER_RATES = range(7)
@@ -101,6 +101,9 @@ FIELDS = {
     **_fields("ints", "program_start step_stage step_first step_last"),
     **_fields("ints", "sum_row sum_start sum_source"),
     **_fields("floats", "sum_weight"),
+    # Sums whose weights are each run's own: their function, the row of addresses, and flags.
+    **_fields("int", "computed_sum weights_row"),
+    **_fields("ints", "sum_is_computed"),
     # The network. A base is a transition in one stratum; its channels are its outcomes.
     **_fields("int", "base_count channel_count source_count"),
     **_fields("ints", "base_flow channel_start channel_base channel_counter channel_probability"),

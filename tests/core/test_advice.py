@@ -45,11 +45,11 @@ def refusal(save, text):
     [
         ("poisson", "betabinomial lognormal nbinomial bbinomial zipoisson truncnormal", "negbin"),
         ("uniform", "invgamma truncnormal halfcauchy logitnormal lnormal betaprime", "weibull"),
-        ("step", "spline nearest loglinear", "linear"),
+        ("step", "cubic nearest loglinear", "linear"),
         ("exact", "sde rk4 multinomial extract", "binomial"),
         ("exp", "asin acos atan asinh erf exp2 expm log1 gamma logsumexp sigmoid", "total"),
         ("hazard", "capacity ceiling rated hazard_ratio", "dwell"),
-        ("between", "period revert", "hold"),
+        ("between", "repeat revert", "hold"),
     ],
 )
 def test_what_does_not_exist_gets_a_list_and_no_guess(save, old, others, listed):
