@@ -13,6 +13,7 @@ from typer.core import TyperCommand, TyperGroup
 
 import simcore
 from simcore.cli import _commands
+from simcore.cli._flags import spelt_out
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 # By the flag that was typed, and the like one that the command has. The parser's own guess would
@@ -84,7 +85,7 @@ def build_app() -> typer.Typer:
     for names in _commands.GROUPS.values():
         for name in names:
             module = import_module(f"{_commands.__name__}.{name.replace('-', '_')}")
-            app.command(name, cls=_Command)(module.command)
+            app.command(name, cls=_Command)(spelt_out(module.command))
     return app
 
 

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from simcore.cli._options import Jobs, Solving
+
 DataArgument = Annotated[Path, typer.Argument(metavar="DATA", help="A CSV or xlsx file.")]
 Algorithm = Annotated[
     str | None,
@@ -26,3 +28,13 @@ Regions = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="The regions to fit alone, with parameters of their own."),
 ]
+
+
+class Fitting(Solving):
+    algorithm: Algorithm = None
+    particles: Particles = None
+    chains: Chains = None
+    iterations: Iterations = None
+    level: Level = 0.95
+    regions: Regions = None
+    jobs: Jobs = None

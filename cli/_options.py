@@ -12,6 +12,7 @@ import typer
 
 from simcore import InputError
 from simcore._inputs import shown
+from simcore.cli._flags import Flags
 
 
 def _option(flag: str, metavar: str | None, text: str) -> Any:
@@ -66,6 +67,40 @@ Scheduler = Annotated[
 Resume = Annotated[bool, _option("--resume", None, "Finish a job that was interrupted.")]
 Overwrite = Annotated[bool, _option("--overwrite", None, "Replace the output if it exists.")]
 Quiet = Annotated[bool, _option("--quiet", None, "Show no progress and no notes.")]
+
+
+class Solving(Flags):
+    """What every command that simulates takes."""
+
+    parameters: Set = None
+    method: Method = None
+    dt: Dt = None
+    t0: T0 = None
+    seed: Seed = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return super().keywords | {"parameters": parse_set(self.parameters)}
+
+
+class Ensemble(Solving):
+    """What settles an ensemble and its file."""
+
+    runs: Runs = None
+    until: Until = None
+    every: Every = None
+    scenarios: Scenarios = None
+    sample: Sample = None
+    record: Record = None
+    tolerance: Tolerance = None
+    max_events: MaxEvents = None
+    out: ResultsOut = None
+    resume: Resume = False
+    overwrite: Overwrite = False
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return super().keywords | {"record": parse_record(self.record)}
 
 
 def parse_set(assignments: Sequence[str] | None) -> dict[str, Any]:

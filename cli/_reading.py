@@ -1,10 +1,7 @@
 """The reading flags, shared by every command that takes a data file."""
 
-import functools
 import inspect
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +9,7 @@ import typer
 
 from simcore import InputError
 from simcore._inputs import listing, shown
+from simcore.cli._flags import Flags
 from simcore.cli._output import note
 
 if TYPE_CHECKING:
@@ -56,18 +54,22 @@ _FLAGS = (
 )
 
 
-@dataclass(frozen=True)
-class Reading:
-    """The reading flags that were given, as keywords of `read_series`."""
+class Reading(Flags):
+    @classmethod
+    def declared(cls) -> list[inspect.Parameter]:
+        return list(_FLAGS)
 
-    options: dict[str, Any]
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """The flags that were given, as keywords of `read_series`."""
+        return _keywords(super().keywords)
 
     @property
     def flags(self) -> dict[str, Any]:
         """The same, by the names of the flags."""
         return {
             "column" if name == "columns" else name.replace("_", "-"): value
-            for name, value in self.options.items()
+            for name, value in self.keywords.items()
         }
 
     def read(self, path: Path) -> "pd.DataFrame":
@@ -76,7 +78,7 @@ class Reading:
 
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            data = read_series(path, **self.options)
+            data = read_series(path, **self.keywords)
         warned = [str(warning.message) for warning in caught]
         for line in _account(data):
             if not any(line.strip() in warning for warning in warned):
@@ -84,21 +86,6 @@ class Reading:
         for warning in caught:
             warnings.warn(warning.message, stacklevel=2)
         return data
-
-
-def with_reading(command: Callable[..., None]) -> Callable[..., None]:
-    """Put the reading flags in place of a command's parameter `reading`, which receives them."""
-
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        flags = {flag.name: arguments.pop(flag.name) for flag in _FLAGS}
-        command(**arguments, reading=Reading(_keywords(flags)))
-
-    own = inspect.signature(command, eval_str=True).parameters
-    parameters = [*(own[name] for name in own if name != "reading"), *_FLAGS]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
 
 
 def _keywords(flags: dict[str, Any]) -> dict[str, Any]:

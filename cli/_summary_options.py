@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from simcore import InputError
+from simcore.cli._flags import Flags
 from simcore.cli._options import parse_record
 
 File = Annotated[Path, Argument(metavar="FILE.h5", help="A results file.")]
@@ -54,6 +55,19 @@ Baseline = Annotated[
     str | None, Option(metavar="SCENARIO", help="The scenario to compare the others with.")
 ]
 Level = Annotated[float, Option(metavar="SHARE", help="The coverage of the intervals.")]
+
+
+class Selection(Flags):
+    """Which results to use, and which of their outcomes."""
+
+    variables: Variables = None
+    outcomes: Outcomes = None
+    scenarios: Scenarios = None
+    strata: Strata = None
+    since: Since = None
+    until: Until = None
+    threshold: Threshold = None
+    level: Level = 0.95
 
 
 def refuse(flags: Mapping[str, object], reason: str) -> None:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         Settings,
         check_settings,
         resolve_settings,
+        settings_among,
     )
     from simcore._declaration.strata import spread
     from simcore._declaration.system import System, initial_only, timetable_parameters

@@ -13,7 +13,7 @@ from typing import Any
 import simcore
 from simcore import InputError, SimcoreWarning
 from simcore._inputs import Time
-from simcore._internals import ModelSource
+from simcore._internals import ModelSource, settings_among
 from simcore.analysis._fitting.cases import WHOLE, check_effort, plan_cases
 from simcore.analysis._fitting.many import fit_cases
 from simcore.analysis._fitting.result import Fit, RegionalFits
@@ -75,7 +75,7 @@ def fit(
         progress: Show progress on standard error.
     """
     effort, jobs = check_effort(level, particles, chains, iterations), check_jobs(jobs)
-    settings = {"method": method, "dt": dt, "t0": t0, "seed": seed}
+    settings = settings_among(locals())
     cases, left_out = plan_cases(model, data, algorithm, effort, parameters, regions, **settings)
     if out is None:
         if resume:

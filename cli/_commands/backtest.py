@@ -5,14 +5,14 @@ import typer
 
 from simcore.cli import _fit_options as fitting
 from simcore.cli import _options as options
-from simcore.cli._reading import Reading, with_reading
+from simcore.cli._reading import Reading
 
 
-@with_reading
 def command(
     model: options.ModelArgument,
     data: fitting.DataArgument,
     reading: Reading,
+    flags: fitting.Fitting,
     origins: Annotated[
         list[str] | None,
         typer.Option(
@@ -24,18 +24,6 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write every forecast's scores.")
     ] = None,
-    algorithm: fitting.Algorithm = None,
-    assignments: options.Set = None,
-    method: options.Method = None,
-    dt: options.Dt = None,
-    t0: options.T0 = None,
-    particles: fitting.Particles = None,
-    chains: fitting.Chains = None,
-    iterations: fitting.Iterations = None,
-    level: fitting.Level = 0.95,
-    regions: fitting.Regions = None,
-    seed: options.Seed = None,
-    jobs: options.Jobs = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Score forecasts from past origins against a flat baseline."""
@@ -43,26 +31,15 @@ def command(
     from simcore.cli._output import check_target, note, show_table
 
     if out is not None:
-        check_target(out, [path for path in (model, data, regions) if path])
+        check_target(out, [path for path in (model, data, flags.regions) if path])
     found = backtest(
         model,
         reading.read(data),
         origins=origins or None,
         horizon=horizon,
         runs=runs,
-        algorithm=algorithm,
-        parameters=options.parse_set(assignments),
-        method=method,
-        dt=dt,
-        t0=t0,
-        particles=particles,
-        chains=chains,
-        iterations=iterations,
-        level=level,
-        regions=regions,
-        seed=seed,
-        jobs=jobs,
         progress=not quiet,
+        **flags.keywords,
     )
     show_table(found.summary)
     if out is not None:

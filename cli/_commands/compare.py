@@ -8,36 +8,20 @@ from simcore.cli._startup import without_dask
 @without_dask()
 def command(
     file: shared.File,
+    chosen: shared.Selection,
     baseline: shared.Baseline = None,
     out: shared.Table = None,
-    variables: shared.Variables = None,
-    outcomes: shared.Outcomes = None,
-    scenarios: shared.Scenarios = None,
-    strata: shared.Strata = None,
-    since: shared.Since = None,
-    until: shared.Until = None,
-    threshold: shared.Threshold = None,
-    level: shared.Level = 0.95,
 ) -> None:
     """Compare scenarios with a baseline: differences and ratios."""
     from simcore.analysis import compare
 
     if out:
         check_target(out, [file])
-    table = compare(
-        file,
-        baseline,
-        variables=variables,
-        outcomes=outcomes,
-        scenarios=scenarios,
-        strata=strata or (),
-        since=since,
-        until=until,
-        threshold=threshold,
-        level=level,
-    )
+    options = chosen.keywords
+    options["strata"] = chosen.strata or ()
+    table = compare(file, baseline, **options)
     show_table(table, out)
     note(
-        f"estimate compares the means, and mc_error is its standard error. {100 * level:g}% of "
-        "the pairs of runs lie between lower and upper."
+        "estimate compares the means, and mc_error is its standard error. "
+        f"{100 * chosen.level:g}% of the pairs of runs lie between lower and upper."
     )

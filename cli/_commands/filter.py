@@ -5,32 +5,22 @@ import typer
 
 from simcore.cli._filter_options import Algorithm, Data, Particles, Rounding, Update
 from simcore.cli._options import (
-    T0,
-    Dt,
-    Method,
     ModelArgument,
     Record,
-    Seed,
-    Set,
+    Solving,
     parse_record,
-    parse_set,
 )
 from simcore.cli._output import check_target, show_table
-from simcore.cli._reading import Reading, with_reading
+from simcore.cli._reading import Reading
 
 
-@with_reading
 def command(
     model: ModelArgument,
     data: Data,
     reading: Reading,
+    solving: Solving,
     algorithm: Algorithm = "particle",
     particles: Particles = 1000,
-    seed: Seed = None,
-    method: Method = None,
-    dt: Dt = None,
-    t0: T0 = None,
-    set: Set = None,
     record: Record = None,
     update: Update = None,
     rounding: Rounding = None,
@@ -56,8 +46,7 @@ def command(
             check_target(target, [Path(model), data])
     if out and states and out.resolve() == states.resolve():
         raise InputError("--out and --states name the same file. Give each its own.")
-    options |= {"particles": particles, "seed": seed, "method": method, "dt": dt, "t0": t0}
-    options |= {"parameters": parse_set(set), "record": parse_record(record)}
+    options |= {"particles": particles, "record": parse_record(record), **solving.keywords}
     result = filters[algorithm](load_model(model), reading.read(data), **options)
     print(result)
     if out:

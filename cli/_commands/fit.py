@@ -5,29 +5,17 @@ import typer
 
 from simcore.cli import _fit_options as fitting
 from simcore.cli import _options as options
-from simcore.cli._reading import Reading, with_reading
+from simcore.cli._reading import Reading
 
 
-@with_reading
 def command(
     model: options.ModelArgument,
     data: fitting.DataArgument,
     reading: Reading,
-    algorithm: fitting.Algorithm = None,
+    flags: fitting.Fitting,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.h5", help="Store the fit, to forecast or plot it.")
     ] = None,
-    assignments: options.Set = None,
-    method: options.Method = None,
-    dt: options.Dt = None,
-    t0: options.T0 = None,
-    particles: fitting.Particles = None,
-    chains: fitting.Chains = None,
-    iterations: fitting.Iterations = None,
-    level: fitting.Level = 0.95,
-    regions: fitting.Regions = None,
-    seed: options.Seed = None,
-    jobs: options.Jobs = None,
     resume: options.Resume = False,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
@@ -42,22 +30,11 @@ def command(
         found = fit(
             model,
             reading.read(data),
-            algorithm=algorithm,
-            parameters=options.parse_set(assignments),
-            method=method,
-            dt=dt,
-            t0=t0,
-            particles=particles,
-            chains=chains,
-            iterations=iterations,
-            level=level,
-            regions=regions,
-            seed=seed,
-            jobs=jobs,
             out=out,
             resume=resume,
             overwrite=overwrite,
             progress=not quiet,
+            **flags.keywords,
         )
     except KeyboardInterrupt:
         if out is not None:

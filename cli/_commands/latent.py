@@ -9,13 +9,12 @@ from simcore import InputError
 from simcore._inputs import located
 from simcore.cli import _estimator_options as shared
 from simcore.cli._output import note, show_table
-from simcore.cli._reading import Reading, with_reading
+from simcore.cli._reading import Reading
 from simcore.cli._summary_options import Level, refuse
 
 _DAILY = ("data", "counts", "expected", "infections", "active")
 
 
-@with_reading
 def command(
     data: shared.Data,
     reading: Reading,
@@ -71,13 +70,15 @@ def command(
     from simcore.analysis import fit_latent_infections
 
     shared.check_outputs(data, plot, out)
-    options = dict(reading.options)
+    options = reading.keywords
     repairs = {name: options.get(name) for name in ("falling", "backlog")}
     if beds:
         refuse(repairs, "cannot go with --beds, which needs the numbers as they were published.")
     # Unless the reader is told how, the estimator takes the differences, after converting beds.
-    cumulative = not any(repairs.values()) and options.pop("cumulative", False)
-    counts = Reading(options).read(data)
+    cumulative = not any(repairs.values()) and options["cumulative"]
+    counts = (Reading(**vars(reading) | {"cumulative": False}) if cumulative else reading).read(
+        data
+    )
     if cumulative:
         note("  Taken as running totals: the first and any gap are unobserved; a fall is zero.")
     with located(data):

@@ -7,11 +7,10 @@ from typer import Option
 
 from simcore.cli import _summary_options as shared
 from simcore.cli._output import check_target, note
-from simcore.cli._reading import Reading, with_reading
+from simcore.cli._reading import Reading
 from simcore.cli._startup import without_dask
 
 
-@with_reading
 @without_dask()
 def command(
     file: shared.FileOrFit,

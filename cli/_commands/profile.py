@@ -7,9 +7,14 @@ import typer
 from simcore import InputError
 from simcore._inputs import shown
 from simcore.cli._filter_options import Algorithm, Data, Particles, Rounding, Update
-from simcore.cli._options import T0, Dt, Jobs, Method, ModelArgument, Quiet, Seed, Set, parse_set
+from simcore.cli._options import (
+    Jobs,
+    ModelArgument,
+    Quiet,
+    Solving,
+)
 from simcore.cli._output import check_target, note, show_table
-from simcore.cli._reading import Reading, with_reading
+from simcore.cli._reading import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,11 +22,11 @@ if TYPE_CHECKING:
     from simcore import Model
 
 
-@with_reading
 def command(
     model: ModelArgument,
     data: Data,
     reading: Reading,
+    solving: Solving,
     parameter: Annotated[str, typer.Option(metavar="NAME", help="The parameter to profile.")],
     values: Annotated[
         str, typer.Option(metavar="GRID", help="FIRST:LAST:STEP, or numbers between commas.")
@@ -41,11 +46,6 @@ def command(
     ] = False,
     algorithm: Algorithm = "enkf",
     particles: Particles = 100,
-    seed: Seed = None,
-    method: Method = None,
-    dt: Dt = None,
-    t0: T0 = None,
-    set: Set = None,
     update: Update = None,
     rounding: Rounding = None,
     jobs: Jobs = None,
@@ -73,15 +73,11 @@ def command(
         first_report=first_report,
         algorithm=algorithm,
         particles=particles,
-        seed=seed,
-        method=method,
-        dt=dt,
-        parameters=parse_set(set),
-        t0=t0,
         update=update,
         rounding=rounding,
         jobs=jobs,
         progress=not quiet,
+        **solving.keywords,
     )
     table = profile[["estimate", "overall"]].to_dataframe()
     scored = profile["log_likelihood"].notnull().any("value").to_series()

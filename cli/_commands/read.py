@@ -6,10 +6,9 @@ from typing import Annotated
 import typer
 
 from simcore.cli._output import check_target, note, show_table
-from simcore.cli._reading import Reading, with_reading
+from simcore.cli._reading import Reading
 
 
-@with_reading
 def command(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A CSV or xlsx file.")],
     reading: Reading,

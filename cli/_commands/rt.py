@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from simcore.cli._output import check_target, note, show_table
-from simcore.cli._reading import Reading, with_reading
+from simcore.cli._reading import Reading
 
 _MEANINGS = {
     "no sources": "no earlier case could have caused these, so there is no estimate",
@@ -17,7 +17,6 @@ _MEANINGS = {
 }
 
 
-@with_reading
 def command(
     data: Annotated[
         Path,

@@ -15,23 +15,8 @@ from simcore.cli._startup import without_dask
 
 def command(
     model: options.EnsembleArgument,
-    runs: options.Runs = None,
-    seed: options.Seed = None,
-    until: options.Until = None,
-    every: options.Every = None,
-    method: options.Method = None,
-    dt: options.Dt = None,
-    assignments: options.Set = None,
-    scenarios: options.Scenarios = None,
-    sample: options.Sample = None,
-    record: options.Record = None,
-    t0: options.T0 = None,
-    tolerance: options.Tolerance = None,
-    max_events: options.MaxEvents = None,
+    flags: options.Ensemble,
     jobs: options.Jobs = None,
-    out: options.ResultsOut = None,
-    resume: options.Resume = False,
-    overwrite: options.Overwrite = False,
     shard: Annotated[
         str | None,
         typer.Option(metavar="I/N", help="Do only share I of N, from 0, for `simcore merge`."),
@@ -44,25 +29,7 @@ def command(
     from simcore.runners._jobs.job import plan_job, run_job
 
     began = time.perf_counter()
-    job = plan_job(
-        model,
-        out,
-        parameters=options.parse_set(assignments),
-        scenarios=scenarios,
-        sample=sample,
-        resume=resume,
-        overwrite=overwrite,
-        runs=runs,
-        seed=seed,
-        until=until,
-        every=every,
-        method=method,
-        dt=dt,
-        record=options.parse_record(record),
-        t0=t0,
-        tolerance=tolerance,
-        max_events=max_events,
-    )
+    job = plan_job(model, **flags.keywords)
     with _stopping_cleanly(job.target):
         request = run_job(job, jobs=jobs, shard=shard, scheduler=scheduler, progress=not quiet)
     if request is None:

@@ -1,6 +1,6 @@
 """simcore summarize"""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -14,12 +14,9 @@ from simcore.cli._startup import without_dask
 @without_dask()
 def command(
     file: shared.File,
+    chosen: shared.Selection,
     out: shared.Table = None,
-    variables: shared.Variables = None,
-    scenarios: shared.Scenarios = None,
-    strata: shared.Strata = None,
     total: Annotated[bool, typer.Option("--total", help="Total all the strata.")] = False,
-    level: shared.Level = 0.95,
     dates: Annotated[bool, typer.Option("--dates", help="Add a column of dates.")] = False,
     whole_runs: Annotated[
         bool, typer.Option("--outcomes", help="Give outcomes of whole runs, such as peaks.")
@@ -31,22 +28,19 @@ def command(
             help="Give partial rank correlations of outcomes with the sampled parameters.",
         ),
     ] = False,
-    outcomes: shared.Outcomes = None,
-    since: shared.Since = None,
-    until: shared.Until = None,
-    threshold: shared.Threshold = None,
 ) -> None:
     """Give each variable's mean, median and interval over time."""
     from simcore import analysis
 
     if out:
         check_target(out, [file])
-    if total and strata:
+    if total and chosen.strata:
         raise InputError("give --total or --strata, not both.")
-    options: dict[str, Any] = {"variables": variables, "scenarios": scenarios, "level": level}
+    options = chosen.keywords
+    outcomes, strata = options.pop("outcomes"), options.pop("strata")
     if total or strata:
         options["strata"] = strata or ()
-    window: dict[str, Any] = {"since": since, "until": until, "threshold": threshold}
+    window = {name: options.pop(name) for name in ("since", "until", "threshold")}
     if not (whole_runs or sensitivity or outcomes):
         shared.refuse(window, "applies to outcomes. Add --outcomes.")
         return show_table(analysis.summarize(file, dates=dates, **options), out)

@@ -10,11 +10,10 @@ from simcore._inputs import located, shown
 from simcore.cli import _estimator_options as shared
 from simcore.cli._options import Jobs, Seed
 from simcore.cli._output import show_table
-from simcore.cli._reading import Reading, with_reading
+from simcore.cli._reading import Reading
 from simcore.cli._summary_options import Level
 
 
-@with_reading
 def command(
     data: shared.Data,
     reading: Reading,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simcore._inputs import Time
-from simcore._internals import ModelSource
+from simcore._internals import ModelSource, settings_among
 from simcore.runners._jobs.job import plan_job, run_job
 from simcore.runners._scenarios.scenario import ScenarioSource
 from simcore.runners._store.results import open_results
@@ -75,17 +75,7 @@ def run_ensemble(
         sample=sample,
         resume=resume,
         overwrite=overwrite,
-        runs=runs,
-        seed=seed,
-        until=until,
-        every=every,
-        times=times,
-        method=method,
-        dt=dt,
-        record=record,
-        t0=t0,
-        tolerance=tolerance,
-        max_events=max_events,
+        **settings_among(locals()),
     )
     run_job(job, jobs=jobs, shard=shard, scheduler=scheduler, progress=progress)
     if shard is None:

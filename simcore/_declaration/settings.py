@@ -67,6 +67,13 @@ class Settings:
         return np.append(grid, self.until)
 
 
+def settings_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a function's `locals()` that are settings."""
+    return {
+        field.name: arguments[field.name] for field in fields(Settings) if field.name in arguments
+    }
+
+
 def check_settings(given: Mapping[str, Any], start: datetime.date | None) -> dict[str, Any]:
     """Check each setting by itself, dropping those that are None."""
     checked: dict[str, Any] = {}

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simcore._dates import Time, to_dates
-from simcore._declaration.settings import Settings, resolve_settings
+from simcore._declaration.settings import Settings, resolve_settings, settings_among
 from simcore._engine.block import Block
 from simcore._engine.memory import check_fits_memory
 from simcore._engine.outputs import Output, choose_outputs, coordinates, output_bytes, record_runs
@@ -118,21 +118,7 @@ def simulate(
     """
     import xarray as xr
 
-    model, settings = prepare(
-        model,
-        parameters,
-        until=until,
-        every=every,
-        times=times,
-        runs=runs,
-        seed=seed,
-        method=method,
-        dt=dt,
-        record=record,
-        t0=t0,
-        tolerance=tolerance,
-        max_events=max_events,
-    )
+    model, settings = prepare(model, parameters, **settings_among(locals()))
     simulator, outputs, labels = _made_ready(model, replace(settings, seed=0))
     moments, numbers = labels.variables["time"].values, np.arange(settings.runs)
     arrays = record_runs(simulator, outputs, moments, numbers, settings.seed)
@@ -172,8 +158,7 @@ def start(
     model = load_model(model)
     each = {n: v for n, v in (parameters or {}).items() if has_axis_of_runs(model, n, v)}
     shared = {name: value for name, value in (parameters or {}).items() if name not in each}
-    given = {"runs": runs, "seed": seed, "t0": t0, "tolerance": tolerance, "max_events": max_events}
-    model, settings = prepare(model, shared, method=method, dt=dt, **given)
+    model, settings = prepare(model, shared, **settings_among(locals()))
     simulator = Simulator(model, settings)
     check_fits_memory(16 * simulator.plan.kept_end * settings.runs, "the runs", "Use fewer.")
     begun = Runs(simulator, settings.runs, settings.seed, each)
@@ -204,8 +189,7 @@ def line_list(
     """
     import pandas as pd
 
-    given = {"until": until, "runs": runs, "seed": seed, "t0": t0, "max_events": max_events}
-    model, settings = prepare(model, parameters, method="exact", **given)
+    model, settings = prepare(model, parameters, method="exact", **settings_among(locals()))
     simulator, logs = Simulator(model, settings, line_list=True), []
     for number in range(settings.runs):
         block = Block(simulator, [number], settings.seed)
