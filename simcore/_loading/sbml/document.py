@@ -106,11 +106,6 @@ def _refuse_constructs(model: Any) -> None:
     for rule in model.getListOfRules():
         if rule.isAlgebraic():
             raise unsupported(f"line {rule.getLine()}: an algebraic rule")
-        if rule.isRate():
-            raise unsupported(
-                f"the rate rule for {rule.getVariable()!r}",
-                "Write it as a reversible reaction that makes a species.",
-            )
     for constraint in model.getListOfConstraints():
         raise unsupported(f"line {constraint.getLine()}: a constraint", "Remove it.")
     for owner in (model, *model.getListOfSpecies()):
@@ -130,9 +125,10 @@ def _refuse_constructs(model: Any) -> None:
         *model.getListOfReactions(),
         *model.getListOfFunctionDefinitions(),
     ]
-    defined = [rule.getVariable() for rule in model.getListOfRules()]
+    ruled = [rule.getVariable() for rule in model.getListOfRules()]
+    defined = [rule.getVariable() for rule in model.getListOfRules() if not rule.isRate()]
     defined += [each.getSymbol() for each in model.getListOfInitialAssignments()]
-    for names in ([each.getId() for each in named], defined):
+    for names in ([each.getId() for each in named], ruled, defined):
         for name, count in Counter(names).items():
             if count > 1:
                 raise InputError(f"{name!r} is defined more than once.")

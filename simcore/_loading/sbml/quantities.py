@@ -14,7 +14,7 @@ _RESERVED_IN_RESULTS = ("scenario", "run", "time", "date")
 
 
 class Quantities:
-    """Fills the sections `compartments`, `parameters` and `derived` of a declaration.
+    """Fills the sections `compartments`, `levels`, `parameters` and `derived` of a declaration.
 
     A species is stored as an amount. In mathematics its id is a concentration, unless it has only
     substance units.
@@ -22,11 +22,14 @@ class Quantities:
 
     def __init__(self, model: Any) -> None:
         self.compartments: dict[str, float | str] = {}
+        self.levels: dict[str, dict[str, float | str]] = {}
         self.parameters: dict[str, float] = {}
         self.derived: dict[str, str] = {}
         self.species = _by_id(model.getListOfSpecies())
         self.reactions = _by_id(model.getListOfReactions())
-        self.rules = {rule.getVariable(): rule.getMath() for rule in model.getListOfRules()}
+        rules = list(model.getListOfRules())
+        self.rules = {rule.getVariable(): rule.getMath() for rule in rules if not rule.isRate()}
+        self.rate_rules = {rule.getVariable(): rule.getMath() for rule in rules if rule.isRate()}
         self._sizes = _by_id(model.getListOfCompartments())
         self._all = {**self.species, **self._sizes, **_by_id(model.getListOfParameters())}
         self._assigned = {a.getSymbol(): a.getMath() for a in model.getListOfInitialAssignments()}
@@ -46,7 +49,9 @@ class Quantities:
         self._names = {id: self._rename(id) for id in (*self._all, *self.reactions)}
         self._made: dict[tuple[str, str], str] = {}
         self._switches: dict[str, tuple[str, str]] = {}
-        for id in sorted({*self.rules, *self._assigned, *self._set_by_events} - self._all.keys()):
+        self._concentrations: dict[str, str] = {}
+        self._changing = {*self.rules, *self.rate_rules, *self._set_by_events}
+        for id in sorted({*self._changing, *self._assigned} - self._all.keys()):
             if id in self._stoichiometries:
                 raise unsupported(f"the variable stoichiometry {id!r}")
             raise unknown("species, parameter or compartment", id, self._all)
@@ -73,7 +78,7 @@ class Quantities:
         species = self.species[id]
         if species.getBoundaryCondition():
             return False
-        if species.getConstant() or id in self.rules:
+        if species.getConstant() or id in self.rules or id in self.rate_rules:
             raise InputError(
                 f"the species {id!r} is constant or follows a rule, so a reaction cannot change "
                 'it. Give it boundaryCondition="true".'
@@ -107,13 +112,15 @@ class Quantities:
             raise InputError(f"it sets {id!r}, which is constant or follows a rule.")
         if self._size_of(id) in alongside:
             raise unsupported(f"setting both the concentration {id!r} and its compartment's size")
+        if id in self._concentrations:
+            return {self._concentrations[id]: self.write(tree).text}
         value = self._amount(id, self.write(tree), False).text
         if id in self._switches:
             return dict(zip(self._switches[id], ("1", value), strict=True))
         return {self.name(id): value}
 
     def _rename(self, id: str) -> str:
-        recorded = id in self.species or id in self.rules or id in self.reactions
+        recorded = id in {*self.species, *self.rules, *self.rate_rules, *self.reactions}
         if id not in _RESERVED and not (recorded and id in _RESERVED_IN_RESULTS):
             return id
         name = self.fresh(f"{id}_")
@@ -124,6 +131,9 @@ class Quantities:
         name, species = self.name(id), self.species.get(id)
         if id in self.rules:
             self.derived[name] = self._amount(id, self.write(self.rules[id]), False).text
+            return
+        if id in self.rate_rules:
+            self._declare_level(id)
             return
         if not (species or id in self._assigned or id in self._set_by_events or self._given(id)):
             return  # a size or a value that is left out matters only if it is used
@@ -145,6 +155,27 @@ class Quantities:
             self.parameters[name] = start
         else:
             self.derived[name] = start
+
+    def _declare_level(self, id: str) -> None:
+        """The rule of a concentration gives the change of that, and not of the amount."""
+        if self._all[id].getConstant():
+            raise InputError("it is constant, but has a rate rule.")
+        name, size, change = self.name(id), self._size_of(id), self.write(self.rate_rules[id])
+        if size in self.rules:
+            # How fast that size changes is not known, so the amount is derived.
+            own = self._concentrations[id] = self.fresh(f"{id}_concentration")
+            self.levels[own] = {"value": self._meaning(id, True).text, "change": change.text}
+            self.derived[name] = self._amount(id, Text(own), False).text
+            return
+        change = self._amount(id, change, False)
+        if size in self.rate_rules:
+            swelling = infix("*", self._meaning(id, False), self.write(self.rate_rules[size]))
+            change = infix("+", change, swelling)
+        start = self._start(id)
+        self.levels[name] = {
+            "value": self._made.get((id, " initial"), start),
+            "change": change.text,
+        }
 
     def _given(self, id: str) -> bool:
         return self._all[id].isSetSize() if id in self._sizes else self._all[id].isSetValue()
@@ -171,7 +202,7 @@ class Quantities:
 
     def _initial(self, id: str) -> Text:
         """A name for the stored value at time 0."""
-        if not (id in self.species or id in self.rules or id in self._set_by_events):
+        if not (id in self.species or id in self._changing):
             return Text(self.name(id))
         if (id, " initial") not in self._made:
             name = self._made[id, " initial"] = self.fresh(f"{id}_initial")
@@ -181,6 +212,8 @@ class Quantities:
                 self.derived[name] = start
             if self.name(id) in self.compartments:
                 self.compartments[self.name(id)] = name
+            if self.name(id) in self.levels:
+                self.levels[self.name(id)]["value"] = name
         return Text(self._made[id, " initial"])
 
     def _meaning(self, id: str, initially: bool) -> Text:
@@ -193,8 +226,8 @@ class Quantities:
             return Text(self._made[key])
         if id not in self._all:
             raise unknown("id", id, [*self._all, *self.reactions])
-        defined = any(id in each for each in (self.species, self.rules, self._assigned))
-        if not (defined or self._given(id) or id in self._set_by_events or id in self.parameters):
+        defined = any(id in each for each in (self.species, self._changing, self._assigned))
+        if not (defined or self._given(id) or id in self.parameters):
             self.parameters[self.name(id)] = float(self._start(id))
         stored = self._initial(id) if initially else Text(self.name(id))
         size = self._size_of(id)

@@ -8,7 +8,7 @@ from typing import Any
 import libsbml
 
 from simcore._declaration.events import Event
-from simcore._declaration.initial import initial_counts
+from simcore._declaration.initial import initial_counts, initial_levels
 from simcore._declaration.transitions import Transition
 from simcore._errors import InputError, located
 from simcore._expressions.tree import Node, symbols, walk
@@ -31,12 +31,13 @@ def translate(source: Any, default_name: str) -> Model:
             if event := _event(original, quantities):
                 name = quantities.fresh(original.getId() or "event")
                 events[name], originals[name] = event, original
-    if not quantities.compartments:
-        raise InputError("the model has no species whose amount is counted.")
-    recorded = map(quantities.name, {**quantities.species, **quantities.rules})
+    if not (quantities.compartments or quantities.levels):
+        raise InputError("the model has no species whose amount is counted, and no rate rule.")
+    recorded = map(quantities.name, quantities.species | quantities.rules | quantities.rate_rules)
     model = Model(
         quantities.compartments,
         transitions,
+        levels=quantities.levels,
         parameters=quantities.parameters,
         derived=quantities.derived,
         events=events,
@@ -105,6 +106,7 @@ def _runs_both_ways(name: str, model: Model) -> bool:
     if _is_net_rate(rate):
         return True
     start = system.values | initial_counts(system, system.values, 0.0, whole=False)
+    start |= initial_levels(system, system.values, 0.0)
     return bool(system.evaluator(rate, lambda node: start.get(node.value[1], 0.0)) < 0)
 
 

@@ -272,7 +272,15 @@ COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (document(Rules=rule("X", "1", "rateRule")), "rate rule for 'X'"),
+        (document(Rules=rule("X", "1", "rateRule") + rule("X", "1")), "'X' is defined more than"),
+        (
+            document(Rules=rule("X", "1", "rateRule"), Reactions=reaction("r", {"X": 1}, {}, "1")),
+            "follows a rule",
+        ),
+        (
+            document(Species=species("X", constant=True), Rules=rule("X", "1", "rateRule")),
+            "constant, but has a rate rule",
+        ),
         (document(Rules=f"<algebraicRule>{mathml('X')}</algebraicRule>"), "algebraic rule"),
         (document(Constraints=f"<constraint>{mathml('X > 1')}</constraint>"), "constraint"),
         (document(Events=event("true", X="1", extra=f"<delay>{mathml('1')}</delay>")), "delay"),
@@ -430,3 +438,59 @@ def test_the_commands_take_the_method_that_the_refusal_names(tmp_path, capsys, s
     assert cli(*run, "--method", "ode")[0] == 0
     with open_results(tmp_path / "r.h5") as results:
         assert results.X.values.ravel()[-1] == close(1 + (float(start) - 1) / math.e)
+
+
+def by_day(model, **settings):
+    return simulate(model, **{"method": "ode", "until": 3, **settings}).isel(run=0)
+
+
+def test_rate_rules_alone_make_a_model(load):
+    model = load(
+        Species=[],
+        Parameters=[parameter("x", 1), parameter("v"), parameter("w", 2), parameter("twice")],
+        InitialAssignments=[initially("v", "w * x"), initially("twice", "2 * v")],
+        Rules=[rule("x", "v", "rateRule"), rule("v", "-w^2 * x + 0 * twice", "rateRule")],
+    )
+    for method in ("ode", "tau"):
+        found = by_day(model, method=method, parameters={"x_initial": 3})
+        angle = 2 * found.time.values
+        np.testing.assert_allclose(found.x, 3 * (np.cos(angle) + np.sin(angle)), rtol=1e-5)
+    with pytest.raises(InputError, match=r"levels.x: the method 'exact'"):
+        simulate(model, until=1)
+
+
+@pytest.mark.parametrize(
+    ("size", "volumes"),
+    [
+        ("", [2, 2, 2, 2]),
+        (rule("cell", "1", "rateRule"), [2, 3, 4, 5]),
+        (rule("cell", "2 + time^2"), [2, 3, 6, 11]),
+    ],
+)
+def test_the_rate_rule_of_a_concentration_in_a_compartment_that_grows(load, size, volumes):
+    model = load(
+        Species=[
+            species("C", 'initialConcentration="5"', amount=False),
+            species("A", 'initialAmount="0.5"', boundary=True),
+            species("D", 'initialConcentration="5"', amount=False),
+        ],
+        Rules=[rule("C", "-C", "rateRule"), rule("A", "D * cell", "rateRule"), size],
+        Events=event("time >= 1.5", C="C + 1"),
+    )
+    found, time = by_day(model), np.arange(4)
+    concentration = 5 * np.exp(-time) + (time > 1.5) * np.exp(1.5 - time)
+    np.testing.assert_allclose(found.C, concentration * volumes, rtol=1e-6)
+    np.testing.assert_allclose(found.A, 0.5 + 10 * time, rtol=1e-6)
+    np.testing.assert_allclose(found.D, 10)
+
+
+def test_a_rate_rule_drives_a_random_reaction(load):
+    model = load(
+        Parameters=parameter("k", 0.1),
+        Rules=rule("k", "0.2", "rateRule"),
+        Reactions=reaction("decay", {"X": 1}, {}, "k * X", reversible="true"),
+    )
+    left = np.exp(-0.1 * 3 - 0.1 * 3**2)
+    assert by_day(model).X[-1] == pytest.approx(100 * left, rel=1e-6)
+    runs = simulate(model, method="tau", until=3, runs=400, seed=1)
+    assert_mean(runs.X[:, -1], 100 * left, variance=100 * left * (1 - left))
