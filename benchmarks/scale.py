@@ -12,7 +12,15 @@ import tempfile
 import time
 from pathlib import Path
 
-PARTS = ("memory", "streaming", "workers")
+PARTS = ("memory", "strata", "streaming", "workers")
+COUNTRY = """
+simulation = {{ until = 365, method = "binomial", dt = 1, record = ["I", "infection"] }}
+strata = {{ region = {regions}, age = 9 }}
+compartments = {{ S = 20000, I = 2 }}
+[transitions]
+infection = {{ from = "S", to = "I", hazard = "total(I, age) / 7e5", infection = true }}
+recovery = {{ from = "I", hazard = 0.2 }}
+"""
 
 
 def start(*arguments):
@@ -27,11 +35,17 @@ def run(model, runs, out, *flags):
 
 def finish(process):
     """Wait for a command. Return the peak memory, in MB, of the largest of it and its workers."""
+    return cost(process)[0]
+
+
+def cost(process):
+    """The same, and the seconds of processor time."""
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
-    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return megabytes, usage.ru_utime + usage.ru_stime
 
 
 def memory(folder, scale, repeats):
@@ -47,6 +61,22 @@ def memory(folder, scale, repeats):
             "< 600 MB",
         )
     yield "Peak memory, for ten times the runs", f"{peaks[1] / peaks[0]:.2f}x", "<= 1.25x"
+
+
+def strata(folder, scale, repeats):
+    model, runs, sizes = folder / "country.toml", int(100 * scale), (40, 400)
+    for regions in sizes:
+        model.write_text(COUNTRY.format(regions=regions))
+        finish(run(model, runs, folder / f"{regions}.h5", "--jobs=1"))
+    whole = f"{8 * 2 * runs * 366 * 9 * sizes[1] / 1e6:,.0f} MB"
+    yield f"400 regions by 9 ages, {runs:,} runs of a year: size if loaded whole", whole, ""
+    for flags in ("--total", "--strata age", "--strata region", "--outcomes --strata region"):
+        (_, few), (peak, many) = (
+            cost(start("summarize", folder / f"{regions}.h5", *flags.split())) for regions in sizes
+        )
+        figure = f"{peak:.0f} MB, {many:.1f} s, {many / few:.1f}x"
+        label = f"`summarize {flags}`: memory, CPU time, and that against 40 regions"
+        yield label, figure, "< 600 MB, <= 10x"
 
 
 def workers(folder, scale, repeats):
@@ -87,13 +117,13 @@ def streaming(folder, scale, repeats):
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=PARTS, help="measure one of the three")
+    parser.add_argument("--only", choices=PARTS, help="measure one of these")
     parser.add_argument("--scale", type=float, default=1, help="multiply the numbers of runs")
     parser.add_argument("--repeats", type=int, default=3, help="pairs behind each median")
     options = parser.parse_args(arguments)
     print("| Measure | Result | Target |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        for part in (memory, workers, streaming):
+        for part in (memory, strata, workers, streaming):
             if options.only in (None, part.__name__):
                 for row in part(Path(folder), options.scale, options.repeats):
                     print("| " + " | ".join(row) + " |", flush=True)

@@ -22,14 +22,12 @@ from simcore._internals import Observation, counts_from
 from simcore.analysis._ensembles.groups import groups_of
 from simcore.runners._store.request import Request
 from simcore.runners._store.results import open_results, request_of
+from simcore.runners._store.totals import AXES, chunks_of, stretches, summed
 
 Results = xr.Dataset | str | os.PathLike[str]
 Names = str | Sequence[str]
 
-# How many values are held at once. It bounds memory, and has no effect on any result.
-SLAB_VALUES = 2**20
 TOTALLED = "all"
-_AXES = ("scenario", "run", "time")
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,10 @@ class Variable:
     def is_count(self) -> bool:
         """Whether each value covers the interval since the previous time."""
         return self.kind in ("transition", "event")
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.strata.values()))
 
     @property
     def cells(self) -> list[dict[str, str]]:
@@ -72,7 +74,7 @@ class Ensemble:
         self.times: np.ndarray = dataset["time"].values
         dated = "date" in dataset.coords and dataset["date"].dims == ("time",)
         self.dates: np.ndarray | None = dataset["date"].values if dated else None
-        dims = [str(dim) for name in self.names for dim in dataset[name].dims if dim not in _AXES]
+        dims = [str(dim) for name in self.names for dim in dataset[name].dims if dim not in AXES]
         self.strata = {dim: tuple(map(str, dataset[dim].values)) for dim in dict.fromkeys(dims)}
 
     @cached_property
@@ -203,11 +205,7 @@ class Ensemble:
         return index
 
     def chunks(self, variable: Variable) -> dict[str, int]:
-        """The size of a file's chunks in each dimension. Each should be unpacked only once."""
-        array = self.dataset.variables[variable.name]
-        sizes = array.encoding.get("chunksizes") or ()
-        by_position: Any = zip(array.dims, sizes, strict=True) if len(sizes) == array.ndim else ()
-        return dict(array.encoding.get("preferred_chunks") or by_position)
+        return chunks_of(self.dataset.variables[variable.name])
 
     def batches(
         self, variable: Variable, scenario: str, region: Mapping[str, slice] | None = None
@@ -216,20 +214,18 @@ class Ensemble:
         array = self.dataset.variables[variable.name].isel(region or {})
         if "scenario" in array.dims:
             array = array.isel(scenario=self.scenarios.index(scenario))
-        chunk = self.chunks(variable).get("run", 1)
-        size = chunk * max(1, SLAB_VALUES // (array.size // self.runs * chunk))
-        totalled = [dim for dim in array.dims if dim not in (*_AXES, *variable.strata)]
-        order = [array.dims.index(dim) for dim in ("run", "time", *variable.strata, *totalled)]
-        cells = math.prod(array.sizes[stratum] for stratum in variable.strata)
-        for first in range(0, self.runs, size):
+        totalled = [str(dim) for dim in array.dims if dim not in (*AXES, *variable.strata)]
+        kept = [dim for dim in array.dims if dim not in totalled]
+        order = [kept.index(dim) for dim in ("run", "time", *variable.strata)]
+        each_run = math.prod(array.sizes[dim] for dim in ("time", *variable.strata))
+        for runs in stretches(self.runs, self.chunks(variable).get("run", 1), each_run):
             try:
-                values = array.isel(run=slice(first, first + size)).values.transpose(order)
+                values = summed(array.isel(run=runs), totalled).transpose(order)
             except OSError as error:
                 raise InputError(
                     f"{variable.name} cannot be read ({error}). Copy the file again, or rerun it."
                 ) from None
-            values = values.reshape(*values.shape[:2], cells, -1)
-            yield values.sum(axis=3) if totalled else values[..., 0]
+            yield values.reshape(*values.shape[:2], -1)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from simcore._internals import check_fits_memory, initial_counts
 from simcore.analysis._ensembles.ensemble import Ensemble, Names, Variable, chosen
 from simcore.analysis._ensembles.outbreak import find_outbreak
 from simcore.runners._store.contents import STATES
+from simcore.runners._store.totals import stretches
 
 OUTBREAK = Variable("outbreak", "outbreak", {})
 OUTCOMES = ("peak", "peak_time", "final", "total", "final_size", "early_extinction")
@@ -202,7 +203,7 @@ class Measures:
             window = slice(window.stop - 1, window.stop)
         elif outcomes == ["total"] and variable.reports_counts:
             window = self._reports
-        shape = (len(variable.cells), self.ensemble.runs)
+        shape = (variable.size, self.ensemble.runs)
         if window.start == window.stop:
             return {outcome: np.zeros(shape) for outcome in outcomes}
         check_fits_memory(
@@ -210,13 +211,18 @@ class Measures:
             f"the outcomes of {variable.name}",
             "Keep fewer strata apart.",
         )
-        found, done = {outcome: np.empty(shape) for outcome in outcomes}, 0
-        for batch in self.ensemble.batches(variable, scenario, {"time": window}):
-            for outcome, values in found.items():
-                reduced = _outcome(outcome, batch, self.ensemble.times[window])
-                values[:, done : done + len(batch)] = reduced.T
-            done += len(batch)
-        return found
+        found = {"peak": np.full(shape, -np.inf), "peak_time": np.empty(shape)}
+        found = found if found.keys() & {*outcomes} else {}
+        found |= {outcome: np.zeros(shape) for outcome in outcomes if outcome not in found}
+        chunks, times = self.ensemble.chunks(variable), self.ensemble.times
+        for part in stretches(window.stop, chunks.get("time", 1), shape[0] * chunks.get("run", 1)):
+            part, done = slice(max(part.start, window.start), part.stop), 0
+            if part.start < part.stop:
+                for batch in self.ensemble.batches(variable, scenario, {"time": part}):
+                    own = {key: sofar.T[done : done + len(batch)] for key, sofar in found.items()}
+                    _take_in(own, batch, times[part])
+                    done += len(batch)
+        return {outcome: found[outcome] for outcome in outcomes}
 
 
 def _usual(spans: np.ndarray) -> float:
@@ -224,13 +230,19 @@ def _usual(spans: np.ndarray) -> float:
     return float(np.median(spans[:-1] if len(spans) > 1 and spans[-1] < spans[-2] else spans))
 
 
-def _outcome(outcome: str, batch: np.ndarray, times: np.ndarray) -> np.ndarray:
-    match outcome:
-        case "peak":
-            return batch.max(axis=1)
-        case "peak_time":
-            undefined = batch.dtype.kind == "f" and np.isnan(batch).any(axis=1)
-            return np.where(undefined, np.nan, times[batch.argmax(axis=1)])
-        case "total":
-            return batch.sum(axis=1)
-    return batch[:, -1]
+def _take_in(found: dict[str, np.ndarray], batch: np.ndarray, times: np.ndarray) -> None:
+    """Bring (run, cell) outcomes up to date with a further stretch of (run, time, cell)."""
+    if "peak" in found:
+        peak = batch.max(axis=1)
+        higher = (peak > found["peak"]) | np.isneginf(found["peak"])
+        found["peak_time"][higher] = times[batch.argmax(axis=1)][higher]
+        np.maximum(found["peak"], peak, out=found["peak"])
+        found["peak_time"][np.isnan(found["peak"])] = np.nan
+    if "total" in found and batch.dtype.kind == "f":
+        # Adding in order keeps the rounding the same wherever the stretches are cut.
+        terms = np.concatenate([found["total"][:, None], batch], axis=1)
+        found["total"][...] = terms.cumsum(axis=1)[:, -1]
+    elif "total" in found:
+        found["total"] += batch.sum(axis=1)
+    if "final" in found:
+        found["final"][...] = batch[:, -1]

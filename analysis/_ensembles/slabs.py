@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simcore.analysis._ensembles import ensemble as ensembles
 from simcore.analysis._ensembles.ensemble import Ensemble, Variable
+from simcore.runners._store import totals
 
 
 def column_slabs(
@@ -17,7 +17,7 @@ def column_slabs(
     sizes = {dim: ensemble.dataset.sizes[dim] for dim in ("time", *variable.strata)}
     places = np.arange(math.prod(sizes.values())).reshape(*sizes.values())
     dtype = np.dtype(np.float64 if ensemble.dataset[variable.name].dtype.kind == "f" else np.int64)
-    height = max(1, ensembles.SLAB_VALUES // ensemble.runs)
+    height = max(1, totals.SLAB_VALUES // ensemble.runs)
     for region in _regions(sizes, ensemble.chunks(variable), height):
         here, done = places[*region.values()].ravel(), 0
         columns = np.empty((len(here), ensemble.runs), dtype)

@@ -44,13 +44,13 @@ def summarize(
         rest = (*STATISTICS, "date") if dates else STATISTICS
         table = LongTable(("scenario", "variable", "time"), chosen, rest)
         names = ensemble.choose_scenarios(scenarios)
-        rows = len(names) * len(ensemble.times) * sum(len(variable.cells) for variable in chosen)
+        rows = len(names) * len(ensemble.times) * sum(variable.size for variable in chosen)
         advice = "Choose some variables or scenarios, or total the strata."
         check_fits_memory(_ROW_BYTES * rows, f"a table of {rows:,} rows", advice)
         for scenario in names:
             for variable in chosen:
                 columns = _pointwise(ensemble, variable, scenario, level)
-                at = np.repeat(np.arange(len(ensemble.times)), len(variable.cells))
+                at = np.repeat(np.arange(len(ensemble.times)), variable.size)
                 if dates and ensemble.dates is not None:
                     columns["date"] = ensemble.dates[at]
                 keys = {"scenario": scenario, "time": ensemble.times[at]}
@@ -62,13 +62,13 @@ def _pointwise(
     ensemble: Ensemble, variable: Variable, scenario: str, level: float
 ) -> dict[str, np.ndarray]:
     """Each statistic as a flat array over (time, cell)."""
-    found = {name: np.empty(len(ensemble.times) * len(variable.cells)) for name in STATISTICS}
+    found = {name: np.empty(len(ensemble.times) * variable.size) for name in STATISTICS}
     for places, slab in column_slabs(ensemble, variable, scenario):
         for name, values in describe(slab, level).items():
             found[name][places] = values
     if variable.kind == "transition" and ensemble.lacks_lead_in:
         for values in found.values():
-            values[: len(variable.cells)] = np.nan
+            values[: variable.size] = np.nan
     return found
 
 

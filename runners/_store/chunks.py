@@ -72,16 +72,18 @@ def chunks_in(layout: Layout, packed: bytes) -> Iterator[tuple[str, tuple[int, .
         start += length
 
 
-def unpack(layout: Layout, runs: range, packed: bytes, only: str | None = None) -> Arrays:
-    """The inverse of `pack`, for every variable or for one."""
+def unpack(
+    layout: Layout, runs: range, packed: bytes, only: str | None = None, times: range | None = None
+) -> Arrays:
+    """The inverse of `pack`, for every variable or for one. Outside `times`, values are unset."""
     arrays = {
         name: np.empty((len(runs), *variable.shape), variable.dtype)
         for name, variable in layout.variables.items()
         if only in (None, name)
     }
     for name, corner, chunk in chunks_in(layout, packed):
-        if name in arrays:
-            shape = _chunk_shape(layout, runs, name)
+        shape = _chunk_shape(layout, runs, name)
+        if name in arrays and (not times or times.start - shape[1] < corner[0] < times.stop):
             into = arrays[name][_window(corner, shape)]
             into[...] = decompress(chunk, into.dtype, shape)[tuple(map(slice, into.shape))]
     return arrays

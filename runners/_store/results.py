@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from simcore import InputError, Model, SimcoreWarning
@@ -16,10 +18,17 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
+def open_results(
+    path: str | os.PathLike[str], *, strata: str | Sequence[str] | None = None
+) -> xr.Dataset:
     """Open a results file. Values are read from disk only when they are used.
 
     An unfinished job opens too, with a warning, and holds only runs that are finished.
+
+    Args:
+        path: The file.
+        strata: The strata to keep apart; all by default. Counts are totalled over the others
+            within each run as they are read, so the file is never held whole.
 
     Returns:
         A dataset over (scenario, run, time) and then any strata. The factors of the scenarios
@@ -28,6 +37,20 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     """
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"expected the path of a results file, not {shown(path)}.")
+    if strata is not None:
+        from simcore.runners._store.totals import with_totals
+
+        kept = (
+            list(strata)
+            if isinstance(strata, Iterable) and not isinstance(strata, str)
+            else [strata]
+        )
+        with ExitStack() as stack:
+            results = stack.enter_context(open_results(path))
+            with located(path):
+                totals = with_totals(results, kept)
+            stack.pop_all()
+        return totals
     file = real_path(path)
     with located(path):
         if is_unfinished(file) and not file.exists():

@@ -78,6 +78,8 @@ class _PiecesArray(xr.backends.BackendArray):
         scenarios, runs = np.atleast_1d(self._scenarios[key[0]], self._runs[key[1]])
         tail = np.broadcast_to(0, self.shape[1:])[rest].shape[1:]
         into = np.empty((len(scenarios), len(runs), *tail), self.dtype)
+        wanted = np.arange(self.shape[2])[key[2]].ravel() if key[2:] else np.zeros(0, int)
+        times = range(wanted.min(), wanted.max() + 1) if wanted.size else None
         for row, scenario in enumerate(scenarios.tolist()):
             for block in np.unique(runs // layout.block_runs).tolist():
                 where = Span(scenario, layout.block_of(block * layout.block_runs))
@@ -85,7 +87,7 @@ class _PiecesArray(xr.backends.BackendArray):
                     packed = self._coverage.pieces.read(span.name)
                     if packed is None:
                         raise InputError("the job has moved on since it was opened. Open it again.")
-                    values = unpack(layout, span.runs, packed, self._name)[self._name]
+                    values = unpack(layout, span.runs, packed, self._name, times)[self._name]
                     inside = (runs >= span.runs.start) & (runs < span.runs.stop)
                     into[row, inside] = values[rest][runs[inside] - span.runs.start]
         return into.reshape(np.broadcast_to(0, self.shape)[key].shape)

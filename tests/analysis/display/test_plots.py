@@ -10,8 +10,9 @@ from matplotlib import pyplot
 from simcore import InputError, SimcoreWarning
 from simcore.analysis import plot_ensemble
 from simcore.analysis._display.plots import ensemble_figure
-from simcore.analysis._ensembles import ensemble
 from simcore.analysis._ensembles.curves import depths
+from simcore.analysis._ensembles.ensemble import Ensemble
+from simcore.runners._store import totals
 
 
 def heights(ax, band=0):
@@ -40,11 +41,11 @@ def test_curve_bands_keep_the_peaks_that_medians_hide(dataset):
 
 
 def test_depth_counts_the_pairs_that_enclose_a_run(dataset, monkeypatch):
-    monkeypatch.setattr(ensemble, "SLAB_VALUES", 20)
+    monkeypatch.setattr(totals, "SLAB_VALUES", 20)
     values = np.random.default_rng(1).normal(size=(12, 6))
     pairs = [np.sort(pair, axis=0) for pair in itertools.combinations(values, 2)]
     expected = [sum(((a <= run) & (run <= b)).sum() for a, b in pairs) for run in values]
-    runs = ensemble.Ensemble(dataset(X=values))
+    runs = Ensemble(dataset(X=values))
     found = depths(runs, *runs.choose_variables("X", ()), "baseline")
     assert np.ptp(found - expected) == 0
     ax = plot_ensemble(runs.dataset, bands="curves", level=0.25)

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from simcore import load_model
+from simcore import InputError, Model, SimcoreWarning, load_model
 from simcore.analysis import compare, outcomes, plot_ensemble, sensitivity, summarize
-from simcore.analysis._ensembles import ensemble
 from simcore.cli import main
 from simcore.runners import open_results, run_ensemble
+from simcore.runners._store import totals
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def simcore(capsys, tmp_path, monkeypatch):
 def test_a_file_read_in_slabs_gives_what_its_runs_in_memory_do(stored, tabulate, monkeypatch):
     with open_results(stored) as results:
         expected = tabulate(results.load().drop_encoding())
-    monkeypatch.setattr(ensemble, "SLAB_VALUES", 1000)
+    monkeypatch.setattr(totals, "SLAB_VALUES", 1000)
     pd.testing.assert_frame_equal(tabulate(stored), expected, check_exact=True)
 
 
@@ -40,7 +40,7 @@ def test_a_file_cut_through_its_strata_keeps_every_cell_in_place(dataset, tmp_pa
     values = np.random.default_rng(1).integers(0, 2**40, (9, 5, 3, 4))
     runs = dataset(X=values, strata={"age": list("abc"), "place": list("wxyz")})
     runs["X"].encoding["chunksizes"] = (4, 2, 2, 3)
-    monkeypatch.setattr(ensemble, "SLAB_VALUES", 20)
+    monkeypatch.setattr(totals, "SLAB_VALUES", 20)
     for strata, expected in ((None, values), ("place", values.sum(axis=2))):
         found = summarize(runs, strata=strata)["median"]
         assert found.tolist() == np.median(expected, axis=0).ravel().tolist()
@@ -49,7 +49,7 @@ def test_a_file_cut_through_its_strata_keeps_every_cell_in_place(dataset, tmp_pa
 def test_a_variable_is_never_held_whole(tmp_path, monkeypatch):
     options = {"runs": 4096, "every": 0.1, "record": "I", "parameters": {"beta": 0}, "jobs": 1}
     with run_ensemble(load_model("sir"), tmp_path / "runs.h5", seed=1, **options) as results:
-        monkeypatch.setattr(ensemble, "SLAB_VALUES", 2**16)
+        monkeypatch.setattr(totals, "SLAB_VALUES", 2**16)
         ax = plot_ensemble(results.isel(run=[0]))
         for read in (summarize, outcomes, lambda runs: plot_ensemble(runs, ax=ax)):
             tracemalloc.start()
@@ -57,6 +57,43 @@ def test_a_variable_is_never_held_whole(tmp_path, monkeypatch):
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
             assert peak < results["I"].nbytes / 4
+
+
+def test_many_strata_are_totalled_without_holding_even_one_run(tmp_path, monkeypatch):
+    model = Model(
+        {"X": 0, "P": {"over": [], "value": 3}},
+        {"arrive": {"to": "X", "rate": "0.1 * (age + 1)"}},
+        strata={"region": 100, "age": 5},
+        derived={"share": "X / 10"},
+        simulation={"method": "binomial", "dt": 1, "record": ["X", "P", "arrive", "share"]},
+    )
+    path, options = tmp_path / "runs.h5", {"until": 2000, "runs": 2, "seed": 1, "jobs": 1}
+    with run_ensemble(model, path, **options) as results:
+        whole = results.load()
+    monkeypatch.setattr(totals, "SLAB_VALUES", 2**14)
+    with open_results(path, strata="age") as by_age:
+        tracemalloc.start()
+        sums = by_age.X.values
+        means = summarize(path, variables="X", strata=[])["mean"]
+        table = outcomes(path, variables=["arrive"], strata=None, since=3)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < whole.X[0, 0].nbytes / 2
+        assert (sums == whole.X.sum("region")).all() and by_age.share.dims == whole.share.dims
+        assert by_age.arrive[0, 1, [9, 2], -1].equals(whole.arrive.sum("region")[0, 1, [9, 2], -1])
+        pd.testing.assert_frame_equal(
+            outcomes(by_age, variables=["X", "P"]), outcomes(path, variables=["X", "P"])
+        )
+    assert means.tolist() == whole.X.sum(["region", "age"]).mean("run")[0].values.tolist()
+    later = whole.arrive.sel(time=slice(4, None))
+    expected = [later.max("time"), later.idxmax("time"), later.sum("time")]
+    assert table["mean"].tolist() == np.ravel([each.mean("run") for each in expected]).tolist()
+    with pytest.raises(InputError, match=r"unknown stratum 'ages'. Did you mean 'age'"):
+        open_results(path, strata=["ages"])
+    run_ensemble(model, tmp_path / "part.h5", shard="0/2", **options)
+    with pytest.warns(SimcoreWarning, match="unfinished"):
+        part = open_results(tmp_path / "part.h5", strata=[])
+    assert (part.X[0, 0] == whole.X[0, 0].sum(["region", "age"])).all()
 
 
 def test_each_scenario_has_a_threshold_for_its_own_population(stored):

@@ -11,7 +11,7 @@ from scipy import stats
 
 from simcore import InputError, simulate
 from simcore.analysis import summarize
-from simcore.analysis._ensembles import ensemble
+from simcore.runners._store import totals
 
 STATISTICS = ["mean", "sd", "median", "lower", "upper"]
 SHAPES = array_shapes(min_dims=3, max_dims=3, min_side=2, max_side=7)
@@ -31,7 +31,7 @@ def by_numpy(values, level):
 def test_statistics_are_numpys_whatever_the_size_of_the_slabs(dataset, values, slab, level):
     runs = dataset(X=values, strata={"age": list("abcdefg"[: values.shape[2]])})
     for strata, expected in ((None, values), ([], values.sum(axis=2))):
-        with mock.patch.object(ensemble, "SLAB_VALUES", slab):
+        with mock.patch.object(totals, "SLAB_VALUES", slab):
             table = summarize(runs, level=level, strata=strata)
         rounding = 1e-14 * np.abs(values).max()
         np.testing.assert_allclose(table[STATISTICS], by_numpy(expected, level), 1e-12, rounding)
