@@ -116,12 +116,14 @@ def _add_states(system: System, model: Sections) -> None:
 
 
 def _add_flows(system: System, model: Sections, flows: dict[str, Flow]) -> None:
+    taken = {*model.transitions, *model.compartments, *model.levels, *model.strata}
+    taken.update(n for f in system.flows.values() for b in f.branches for n in b.counted_as)
     system.flows |= flows
     for flow in flows.values():
         if flow.noise:
             system.draws[flow.noise_symbol] = flow.noise
         for name in (name for branch in flow.branches for name in branch.counted_as):
-            if name != flow.transition and name in {*model.transitions, *system.compartments}:
+            if name != flow.transition and name in taken:
                 raise InputError(f"part of it is counted as {name!r}, which is taken.")
 
 

@@ -8,7 +8,7 @@ from simcore._declaration.initial_draws import Shares, drawing
 from simcore._declaration.system import System
 from simcore._errors import InputError, located
 from simcore._expressions.evaluate import Lookup
-from simcore._expressions.tree import Node, walk
+from simcore._expressions.tree import Node, declared_name, walk
 
 MAX_COUNT = 2.0**53
 _RESIDUE = 1e-9
@@ -49,7 +49,7 @@ def initial_counts(
     drawn = drawing(system, lookup, shares or (lambda _: _ANY_SHARE))
     counts = {}
     for name, initial in system.initial.items():
-        with located(f"compartments.{name.split()[0]}"):
+        with located(f"compartments.{declared_name(name)}"):
             if not isinstance(initial, Node):
                 counts[name] = check_counts(initial, whole=whole, cancels=False)
                 continue

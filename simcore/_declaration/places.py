@@ -2,12 +2,16 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from simcore._declaration.flows import Branch, Flow
 from simcore._declaration.rules import without
 from simcore._declaration.system import System
 from simcore._errors import InputError, listing
 from simcore._expressions.tree import AGGREGATES, Node, apply, symbols, walk
 from simcore._kernel.layout import PLACE_ROUNDING
+
+_NUDGE = 2.0**-12
 
 
 def with_limit(
@@ -16,11 +20,14 @@ def with_limit(
     """One transition's flows under a limit, and then those of its overflow."""
     limited = [flow for flow in flows if flow.branches[0].counted_as]
     _check_limit(limited, without(limit, "draw", "dt", because="places are not random"))
+    for flow in limited:
+        _check_one_place_each(flow, limit, system)
     steps, first = [flow for flow in flows if flow not in limited], limited[0]
     if first.supply:
         if not (limit.dims == first.supply.dims or (limit.dims == first.dims and len(flows) == 1)):
             raise InputError(
-                "with a supply, it must have the supply's strata, or all the strata of one source."
+                "with a supply, it must have the supply's strata, or all the strata of one source "
+                "that has no stages."
             )
         return [replace(flow, limit=limit) for flow in flows]
     if any(system.scope.names[name].dims - first.dims for name in overflow):
@@ -74,3 +81,30 @@ def _check_limit(flows: list[Flow], limit: Node) -> None:
                 f"each {listing(sorted(limit.dims))} has its own limit, but they draw on the same "
                 "places. Give them one limit, or write a transition for each."
             )
+
+
+def _check_one_place_each(flow: Flow, limit: Node, system: System) -> None:
+    """A step hands out as many places as the limit says, which holds only if each takes one."""
+    taken, given = flow.exchange(flow.branches[0])
+
+    def places(moved: float) -> np.ndarray:
+        def lookup(node: Node) -> np.ndarray:
+            kind, name = node.value
+            values = np.ones(system.evaluator.shape(node.dims))
+            if kind != "compartment":
+                return system.values.get(name, values)
+            values *= 8 * _NUDGE
+            values.flat[0] += moved * (given.get(name, 0) - taken.get(name, 0))
+            return values
+
+        return system.evaluator(limit, lookup)
+
+    # It may also stay as it is, as where a switch has closed the ward.
+    with np.errstate(invalid="ignore"):
+        falls = (places(0) - places(_NUDGE)) / _NUDGE
+        wrong = np.minimum(abs(falls), abs(falls - 1)) > 1e-6 + 1e-11 * abs(places(0))
+    if wrong.any():
+        raise InputError(
+            f"it is how many may still move, so it must fall by 1 for each who does, not by "
+            f'{falls[wrong][0]:.4g}. If each takes two places, write "beds / 2 - total(H)".'
+        )

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from simcore._errors import InputError, listing
-from simcore._expressions.tree import Node, symbols
+from simcore._expressions.tree import Node, declared_name, symbols
 
 _WORDS = {
     "compartment": "the compartment {!r}",
@@ -18,7 +18,7 @@ def without(node: Node, *kinds: str, because: str) -> Node:
     """Refuse an expression that uses symbols of these kinds."""
     for kind in kinds:
         if kind in node.uses:
-            used = _WORDS[kind].format(symbols([node], kind)[0].value[1])
+            used = _WORDS[kind].format(declared_name(symbols([node], kind)[0].value[1]))
             raise InputError(f"it cannot use {used}, because {because}.")
     return node
 

@@ -11,7 +11,7 @@ from simcore._description.gates import switches
 from simcore._engine.draws import draw_numbers
 from simcore._engine.state import State
 from simcore._errors import listing
-from simcore._expressions.tree import Node, number, symbols
+from simcore._expressions.tree import Node, declared_name, number, symbols
 from simcore._kernel import layout
 
 
@@ -208,7 +208,7 @@ class _Failure:
             left, right = map(self._value, test.args)
             if ((abs(left - right) <= 1e-4 * np.maximum(abs(left), 0.01)) & (left != right)).any():
                 used = [
-                    n.value[1].split()[0]
+                    declared_name(n.value[1])
                     for n in symbols([test])
                     if n.uses & {"compartment", "level"}
                 ]
@@ -228,6 +228,7 @@ class _Failure:
                 for cell in np.flatnonzero((rates > 0) & (count < need if whole else count <= 0))[
                     :1
                 ]:
+                    compartment = declared_name(compartment)
                     test = f"{compartment} >= {need}" if whole else f"{compartment} > 0"
                     return (
                         f"{self._blame('transition', name, cell)} would take {compartment} below "
@@ -272,4 +273,6 @@ class _Failure:
         if target.value[0] == "compartment":
             rule = "A count must be whole and not negative: use round() or max(0, ...)."
         culprit = self._blame("event", event, cell, target.dims)
-        return f"{culprit} set {target.value[1].split()[0]} to {self.rows[row]:.10g}. {rule}"
+        name = declared_name(target.value[1])
+        value = self._value(self.system.scope.names[name])[cell]
+        return f"{culprit} set {name} to {value:.10g}. {rule}"

@@ -12,7 +12,17 @@ from simcore._errors import InputError, listing
 from simcore._expressions.computed import MATRIX_KINDS, is_matrix, matrix_parts
 from simcore._expressions.links import compute_matrix
 from simcore._expressions.matrix import Matrix
-from simcore._expressions.tree import Node, apply, fold, make, number, symbol, symbols, with_args
+from simcore._expressions.tree import (
+    Node,
+    apply,
+    declared_name,
+    fold,
+    make,
+    number,
+    symbol,
+    symbols,
+    with_args,
+)
 
 _ONE = number(1)
 _MOST_TERMS = 64
@@ -128,7 +138,7 @@ class _Splitter:
             return found
         if not moving:
             return [_Term(weights=node)]
-        names = listing(dict.fromkeys(name.split()[0] for name in moving))
+        names = listing(dict.fromkeys(declared_name(name) for name in moving))
         raise InputError(
             f"this matrix cannot be worked out before the run, since it uses {names}. What changes "
             f"during a run, or varies over strata other than {self._stratum}, may only multiply or "

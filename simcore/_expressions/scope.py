@@ -14,7 +14,7 @@ from simcore._expressions.functions import FUNCTIONS, OPERATORS
 from simcore._expressions.matrix import Matrix
 from simcore._expressions.mixing import mixed, side, stratum_of
 from simcore._expressions.parser import Syntax, parse
-from simcore._expressions.tree import STEP, TIME, Node, make, number, symbol, walk
+from simcore._expressions.tree import STEP, TIME, Node, declared_name, make, number, symbol, walk
 
 _BUILT_IN = {"t": TIME, "dt": STEP, "pi": number(math.pi)}
 _ACROSS = ("mix", "total", "row", "column")
@@ -132,7 +132,16 @@ class Scope:
                 'total, add a compartment that it also feeds, as in to = "I + C".'
             )
         if node is None:
-            raise unknown("name", name, [*self.names, *self.matrices, *self.derived_matrices, "t"])
+            raise unknown(
+                "name",
+                name,
+                [
+                    *dict.fromkeys(map(declared_name, self.names)),
+                    *self.matrices,
+                    *self.derived_matrices,
+                    "t",
+                ],
+            )
         return node
 
     def _across_strata(self, piece: Syntax) -> Node:

@@ -71,6 +71,11 @@ def symbol(kind: str, name: str = "", dims: Iterable[str] = ()) -> Node:
     return make("symbol", (), (kind, name), frozenset(dims))
 
 
+def declared_name(name: str) -> str:
+    """What users call a symbol. The stages of E are named "E stage 1" and so on."""
+    return name.partition(" stage ")[0]
+
+
 def apply(op: str, *args: Node | float) -> Node:
     """Apply an elementwise operation."""
     nodes = tuple(arg if isinstance(arg, Node) else number(arg) for arg in args)

@@ -194,3 +194,25 @@ def test_an_ode_that_chatters_says_what_to_write():
 def test_refusals(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("limit", "falls"),
+    [
+        ("10 - 2 * total(H)", "2"),
+        ("10 + total(H)", "-1"),
+        ("total(0.8 * C - H)", "1.8"),
+        ("0.8 * total(C + H) - total(H)", None),
+        ("(t > 3) * floor(1e15 - total(H))", None),
+        ("max(0, min(10.5 - H, 3 * age - H))", None),
+    ],
+)
+def test_a_limit_falls_by_one_for_each_who_moves(limit, falls):
+    admit = {"admit": Transition("C", "H", hazard=1, limit=limit)}
+    if falls is None:
+        assert Model({"C": 9, "H": 0}, admit, strata={"age": 2}).transitions["admit"].limit
+        return
+    with pytest.raises(
+        InputError, match=f"admit: limit: .* by 1 for each who does, not by {falls}"
+    ):
+        Model({"C": 9, "H": 0}, admit, strata={"age": 2})

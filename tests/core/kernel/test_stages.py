@@ -125,3 +125,38 @@ def test_probabilities_that_do_not_add_up_stop_the_run(method):
 def test_refusals(other, message):
     with pytest.raises(InputError, match=f"transitions.other: .*{message}"):
         STAGED.replace(transitions={"onset": ONSET, "other": other})
+
+
+@pytest.mark.parametrize(
+    ("sections", "message"),
+    [
+        ({"derived": {"x": "Estage1"}}, "Choose from: E, I,"),
+        ({"compartments": {"E": 10, "I": "E"}}, "cannot use the compartment 'E',"),
+        ({"events": {"e": {"at": 0, "set": {"E": "E - 50"}}}}, "set E to -40"),
+        ({"events": {"e": {"at": 0.1, "set": {"E": 22.5}}}}, "set E to 22.5"),
+        ({"transitions": {"x": Transition("E", rate=50)}}, r"take E below .* where\(E >= 1"),
+    ],
+)
+def test_errors_speak_of_the_compartment_and_not_of_its_stages(sections, message):
+    transitions = {
+        "on": Transition("E", "I", hazard=1, stages=3),
+        **sections.get("transitions", {}),
+    }
+    declared = {"compartments": {"E": 10, "I": 0}, **sections, "transitions": transitions}
+    with pytest.raises((InputError, SimulationError), match=message):
+        run(Model.from_dict(declared), until=9)
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {"levels": {"on_to_overflow": {"value": 0, "change": 1}}},
+        {"strata": {"on_to_overflow": 2}},
+        {"transitions": {"on_to": Transition("E", "I", hazard=1, limit="1 - I", overflow="I")}},
+    ],
+)
+def test_a_branch_is_not_counted_under_a_name_that_is_taken(sections):
+    branching = Transition("E", {"I": 0.5, "overflow": 0.5}, hazard=1)
+    sections = sections | {"transitions": {"on": branching, **sections.get("transitions", {})}}
+    with pytest.raises(InputError, match="counted as 'on_to_overflow', which is taken"):
+        Model({"E": 1, "I": 0, "overflow": 0}, **sections)
