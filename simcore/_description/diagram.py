@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from html import escape
 from itertools import accumulate, pairwise
 from typing import Any
 
 from simcore._declaration.sections import Sections
+from simcore._declaration.system import System
 from simcore._declaration.transitions import read_sum, ways_of
 from simcore._description.layers import Edge, place
+from simcore._expressions.tree import symbols
 
 MAX_COMPARTMENTS, MAX_ARROWS = 100, 300
 
 _ROW, _BOX, _GAP, _MARGIN, _STUB, _HEAD = 84, 34, 46, 10, 20, 7
 _LETTER, _SMALL_LETTER, _LONGEST_LABEL = 8.6, 6.4, 24
-_MOST_LABELLED = 16
-_INK, _INFECTION, _FILL = "#4a5560", "#d55e00", "#e4eef8"
+_MOST_LABELLED, _LINE = 16, 12
+_INK, _INFECTION, _FILL, _LEVEL_FILL = "#4a5560", "#d55e00", "#e4eef8", "#e3f3ea"
 
 Point = tuple[float, float]
 
@@ -29,6 +31,7 @@ class _Arrow:
 
     names: list[str] = field(default_factory=list)
     infection: bool = False
+    influence: bool = False  # nobody moves along it
 
     @property
     def label(self) -> str:
@@ -40,12 +43,14 @@ def flow_diagram(model: Sections) -> str:
 
     Arrivals come in from above and departures leave below. A loop is a move between strata, and
     a dot joins the parts of a transition such as A + B -> C. Each arrow's tooltip names it.
+    A level is a rounded box. Dashes lead to it from what it reads, and from it to those it acts on.
     """
     arrows = _arrows(model)
-    if len(model.compartments) > MAX_COMPARTMENTS or len(arrows) > MAX_ARROWS:
+    if len({*model.compartments, *model.levels}) > MAX_COMPARTMENTS or len(arrows) > MAX_ARROWS:
         return _svg(model, 330, 30, _text(165, 20, "This model is too large to draw.", 13))
     edges = [(a, b) for a, b in arrows if a and b and a != b]
-    nodes = list(dict.fromkeys([*model.compartments, *(node for edge in edges for node in edge)]))
+    joined = (node for edge in edges for node in edge)
+    nodes = list(dict.fromkeys([*model.compartments, *model.levels, *joined]))
     places, routes = place(nodes, edges)
     labelled = len(edges) <= _MOST_LABELLED
 
@@ -73,23 +78,35 @@ def flow_diagram(model: Sections) -> str:
             points += [(across[at] - way * w, y) for w in (halves[at], half)] if index else []
             points += [(across[at] + way * w, y) for w in (half, halves[at])]
         lines.append(_curve(points[:-2], way, arrows[edge], head=isinstance(edge[1], str)))
-        if labelled and isinstance(edge[0], str):
+        if labelled and isinstance(edge[0], str) and arrows[edge].names:
             (x1, y1), (x2, y2) = points[1:3]
             if len(route) > 2:  # the level stretch through the next column has more room
                 (x1, y1), (x2, y2) = points[2], points[5]
             shift = -5 if way > 0 else 13
-            labels.append(_text((x1 + x2) / 2, (y1 + y2) / 2 + shift, arrows[edge].label, 11))
+            labels.append(((x1 + x2) / 2, (y1 + y2) / 2 + shift, arrows[edge].label))
     for (start, end), arrow in arrows.items():
         if (start, end) not in routes:
             lines.append(_stub(centres[start or end], start, end, arrow))
-    boxes = [_box(node, *centre, _stacked(model, node)) for node, centre in centres.items()]
+    boxes = [_box(model, node, *centre) for node, centre in centres.items()]
     rows = max(row for route in (places.values(), *routes.values()) for _, row in route)
     width = across[-1] + halves[-1] + _MARGIN
-    return _svg(model, width, 2 * top + rows * _ROW, "".join([*lines, *boxes, *labels]))
+    return _svg(model, width, 2 * top + rows * _ROW, "".join([*lines, *boxes, *_apart(labels)]))
 
 
-def _stacked(model: Sections, node: Hashable) -> bool:
-    return node in model.compartments and bool(model._system.scope.names[str(node)].dims)
+def _apart(labels: list[tuple[float, float, str]]) -> Iterator[str]:
+    """Where arrows cross, a label is left to another branch of its transition, or moves down."""
+
+    def rivals(x: float, y: float, among: list[tuple[float, float, str]]) -> int:
+        return sum(abs(x - a) < 1 and abs(y - b) < _LINE for a, b, _ in among)
+
+    clear = {text for x, y, text in labels if rivals(x, y, labels) == 1}
+    drawn: list[tuple[float, float, str]] = []
+    for x, y, text in labels:
+        if text not in clear or rivals(x, y, labels) == 1:
+            while rivals(x, y, drawn):
+                y += _LINE
+            drawn.append((x, y, text))
+    return (_text(x, y, text, 11) for x, y, text in drawn)
 
 
 def _arrows(model: Sections) -> dict[Edge, _Arrow]:
@@ -111,7 +128,23 @@ def _arrows(model: Sections) -> dict[Edge, _Arrow]:
             for pair in pairs:
                 arrows[pair].names += [label] * (label not in arrows[pair].names)
                 arrows[pair].infection |= declared.infection
+    for pair, label, infection in _influences(model._system):
+        arrows[pair].influence = True
+        arrows[pair].names += [label] * (label not in ("", *arrows[pair].names))
+        arrows[pair].infection |= infection
     return arrows
+
+
+def _influences(system: System) -> Iterator[tuple[Edge, str, bool]]:
+    for name, change in system.levels.items():
+        read = {node.value[1] for node in symbols([change]) if node.uses & {"compartment", "level"}}
+        yield from (((other, name), "", False) for other in system.declared(read - {name}))
+    for flow in system.flows.values():
+        roots = filter(None, (flow.rate, flow.supply, flow.priority, flow.limit))
+        for level in symbols(roots, "level"):
+            taken, given = flow.exchange(flow.branches[0])
+            for name in system.declared(taken or given):
+                yield (level.value[1], name), flow.transition, flow.infection
 
 
 def _ports(routes: dict[Edge, list]) -> dict[tuple[Edge, Hashable], float]:
@@ -167,29 +200,36 @@ def _draw(path: str, tip: Point | None, way: Point, arrow: _Arrow) -> str:
         corners = [tip, *((x + side * way[1], y + side * way[0]) for side in (-3.5, 3.5))]
         listed = " ".join(f"{x:.1f},{y:.1f}" for x, y in corners)
         head = f'<polygon points="{listed}" fill="{colour}"/>'
+    dashes = ' stroke-dasharray="4 3"' * arrow.influence
     return (
         f"<g><title>{escape(', '.join(arrow.names))}</title>"
-        f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="1.5"/>{head}</g>'
+        f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="1.5"{dashes}/>{head}</g>'
     )
 
 
-def _box(node: Hashable, x: float, y: float, stacked: bool) -> str:
+def _box(model: Sections, node: Hashable, x: float, y: float) -> str:
     if not isinstance(node, str):
         return f'<circle cx="{x:.1f}" cy="{y:.1f}" r="3.5" fill="{_INK}"/>'
-    half = _half_width(node)
-    rectangles = "".join(
+    half, system = _half_width(node), model._system
+    corner, fill = (_BOX // 2, _LEVEL_FILL) if node in model.levels else (6, _FILL)
+    shapes = "".join(
         f'<rect x="{x - half + shift:.1f}" y="{y - _BOX / 2 + shift:.1f}" width="{2 * half:.1f}" '
-        f'height="{_BOX}" rx="6" fill="{_FILL}" stroke="{_INK}"/>'
-        for shift in ((3, 0) if stacked else (0,))
+        f'height="{_BOX}" rx="{corner}" fill="{fill}" stroke="{_INK}"/>'
+        for shift in ((3, 0) if system.scope.names[node].dims else (0,))
     )
-    return f"<g><title>{escape(node)}</title>{rectangles}{_text(x, y + 5, _cut(node), 14)}</g>"
+    if (stages := len(system.compartments.get(node, ()))) > 1:
+        shapes += _text(x, y + 12, f"{stages} stages", 8, halo=False)
+        y -= 4
+    return (
+        f"<g><title>{escape(node)}</title>{shapes}{_text(x, y + 5, _cut(node), 14, halo=False)}</g>"
+    )
 
 
-def _text(x: float, y: float, text: str, size: int) -> str:
-    halo = ' stroke="#fff" stroke-width="3" paint-order="stroke"' * (size < 14)
+def _text(x: float, y: float, text: str, size: int, *, halo: bool = True) -> str:
+    outline = ' stroke="#fff" stroke-width="3" paint-order="stroke"' * halo
     return (
         f'<text x="{x:.1f}" y="{y:.1f}" font-size="{size}" text-anchor="middle" '
-        f'fill="#1c2530"{halo}>{escape(text)}</text>'
+        f'fill="#1c2530"{outline}>{escape(text)}</text>'
     )
 
 

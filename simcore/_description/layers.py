@@ -6,7 +6,7 @@ This is the layered method of Sugiyama, Tagawa and Toda (1981).
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from graphlib import TopologicalSorter
-from itertools import combinations, pairwise
+from itertools import accumulate, combinations, pairwise
 from statistics import fmean
 
 Edge = tuple[Hashable, Hashable]
@@ -59,8 +59,11 @@ def place(
                 near, far = ([m for m in side if m not in ends] for side in sides)
                 wanted[node] = fmean(height[m] for m in ends.get(node) or near or far or [node])
             height |= _spaced(wanted, room)
-    top = min(height.values())
-    places = {node: (column[node], height[node] - top) for node in column}
+    # Parts that nothing joins may have drifted apart.
+    levels = sorted({*height.values()})
+    gaps = (min(lower - upper, 1) for upper, lower in pairwise(levels))
+    closed = dict(zip(levels, accumulate(gaps, initial=0.0), strict=True))
+    places = {node: (column[node], closed[height[node]]) for node in column}
     routes = {
         edge: [places[node] for node in chain[:: 1 if forward[edge] == edge else -1]]
         for edge, chain in chains.items()

@@ -86,3 +86,20 @@ def test_boxes_never_overlap_or_leave_the_picture(reactions):
 
 def test_a_huge_model_says_that_it_is_not_drawn():
     assert "too large" in flow_diagram(Model({f"X{n}": 0 for n in range(MAX_COMPARTMENTS + 1)}))
+
+
+def test_the_diagram_shows_levels_and_stages_and_keeps_labels_apart():
+    model = Model(
+        {"S": 9, "I": 1, "R": 0, "D": 0},
+        {
+            "infect": Transition("S", "I", hazard="water", infection=True),
+            "end": Transition("I", {"R": 0.9, "D": 0.1}, hazard=1, stages=3),
+            "other": Transition("S", {"R": 0.9, "D": 0.1}, hazard=1),
+        },
+        levels={"water": {"value": 0, "change": "I - water"}, "lone": {"value": 0, "change": 1}},
+    )
+    drawn = ElementTree.fromstring(flow_diagram(model))
+    texts = list(drawn.iter("text"))
+    assert {text.text for text in texts} == {*"SIRD", *model.levels, *model.transitions, "3 stages"}
+    assert len({(text.get("x"), text.get("y")) for text in texts}) == len(texts)
+    assert sum("stroke-dasharray" in path.attrib for path in drawn.iter("path")) == 2
