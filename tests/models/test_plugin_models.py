@@ -3,6 +3,9 @@ import pytest
 from sampling import assert_mean
 
 from simcore import load_model, simulate
+from simcore.analysis import reproduction_number
+from simcore.models import dengue, vaccine_rollout
+from simcore.runners import run_ensemble
 
 
 def test_age_seir_has_reciprocal_contacts_and_meets_its_final_size_equation():
@@ -43,3 +46,39 @@ def test_births_balance_background_deaths():
     assert runs.birth.sum().item() == pytest.approx(1e6 * 700 / (365.25 * 70), rel=1e-5)
     assert runs.S[0, 1].sum().item() == pytest.approx(1e6 - 1, abs=1)
     assert runs.S[0, 1, -1] > runs.S[0, 0, -1]
+
+
+def test_the_rollout_serves_the_oldest_first_and_never_passes_its_beds():
+    model = vaccine_rollout.model
+    size, contacts = (np.array(model.parameters[name].value) for name in ("N", "contacts"))
+    assert size[:, None] * contacts == pytest.approx((size[:, None] * contacts).T)
+    assert reproduction_number(model) == pytest.approx(0.18 * np.linalg.eigvals(contacts).max())
+    runs = simulate(model, runs=8, seed=1)
+    assert (runs.vaccination.sel(time=slice(31, 60)) == [0, 0, 800]).all()
+    assert (np.array([0.5, 0.7, 0.9]) * size >= runs.V).all()
+    assert (runs.H.sum("age").max("time") == 100).all() and runs.admission_overflow.any()
+    assert (sum(runs[name] for name in model.compartments) == size).all()
+
+
+def test_the_rollout_trades_deaths_against_infections_and_wanes_as_a_gamma():
+    model = vaccine_rollout.model
+    none, oldest, adults = (
+        simulate(model, method="ode", parameters=values).isel(run=0, time=-1).sum("age")
+        for values in model.scenarios.values()
+    )
+    assert oldest.D < adults.D < none.D and adults.R < oldest.R < none.R
+    given = {"beta": 0, "doses": 0, "V": 1000}
+    left = simulate(model, method="ode", times=[240], parameters=given).V.values
+    assert left == pytest.approx(1000 * np.exp(-3) * (1 + 3 + 9 / 2), rel=1e-6)
+
+
+def test_dengue_has_the_ross_macdonald_number_and_a_whole_sampled_pool(tmp_path):
+    size, attraction = np.array([15_000, 35_000]), np.array([0.6, 1])
+    bitten, surviving = 0.5 * attraction / (attraction @ size), (1 + 1 / 4) ** -4
+    number = 0.5 * 0.5 * 100_000 * (size @ bitten**2) * 5 * surviving * 10
+    assert reproduction_number(dengue.model) == pytest.approx(number)
+    options = {"runs": 40, "seed": 1, "until": 50, "sample": "lhs", "jobs": 1}
+    with run_ensemble(dengue.model, tmp_path / "runs.h5", **options) as runs:
+        first = runs.parameter_mosquitoes.values[0]
+        assert (runs.Sm[0, :, 0] == first).all()
+        assert_mean((runs.Sm + runs.Em + runs.Im)[0, :, -1] - first, 0)
