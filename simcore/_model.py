@@ -11,7 +11,7 @@ from typing import Any
 
 from simcore._dates import to_date
 from simcore._declaration.checking import build_system
-from simcore._declaration.compartments import Count, read_count, read_level
+from simcore._declaration.compartments import Count, Level, read_count, read_level
 from simcore._declaration.events import Event
 from simcore._declaration.initial import initial_counts
 from simcore._declaration.parameters import Parameter, overridden, read_parameter
@@ -118,13 +118,13 @@ class Model(Sections):
                 over = getattr(counts[name], "over", ())
                 counts[name] = Parameter(new, over=over) if narrow and not whole else new
             elif name in levels:
-                levels[name] = replace(levels[name], value=new)
+                levels[name] = _restarted(name, levels[name], new)
             elif name in self.derived:
                 raise InputError(f"{name!r} is derived. Set the parameters that it is made of.")
             else:
                 raise unknown("parameter", name, [*values, *counts, *levels])
         changed = self.replace(parameters=values, compartments=counts, levels=levels)
-        for name in counts:
+        for name in (*counts, *levels):
             if changed._system.scope.names[name].dims != names[name].dims:
                 raise InputError(
                     f"these counts would change the strata of {name!r}. Declare them as a "
@@ -209,6 +209,17 @@ class Model(Sections):
 
     def _repr_html_(self) -> str:
         return model_html(self)
+
+
+def _restarted(name: str, level: Level, new: Any) -> Level:
+    """A level with a new value at the start, which may come in a table with its `over`."""
+    if not (isinstance(new, Mapping) and "over" in new):
+        return replace(level, value=new)
+    with located(f"levels.{name}"):
+        given = from_table(Level, {"change": level.change, **new})
+        if given.change != level.change:
+            raise InputError("only its value can be set. Put parameters in its change.")
+    return given
 
 
 def _table(given: object) -> Mapping[str, Any]:

@@ -21,7 +21,8 @@ def conservation_laws(system: System) -> np.ndarray:
 
     Each has a compartment that is in no other, and its smallest weight is 1.
     """
-    names = list(system.initial)
+    if not (names := list(system.initial)):
+        return np.zeros((0, 0))
     changes = np.array(
         [
             [branch.products.get(name, 0) - flow.reactants.get(name, 0) for name in names]

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from simcore import InputError, Model, Parameter
-from simcore._inputs import listing, settable
+from simcore._inputs import listing, plain, settable
 from simcore.runners._store.request import Request, differences
 
 REGION = "region"
@@ -19,7 +19,7 @@ def over_regions(request: Request, models: Mapping[str, Model]) -> Request:
     if REGION in first._system.reporting_scope.names:
         raise InputError(f"the model uses the name {REGION!r}. Forecast one at a time (--region).")
     declared = {label: settable(each) for label, each in models.items()}
-    model, left = first.replace(strata={**first.strata, REGION: list(models)}), []
+    model, left = _in_each_region(first, list(models)), []
     regions = differences(models)
     for name in next(iter(regions.values())):
         if spread := _with_values(model, name, [own[name] for own in declared.values()]):
@@ -33,6 +33,23 @@ def over_regions(request: Request, models: Mapping[str, Model]) -> Request:
         )
         model = model.replace(description=f"{model.description} {note}".strip())
     return replace(request, model=model, regions=regions)
+
+
+def _in_each_region(model: Model, labels: list[str]) -> Model:
+    """Pools and levels name their strata, and so must name the new one too."""
+
+    def widened(declared: object) -> object:
+        if not isinstance(table := plain(declared), dict):
+            return declared
+        value = table["value"]
+        value = [value] * len(labels) if isinstance(value, list) else value
+        return table | {"value": value, "over": [REGION, *table.get("over", ())]}
+
+    return model.replace(
+        strata={**model.strata, REGION: labels},
+        compartments={name: widened(count) for name, count in model.compartments.items()},
+        levels={name: widened(level) for name, level in model.levels.items()},
+    )
 
 
 def _with_values(model: Model, name: str, declared: list[object]) -> Model | None:

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simcore import InputError, Model, Parameter, simulate
+from simcore._internals import prepare
 from simcore.analysis import (
     fit,
     forecast,
@@ -19,7 +20,9 @@ from simcore.analysis import (
     summarize,
 )
 from simcore.analysis._filtering.repair import Repair
+from simcore.analysis._forecasting.regional import over_regions
 from simcore.runners import run_ensemble
+from simcore.runners._store.request import Request
 
 MODEL = Model(
     {
@@ -182,3 +185,29 @@ def test_a_fit_rounds_stages_and_pools_and_is_forecast(cases, tmp_path):
         found, until=23, runs=20, seed=1, scenarios=scenarios, record=["dose", "W", "R"], jobs=1
     )
     assert (runs.dose.sum("age")[:, :, -1].T == [10, 20]).all() and runs.R.dims == runs.W.dims
+
+
+def test_regions_that_were_fitted_apart_each_have_their_pools_and_levels():
+    sewage = {"value": [0, 1], "change": "I + R - sewage"}
+    model = MODEL.replace(levels={**MODEL.levels, "sewage": sewage})
+    regions = {"north": model, "south": model.with_parameters({"beds": 3, "W": 5})}
+    _, settings = prepare(model)
+    described = over_regions(Request(model, settings), regions)
+    names = described.model._system.scope.names
+    assert [names[name].dims for name in ("R", "W", "sewage")] == [
+        {"region"},
+        {"region"},
+        {"region", "age"},
+    ]
+    assert model.with_parameters(described.regions["south"]) == regions["south"]
+
+
+def test_a_model_of_levels_alone_is_filtered():
+    model = Model(
+        {},
+        levels={"x": {"value": 1, "change": "-x"}},
+        observations={"y": "normal(mean=x, sd=1)"},
+        simulation={"method": "ode"},
+    )
+    found = kalman_filter(model, pd.Series(np.exp([-1, -2]), [1, 2], name="y"), particles=3, seed=1)
+    assert found.log_likelihood == pytest.approx(-np.log(2 * np.pi))
