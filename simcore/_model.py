@@ -18,6 +18,7 @@ from simcore._declaration.parameters import Parameter, overridden, read_paramete
 from simcore._declaration.sections import KEYS, Sections
 from simcore._declaration.settings import check_settings
 from simcore._declaration.strata import check_size, read_labels
+from simcore._declaration.transfers import read_transfer
 from simcore._declaration.transitions import Transition
 from simcore._declaration.values import (
     FrozenMapping,
@@ -52,6 +53,8 @@ class Model(Sections):
         name: A short name.
         description: A sentence on what it models.
         levels: Real-valued states, each a table of its `value` at the start and its `change`.
+        transfers: Recorded movements, each a table of its `file` or `rows`, `stratum`, `among`,
+            `into` and `partial`. `rows` is a DataFrame or columns: time, from, to and n.
     """
 
     def __init__(
@@ -71,6 +74,7 @@ class Model(Sections):
         name: str = "model",
         description: str = "",
         levels: Mapping[str, Any] | None = None,
+        transfers: Mapping[str, Any] | None = None,
     ) -> None:
         arguments = locals()
         self._declare({key: arguments[key] for key in KEYS}, Path())
@@ -161,6 +165,7 @@ class Model(Sections):
         section("compartments", lambda name, count: read_count(name, count, self.strata, folder))
         section("levels", lambda name, table: read_level(name, table, self.strata, folder))
         section("transitions", lambda _, table: from_table(Transition, table))
+        section("transfers", lambda _, table: read_transfer(table, self.strata, start, folder))
         section("events", lambda _, table: self._read_event(table))
         for key in ("derived", "draws", "observations"):
             section(key, lambda _, item: dates_as_times(freeze(item), start))
@@ -187,7 +192,7 @@ class Model(Sections):
     def _identity(self) -> tuple[Any, ...]:
         # Order decides which random number goes where, so it counts.
         ordered = (self.strata, self.compartments, self.draws, self.transitions, self.events)
-        return (*(getattr(self, key) for key in KEYS), *map(tuple, ordered))
+        return (*(getattr(self, key) for key in KEYS), *map(tuple, (*ordered, self.transfers)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._identity() == other._identity()

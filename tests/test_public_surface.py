@@ -10,12 +10,14 @@ import runpy
 from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 
 import typer
 
-from simcore import Event, Parameter, Schedule, Transition, load_model
+from simcore import Event, Parameter, Schedule, Transition
 from simcore._declaration.sections import KEYS
 from simcore._declaration.settings import METHODS, Settings
+from simcore._declaration.transfers import Transfer
 from simcore._expressions.functions import FUNCTIONS
 from simcore.cli._app import build_app
 
@@ -49,12 +51,13 @@ def surface():
     for name, command in typer.main.get_command(build_app()).commands.items():
         yield from (f"command {name} {flag}" for option in command.params for flag in option.opts)
     yield from (f"section {key}" for key in KEYS)
-    for kind in (Settings, Parameter, Schedule, Transition, Event):
+    for kind in (Settings, Parameter, Schedule, Transition, Event, Transfer):
         yield from (f"key {kind.__name__} {f.metadata.get('key', f.name)}" for f in fields(kind))
     yield from (f"method {method}" for method in METHODS)
     yield from (f"function {name}" for name in FUNCTIONS)
     for line in SETUP["options.entry_points"]["simcore.models"].strip().splitlines():
-        model = load_model(name := line.split()[0])
+        name, _, target = line.split()
+        model = resolve_name(target)  # which an older installation may not list yet
         for part in (*model.parameters, *model.compartments, *model.transitions):
             yield f"plug-in {name} {part}"
 

@@ -52,7 +52,8 @@ def reproduction_number(
     """Return a model's R0, or the effective reproduction number along simulated runs.
 
     R0 belongs to the initial population, with everyone who is or has been infected returned to
-    the susceptibles. Schedules and `t` are held at their values at `time`, and no event happens.
+    the susceptibles. Schedules and `t` are held at their values at `time`. No event or
+    transfer happens.
     The effective number holds each run's state and parameters as they are at each output time.
 
     Args:

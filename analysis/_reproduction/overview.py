@@ -29,6 +29,7 @@ def overview(model: Model) -> list[tuple[str, str]]:
         used = {node.value[1] or node.value[0] for node in transmission.symbols}
         moment = f" at time {settings.t0:g}" if used & {"time", *system.schedules} else ""
         moment += ", before any event" * bool(model.events)
+        moment += ", without transfers" * bool(model.transfers)
         moment += " (what these runs have)" if step else " (in continuous time)" * (len(steps) > 1)
         pace = f", {'doubling' if rate > 0 else 'halving'} time {math.log(2) / abs(rate or 1):.4g}"
         rows += [

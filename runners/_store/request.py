@@ -89,6 +89,7 @@ class Request:
             "order": {
                 "scenarios": [scenario.name for scenario in self.scenarios],
                 **{section: list(getattr(self.model, section)) for section in _ORDERED},
+                **({"transfers": list(self.model.transfers)} if self.model.transfers else {}),
             },
             "versions": {"simcore": simcore.__version__, **{p: version(p) for p in packages}},
         }

@@ -23,6 +23,8 @@ from simcore._kernel.method import Method
 # leave lanes idle. An island's events work out all of its rates, so it must be small.
 _FEWEST_FOR_EVENTS, _FEWEST_FOR_STEPS = 3, 64
 _MOST_RATES_FOR_EVENTS = 128
+# Between transfers events are few, and wider lanes share the cost of entering and leaving.
+_WIDE_LANES, _FEWEST_FOR_WIDE = 16, 256
 
 _STREAM_ROWS = range(layout.STREAM, layout.STREAM + 4)
 _WINDOW_ROWS = (layout.WINDOW_START, layout.WINDOW_END, layout.WINDOW_WIDTH, layout.NULLS_LEFT)
@@ -36,6 +38,7 @@ class Islands:
     Attributes:
         system: The model of one island.
         inputs: For each parameter of that model, the whole model's symbol or aggregate.
+        lanes: How many go at once.
         groups: How many times the islands fill the lanes.
         kept: The rows that an island's solver keeps between stops.
         one_step: Whether inputs change with every step.
@@ -45,6 +48,7 @@ class Islands:
     system: System
     inputs: dict[Node, Node]
     count: int
+    lanes: int
     groups: int
     kept: tuple[int, ...]
     one_step: bool
@@ -74,7 +78,9 @@ def find_islands(system: System, method: Method, lowered: Callable[[Node], Node]
     )
     # Fixed steps do not stop for the knots of a line, so any of them may pass one.
     changing |= method.fixed_step and bool(symbols(rates, "origin"))
-    return Islands(dims, island, inputs, count, -(-count // method.lanes), tuple(kept), changing)
+    wide = system.transfers and method.only_events and count >= _FEWEST_FOR_WIDE
+    lanes = _WIDE_LANES if wide else method.lanes
+    return Islands(dims, island, inputs, count, lanes, -(-count // lanes), tuple(kept), changing)
 
 
 def _crossed(system: System, node: Node) -> frozenset[str]:

@@ -159,6 +159,8 @@ class Plan:
         self.flow_end = self.rows.end
         for name, trigger in system.triggers.items():
             self._take(symbol("fired", name, trigger.condition.dims))
+        for trade in system.transfers.values():
+            self._take(trade.counter)
         self.counts_end = self.rows.end
         self.groups = groups_of(system)
         # What has been supplied and not yet handed out.
@@ -206,7 +208,12 @@ class Plan:
             for ends in zip(*map(bracket, self.states), strict=True):
                 self._take_interleaved(list(ends))
         if self.islands:
-            self.rows.end += self.islands.groups * len(self.islands.kept) * self.method.lanes
+            # Islands go into the lanes together, so each quantity is laid out again by itself.
+            lanes, self.rows.end = self.islands.lanes, self.state_row
+            for node in (*self.states, *self.counters):
+                self._take(node)
+            self.loop_row += -self.loop_row % lanes
+            self.rows.end = self.loop_row + self.islands.groups * len(self.islands.kept) * lanes
 
     def _plan_rates(self) -> None:
         def block() -> list[Slot]:

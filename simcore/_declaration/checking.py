@@ -24,6 +24,7 @@ from simcore._declaration.sections import Sections
 from simcore._declaration.stages import parts_of
 from simcore._declaration.strata import build_matrix, is_matrix, spread
 from simcore._declaration.system import System, timetable_parameters
+from simcore._declaration.transfers import check_transfer
 from simcore._declaration.walks import add_walk
 from simcore._errors import InputError, located
 from simcore._expressions.computed import computed_matrices
@@ -76,6 +77,13 @@ def build_system(model: Sections) -> System:
         with located(f"events.{name}"):
             system.triggers[name] = check_event(
                 event, scope, scheduled, [*model.compartments, *model.levels]
+            )
+    for name, transfer in model.transfers.items():
+        with located(f"transfers.{name}"):
+            if name in system.reporting_scope.names or name in ("t", *_RESULT_DIMENSIONS):
+                raise InputError("the name is taken, and its count needs one. Rename it.")
+            system.transfers[name] = check_transfer(
+                name, transfer, scope, system.compartments, system.flows.values()
             )
     system.observations = check_observations(model.observations, system.reporting_scope, system)
     _check_timetable_is_fixed(system)

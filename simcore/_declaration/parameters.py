@@ -108,7 +108,9 @@ def read_parameter(
 
         with located(given.file):
             axes = [(stratum, strata[stratum]) for stratum in over]
-            value, entries = read_array_file(_path(folder, given.file), axes, given.column, name)
+            value, entries = read_array_file(
+                file_path(folder, given.file), axes, given.column, name
+            )
     elif given.column is not None:
         raise InputError("column has no meaning without file.")
     elif hasattr(value, "tocoo") and is_matrix(over):
@@ -160,7 +162,7 @@ def _read_schedule(
 
         with located(given.file):
             axes = [(stratum, strata[stratum]) for stratum in over]
-            at, values = read_schedule_file(_path(folder, given.file), axes, given.column, name)
+            at, values = read_schedule_file(file_path(folder, given.file), axes, given.column, name)
     at, values = dates_as_times(freeze(at), start), freeze(values)
     if not (isinstance(at, tuple) and isinstance(values, tuple) and at):
         raise InputError("a schedule needs the lists at and values, or a file.")
@@ -186,7 +188,7 @@ def _read_schedule(
     )
 
 
-def _path(folder: Path, file: object) -> Path:
+def file_path(folder: Path, file: object) -> Path:
     if not isinstance(file, str | Path) or "\0" in str(file):
         raise InputError(f"file must be a path in quotes, not {shown(file)}.")
     return folder / file

@@ -8,6 +8,7 @@ from simcore._declaration.compartments import Initial, Level
 from simcore._declaration.events import Event
 from simcore._declaration.parameters import Declared
 from simcore._declaration.system import System
+from simcore._declaration.transfers import Transfer
 from simcore._declaration.transitions import Transition
 
 KEYS = (
@@ -22,6 +23,7 @@ KEYS = (
     "derived",
     "draws",
     "transitions",
+    "transfers",
     "events",
     "observations",
     "scenarios",
@@ -42,6 +44,7 @@ class Sections:
     derived: Mapping[str, str | float]
     draws: Mapping[str, str]
     transitions: Mapping[str, Transition]
+    transfers: Mapping[str, Transfer]
     events: Mapping[str, Event]
     observations: Mapping[str, Any]
     scenarios: Mapping[str, Any]

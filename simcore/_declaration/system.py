@@ -13,6 +13,7 @@ from simcore._declaration.events import Trigger
 from simcore._declaration.flows import Flow
 from simcore._declaration.observations import Observation
 from simcore._declaration.quantities import Quantities
+from simcore._declaration.transfers import Trade
 from simcore._expressions.scope import Scope
 from simcore._expressions.tree import Node, symbol, symbols
 
@@ -35,6 +36,7 @@ class System(Quantities):
     draws: dict[Node, Distribution] = field(default_factory=dict)
     flows: dict[str, Flow] = field(default_factory=dict)
     triggers: dict[str, Trigger] = field(default_factory=dict)
+    transfers: dict[str, Trade] = field(default_factory=dict)
     observations: dict[str, Observation] = field(default_factory=dict)
 
     @property
@@ -82,6 +84,7 @@ class System(Quantities):
             name: symbol("fired", name, trigger.condition.dims)
             for name, trigger in self.triggers.items()
         }
+        fired |= {name: trade.counter for name, trade in self.transfers.items()}
         return replace(self.scope, names={**fired, **self.scope.names, **self.counts})
 
 

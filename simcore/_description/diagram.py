@@ -132,6 +132,13 @@ def _arrows(model: Sections) -> dict[Edge, _Arrow]:
         arrows[pair].influence = True
         arrows[pair].names += [label] * (label not in ("", *arrows[pair].names))
         arrows[pair].infection |= infection
+    for name, transfer in model.transfers.items():
+        pairs = []
+        for _, way in transfer.rows.first_rows:
+            ends = {"move": [(c, c) for c in transfer.among], "arrive": [(None, transfer.into)]}
+            pairs += ends.get(way, [(c, None) for c in transfer.among])
+        for pair in dict.fromkeys(pairs):
+            arrows[pair].names.append(name)
     return arrows
 
 

@@ -13,6 +13,7 @@ from simcore._declaration.compartments import Count, Level
 from simcore._declaration.events import Event
 from simcore._declaration.parameters import Parameter, Schedule
 from simcore._declaration.sections import Sections
+from simcore._declaration.transfers import Transfer
 from simcore._declaration.transitions import Transition
 from simcore._description.diagram import flow_diagram
 from simcore._errors import listing
@@ -72,6 +73,7 @@ def _sections(model: Sections) -> dict[str, Rows]:
         "Compartments": named(model.compartments),
         "Levels": [(n, _level(level)) for n, level in model.levels.items()],
         "Transitions": [(name, _route(t), _speed(t)) for name, t in model.transitions.items()],
+        "Transfers": [(name, _transfer(each)) for name, each in model.transfers.items()],
         "Parameters": named(model.parameters),
         "Derived": named(model.derived),
         "Draws": named(model.draws),
@@ -101,6 +103,19 @@ def _speed(transition: Transition) -> str:
 
 def _level(level: Level) -> str:
     return f"{_value(level.value)}{_over(level)}, change {_value(level.change)}"
+
+
+def _transfer(transfer: Transfer) -> str:
+    rows = transfer.rows
+    span = f" at times {rows.time[0]:g} to {rows.time[-1]:g}" if len(rows) else ""
+    picked = dict.fromkeys(stratum for choice in rows.choices for stratum in choice)
+    given = {"picking": " and ".join(picked), "among": transfer.among, "into": transfer.into}
+    parts = [
+        f"{len(rows):,} row{'s' * (len(rows) != 1)} by {transfer.stratum}{span}",
+        _pairs({key: item or None for key, item in given.items()}),
+        "partial" * transfer.partial,
+    ]
+    return ", ".join(filter(None, parts))
 
 
 def _event(event: Event) -> str:

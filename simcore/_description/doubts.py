@@ -16,6 +16,7 @@ from simcore._expressions.tree import Node, symbols, walk
 def doubts(model: Sections) -> list[str]:
     """A sentence for each likely slip, with its place and its mend."""
     found = [*_of_counts(model), *_of_transitions(model), *_of_events(model)]
+    found += _of_transfers(model)
     if model.simulation.get("method") in (None, *OVERSHOOTING):
         found += overshot_gates(model._system)
     return [*found, *_of_parameters(model)]
@@ -87,9 +88,23 @@ def _of_events(model: Sections) -> Iterator[str]:
                 )
 
 
+def _of_transfers(model: Sections) -> Iterator[str]:
+    t0 = to_time(model.simulation.get("t0", 0), model.start)
+    until = to_time(model.simulation.get("until") or 1e300, model.start)
+    for name, transfer in model.transfers.items():
+        times = transfer.rows.time
+        if not ((times >= t0) & (times <= until)).any():
+            yield f"transfers.{name}: it moves nobody, since no row's time is within the runs."
+        elif early := times.searchsorted(t0):
+            yield (
+                f"transfers.{name}: rows before the runs begin are passed over: {early:,} in all, "
+                f"from {transfer.rows.place(0)}."
+            )
+
+
 def _of_parameters(model: Sections) -> Iterator[str]:
     declared = {key: plain(getattr(model, key)) for key in KEYS if getattr(model, key)}
-    for section in ("name", "description", "strata", "scenarios"):
+    for section in ("name", "description", "strata", "scenarios", "transfers"):
         declared.pop(section, None)
     text = unicodedata.normalize("NFC", " ".join(_texts(declared)))
     used = {*re.findall(r"[^\W\d]\w*", text)}

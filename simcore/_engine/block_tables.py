@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from simcore._codegen.plan import Plan
-from simcore._engine.ragged import joined
 from simcore._engine.simulator import Simulator
 from simcore._engine.tables import Tables, aligned_zeros
 from simcore._expressions.tree import Node
@@ -35,16 +34,16 @@ def block_tables(simulator: Simulator, rows: np.ndarray, runs: int) -> Tables:
 def record_tables(
     plan: Plan, runs: int, times: int, into: Mapping[Node, np.ndarray]
 ) -> dict[str, Any]:
-    """Where the kernel is to write each recorded row."""
-    rows = [plan.rows.of(plan.slots[node]).ravel() for node in into]
-    cells = np.array([len(each) for each in rows])
+    """Where the kernel is to write each recorded quantity."""
+    slots = [plan.slots[node] for node in into]
+    cells = [plan.rows.cells(slot.dims) for slot in slots]
     for array, count in zip(into.values(), cells, strict=True):
         assert array.flags.c_contiguous and array.nbytes == 8 * runs * times * count
-    arrays = zip(into.values(), cells, strict=True)
     return {
-        "record_count": cells.sum(),
-        "record_row": joined(rows),
-        "record_address": joined(a.ctypes.data + 8 * np.arange(count) for a, count in arrays),
-        "record_stride": np.repeat(cells, cells),
-        "record_whole": np.repeat([a.dtype.kind == "i" for a in into.values()], cells),
+        "record_count": len(slots),
+        "record_row": [slot.first for slot in slots],
+        "record_step": [slot.stride for slot in slots],
+        "record_cells": cells,
+        "record_address": [array.ctypes.data for array in into.values()],
+        "record_whole": [array.dtype.kind == "i" for array in into.values()],
     }

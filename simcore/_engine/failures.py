@@ -10,6 +10,7 @@ from simcore._dates import to_dates
 from simcore._description.gates import switches
 from simcore._engine.draws import draw_numbers
 from simcore._engine.state import State
+from simcore._engine.transfers import describe_shortage
 from simcore._errors import listing
 from simcore._expressions.tree import Node, declared_name, number, symbols
 from simcore._kernel import layout
@@ -49,6 +50,10 @@ class _Failure:
             for name in system.scope.strata
         ]
         return float(values[tuple(picks)].sum())
+
+    def _held_in(self, labels: Mapping[str, str], node: Node) -> float:
+        self.where = {s: self.system.scope.strata[s].index(label) for s, label in labels.items()}
+        return self._held(node)
 
     def _value(self, node: Node, time: float | None = None) -> np.ndarray:
         """An expression's value in every stratum, flattened."""
@@ -94,6 +99,8 @@ class _Failure:
                 return (
                     self._bad_level() or self._chatter() or "the levels change too fast to follow."
                 )
+            case layout.TOO_FEW:
+                return describe_shortage(self.system.transfers, self.detail, self._held_in)
             case layout.BAD_PLACES:
                 return self._bad_places()
             case layout.TOO_LONG | layout.STALLED if not settings.whole and self._chatter():

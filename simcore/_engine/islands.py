@@ -13,8 +13,8 @@ from simcore._expressions.tree import Node, make
 
 
 def island_tables(whole: Plan, islands: Islands, one: Plan) -> dict[str, Any]:
-    """Sources and targets are (group, row of an island, lane). Spare lanes repeat the last."""
-    lanes, names = whole.method.lanes, list(whole.rows.sizes)
+    """Sources and targets are (row of an island, group, lane). Spare lanes repeat the last."""
+    lanes, names = islands.lanes, list(whole.rows.sizes)
     axes = [names.index(name) for name in names if name in islands.dims]
     island_in = np.minimum(np.arange(islands.groups * lanes), islands.count - 1)
 
@@ -23,7 +23,7 @@ def island_tables(whole: Plan, islands: Islands, one: Plan) -> dict[str, Any]:
             np.moveaxis(a, axes, range(len(axes))).reshape(islands.count, -1) for a in arrays
         ]
         table = np.hstack([np.empty((islands.count, 0), int), *columns])
-        return table[island_in].reshape(islands.groups, lanes, -1).transpose(0, 2, 1)
+        return table[island_in].reshape(islands.groups, lanes, -1).transpose(2, 0, 1)
 
     def rows_of(pairs: list[tuple[Node, Node]]) -> tuple[np.ndarray, np.ndarray]:
         outer = (whole.rows.of(whole.slots[node], node.dims | islands.dims) for _, node in pairs)
@@ -38,8 +38,11 @@ def island_tables(whole: Plan, islands: Islands, one: Plan) -> dict[str, Any]:
     own, own_source = rows_of([*varying, *map(outside, one.states)])
     flows, target = rows_of(list(map(outside, [*one.states, *one.counters])))
     draws = draw_numbers(whole)
+    apart = [(np.diff(rows) != 1).any(axis=(0, 2)) for rows in (own_source, target)]
     return {
+        "consecutive_groups": np.argmax([*(apart[0] | apart[1]), True]),
         "island_count": islands.count,
+        "island_places": len(island_in),
         "one_step": whole.method.fixed_step
         and bool(islands.one_step or whole.watches or whole.wrapped),
         "first_step": whole.method.first_step,
@@ -48,8 +51,8 @@ def island_tables(whole: Plan, islands: Islands, one: Plan) -> dict[str, Any]:
         "shared_count": len(shared),
         "input_count": len(own),
         "input_row": np.concatenate([shared, own]),
-        "shared_source": shared_source[0, :, 0],
+        "shared_source": shared_source[:, 0, 0],
         "input_source": own_source,
-        "output_target": target[:, np.argsort(flows)],
+        "output_target": target[np.argsort(flows)],
         "island_draws": by_group(draws[outside(node)[1]] for node in one.system.draws),
     }

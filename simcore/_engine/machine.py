@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from simcore._engine.places import place_tables
 from simcore._engine.programs import program_tables
 from simcore._engine.tables import Tables
 from simcore._engine.timetable import timetable_tables
+from simcore._engine.transfers import transfer_tables
 from simcore._expressions.tree import AGGREGATES, Node, fold, symbols
 from simcore._kernel.layout import FIRST_KEPT, FIRST_KEPT_FOR_EVENTS, TREE_BRANCHING
 from simcore._kernel.runge_kutta import COPIES
@@ -47,7 +49,8 @@ class Machine:
         for part in (program_tables, draw_tables, timetable_tables):
             tables.update(part(plan))
         if plan.islands:
-            self.island = Machine(Plan(plan.islands.system, method, island=True), settings)
+            in_lanes = replace(method, lanes=plan.islands.lanes)
+            self.island = Machine(Plan(plan.islands.system, in_lanes, island=True), settings)
             tables.update(island_tables(plan, plan.islands, self.island.plan))
             tables.update({"island_tables": self.island.tables.words})
             tables.update(dict.fromkeys(("base_count", "channel_count", "source_count"), 0))
@@ -59,6 +62,9 @@ class Machine:
             tables.update(clock_tables(plan, tables["channel_start"], track_all=line_list))
         if method.fires_events and not method.only_events:
             tables.update({"state_order": _state_orders(plan)})
+        self._transfers = transfer_tables(plan)
+        addresses = [each.words.ctypes.data for each in self._transfers]
+        tables.update({"transfer_count": len(addresses), "transfer_tables": addresses})
         tables.update(self._constants())
         tables.update(self._working_rows())
         tables.update(self._functions())
@@ -152,6 +158,11 @@ class Machine:
             found["each_island"] = library_function(
                 "simcore._kernel.islands", "each_island", self.island.width, kinds
             )
+            restarts = system.transfers or system.schedules
+            if restarts and method.only_events and not self.island.plan.varies_in_time:
+                width, stages = self.island.width, self.island.plan.stages.source()
+                found["sift"] = library_function("simcore._kernel.sifting", "sift", width, kinds)
+                self.island.tables.update({"stages": generated_function(stages, width)})
         else:
             found["solver"] = library(f"solvers.{self.settings.method}", method.step.__name__)
         if plan.loop in ("lockstep", "sweep", "queue"):
@@ -182,7 +193,9 @@ class Machine:
             found["computed_sum"] = library("weights", "computed_sum")
         if plan.draws:
             found["redraw"] = samplers(plan, self.width)
-        if system.schedules or any(trigger.timed for trigger in system.triggers.values()):
+        if system.transfers:
+            found["transfer"] = library("transfers", "transfer")
+        if system.schedules or system.transfers or any(t.timed for t in system.triggers.values()):
             found["follow_timetable"] = library("timetable", "follow_timetable")
         if system.triggers:
             found["fire_events"] = library("events", "fire_events")

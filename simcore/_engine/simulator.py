@@ -43,6 +43,8 @@ class Simulator(Machine):
                 raise InputError(
                     f"transitions.{flow.transition}: a line list cannot follow a supply."
                 )
+        for name in system.transfers if line_list else ():
+            raise InputError(f"transfers.{name}: a line list cannot follow transfers.")
         plan = Plan(
             system, METHODS[method], line_list=line_list, flat=flat_schedules(system, varying)
         )

@@ -25,12 +25,14 @@ from simcore._kernel.layout import (
     WORK,
 )
 from simcore._kernel.memory import (
+    Pointer,
     Tables,
     as_floats,
     as_longs,
     call,
     load_lanes,
     prefetch,
+    shifted,
     store_lanes,
     width,
 )
@@ -40,8 +42,19 @@ _WORK_BETWEEN_SIGNAL_CHECKS = 30_000_000
 
 
 @kernel
+def _catch_up(frame: Frame, tables: Tables, due: Mask) -> None:
+    """Apply transfers, and follow the timetable. The next transfer is a knot, and a stop."""
+    frame[LIVE], frame[STOP] = where(due, 1.0, 0.0), INF
+    for index in range(tables.transfer_count):
+        call(tables.transfer, frame, tables.transfer_tables[index])
+    call(tables.follow_timetable, frame, tables)
+    frame[NEXT_KNOT] = smaller(frame[STOP], frame[NEXT_KNOT])
+    frame[NEXT_STOP] = smaller(frame[STOP], frame[NEXT_STOP])
+
+
+@kernel
 def _settle(frame: Frame, tables: Tables) -> None:
-    """Bring schedules and events up to each lane's time. After any change, start afresh."""
+    """Bring transfers, schedules and events up to now. After any change, start afresh."""
     # A threshold changes what conditions mean, and so what an open batch was checked against.
     changed = smaller(frame[NEXT_KNOT], frame[NEXT_THRESHOLD]) <= frame[TIME] + rounding(
         frame[TIME]
@@ -53,8 +66,7 @@ def _settle(frame: Frame, tables: Tables) -> None:
         if any_of(due):
             put(frame, NEXT_KNOT, due, INF)
             if tables.follow_timetable:
-                frame[LIVE] = where(due, 1.0, 0.0)
-                call(tables.follow_timetable, frame, tables)
+                _catch_up(frame, tables, due)
         if not (first_pass and tables.fire_events):
             break
         call(tables.fire_events, frame, tables)
@@ -76,6 +88,18 @@ def _bring_along(frame: Frame, tables: Tables, ended: Mask) -> None:
 
 
 @kernel
+def _write(lane: Pointer, lanes: int, tables: Tables, item: int, position: int) -> None:
+    values, cells = shifted(lane, tables.record_row[item] * lanes), tables.record_cells[item]
+    address = tables.record_address[item] + 8 * position * cells
+    step, whole = tables.record_step[item] * lanes, tables.record_whole[item]
+    for cell in range(cells):
+        if whole:
+            as_longs(address)[cell] = int(values[cell * step])
+        else:
+            as_floats(address)[cell] = values[cell * step]
+
+
+@kernel
 def _record(frame: Frame, tables: Tables, first: int, arrived: Mask) -> None:
     """Record the lanes that have reached their next output time, and aim them at the one after."""
     lanes, values = width(frame), as_floats(frame)
@@ -86,12 +110,7 @@ def _record(frame: Frame, tables: Tables, first: int, arrived: Mask) -> None:
         moment = int(values[MOMENT * lanes + lane])
         position = (first + lane) * tables.time_count + moment
         for item in range(tables.record_count):
-            value = values[tables.record_row[item] * lanes + lane]
-            address, index = tables.record_address[item], position * tables.record_stride[item]
-            if tables.record_whole[item]:
-                as_longs(address)[index] = int(value)
-            else:
-                as_floats(address)[index] = value
+            _write(shifted(values, lane), lanes, tables, item, position)
         values[TARGET * lanes + lane] = tables.times[moment + (moment + 1 < tables.time_count)]
     put(frame, MOMENT, arrived, frame[MOMENT] + 1.0)
     # The last interval's counts stay, for the caller to read.

@@ -34,7 +34,7 @@ WORK = 21  # events or steps so far
 STEP = 22  # binomial and ode: the step in use; tau: a cap on it after a rejection
 HANDLED = 23  # timed events up to here have happened
 NEXT_STOP = 24  # no step may pass this time
-NEXT_KNOT = 25  # a schedule changes at this time; minus infinity after any other change
+NEXT_KNOT = 25  # a schedule or a transfer is due; minus infinity after any other change
 NEXT_EVENT = 26  # a timed event is due at this time
 NEXT_THRESHOLD = 27  # a condition on t may change at this time
 NULLS_LEFT = 28  # rejected candidates that this window may still have; ode: forced steps
@@ -47,7 +47,7 @@ FIRST_MODEL_ROW = 39
 # Statuses. Those above ENDED are failures.
 RUNNING, ENDED, BAD_RATE, SHORT, UNBOUNDED, BAD_DRAW, BAD_VALUE = range(7)
 ENDLESS, TOO_LONG, TOO_LARGE, STALLED, BAD_BRANCHES, NO_ROOM = range(7, 13)
-BAD_LEVEL, BAD_PLACES, BAD_START = range(13, 16)
+BAD_LEVEL, BAD_PLACES, BAD_START, TOO_FEW = range(13, 17)
 
 # Programs. Event number e has the program ASSIGNMENTS + e.
 RATES, STEP_RATES, BOUNDS, ARGUMENTS, CONDITIONS, WATCH, UPPER_RATES = range(7)
@@ -84,10 +84,10 @@ FIELDS = {
     **_fields("int", "fire_batches plan_batches candidate_times"),
     **_fields("int", "ring follow_firing reconcile move_individuals limit_leap"),
     **_fields("int", "release_gil acquire_gil check_signals"),
-    # This call: the block, the output times, and where each recorded row goes.
+    # This call: the block, the output times, and where each recorded quantity goes.
     **_fields("int", "runs stride time_count record_count tolerate"),
     **_fields("floats", "block times"),
-    **_fields("longs", "record_row record_address record_stride"),
+    **_fields("longs", "record_row record_step record_cells record_address"),
     **_fields("longs", "record_whole"),
     # Settings.
     **_fields("float", "dt tolerance max_events slack instant leap_cost reach"),
@@ -118,7 +118,7 @@ FIELDS = {
     **_fields("floats", "summer_weight sum_wear"),
     **_fields("longs", "visit"),
     # Islands: their own tables and frame, the rows that they keep, and those that go in and out.
-    **_fields("int", "each_island island_count one_step"),
+    **_fields("int", "each_island sift island_count island_places consecutive_groups one_step"),
     **_fields("longs", "island_tables"),
     **_fields("floats", "island_frame"),
     **_fields("int", "kept_count shared_count input_count"),
@@ -146,6 +146,11 @@ FIELDS = {
     **_fields("int", "limit_count group_count credit_row claim_scratch"),
     **_fields("ints", "group_start pool_start pool_limit pool_supply pool_most"),
     **_fields("ints", "claim_channel claim_overflow claim_source claim_priority claim_limit"),
+    # Transfers: the address of each one's own tables, and what those hold.
+    **_fields("int", "transfer transfer_count moves earlier_moves partial"),
+    **_fields("longs", "transfer_tables"),
+    **_fields("floats", "move_time move_count"),
+    **_fields("ints", "move_source move_target move_choice cell_start cells"),
     # Individuals.
     **_fields("int", "capacity log_capacity branch_count"),
     **_fields("longs", "heads people heap lists"),

@@ -45,13 +45,18 @@ def load_lanes(frame: Frame, floats: Pointer, index: int) -> Lanes:
     return floats.emit("load", address, align=8)
 
 
+def as_lanes(frame: Frame, numbers: list[Value]) -> Lanes:
+    """For @inline functions: a number for each lane."""
+    lanes = frame.converted(0.0, frame.code.type.pointee)
+    for lane, number in enumerate(numbers):
+        lanes = lanes.emit("insert_element", lanes, number, SHORT_WORD(lane))
+    return lanes
+
+
 @inline
 def gather_lanes(frame: Frame, floats: Pointer, positions: Pointer) -> Lanes:
     """Read the floats at as many positions as the frame has lanes."""
-    lanes = frame.converted(0.0, frame.code.type.pointee)
-    for lane in range(lanes.width):
-        lanes = lanes.emit("insert_element", lanes, floats[positions[lane]], SHORT_WORD(lane))
-    return lanes
+    return as_lanes(frame, [floats[positions[lane]] for lane in range(width(frame))])
 
 
 @inline

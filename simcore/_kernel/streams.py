@@ -65,3 +65,10 @@ def branch_off(stream: Frame, parent: Frame, numbers: Lanes) -> None:
     """Begin numbered streams from the words of another, as runs' streams begin from a seed."""
     for word in range(4):
         stream[word] = split_mix(parent[word].bits_as(WORD), whole(numbers)).bits_as(REAL)
+
+
+@inline
+def first_uniform(parent: Frame, numbers: Lanes) -> Lanes:
+    """The first that each stream of `branch_off` would give."""
+    words = (split_mix(parent[word].bits_as(WORD), whole(numbers)) for word in range(4))
+    return next_uniform(*(word.bits_as(REAL) for word in words))[0]

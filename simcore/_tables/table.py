@@ -36,16 +36,24 @@ Column = str | int
 
 def read_table(path: str | os.PathLike[str], given: Format = FIXED) -> "Table":
     """Read a CSV or xlsx file. Errors name the line; the caller adds the file with `located`."""
-    content = read_bytes(Path(path), limit=MAX_TABLE_BYTES)
+    return parse_table(read_content(Path(path)), given, Path(path).name)
+
+
+def read_content(path: Path) -> bytes:
+    content = read_bytes(path, limit=MAX_TABLE_BYTES)
     if content.startswith(b"\x1f\x8b"):
         content = _unpack(content)
     for mark, kind in _OTHER_FORMATS.items():
         if content.startswith(mark):
             raise InputError(f"this is {kind}. Save the table as CSV or xlsx.")
+    return content
+
+
+def parse_table(content: bytes, given: Format, name: str) -> "Table":
     grid = (read_workbook if content.startswith(b"PK\3\4") else read_delimited)(content, given)
     if not grid.rows:
         raise InputError("the file is empty.")
-    return Table(grid, given, Path(path).name)
+    return Table(grid, given, name)
 
 
 def _unpack(content: bytes) -> bytes:

@@ -1,0 +1,166 @@
+"""Reading the rows of a table of transfers, from a file or from columns."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simcore._dates import to_time
+from simcore._declaration.movements import MAX_MOVED, MAX_ROWS, OUTSIDE, Movements
+from simcore._declaration.strata import Strata
+from simcore._errors import InputError, listing, located, shown, unknown
+from simcore._tables.grid import clean, fold
+from simcore._tables.labels import Labels
+from simcore._tables.long import read_long_table
+from simcore._tables.numbers import is_missing, to_number
+
+_NEEDED = ("time", "from", "to", "n")
+
+
+class _File:
+    word = "line"
+
+    def __init__(self, path: Path, wanted: Sequence[str]) -> None:
+        self.long = read_long_table(path, [*wanted, "date"])
+        self.table, self.lines = self.long.sample, self.long.lines
+        self.names: Sequence[str] = self.table.columns
+
+    def each(self, name: str, read: Callable[[Any], float]) -> np.ndarray:
+        cells = self.table.text(name)
+        values = _read_once(cells, read, lambda row: self.table.place(row, name))
+        return self.long.expand(name, values)
+
+    def numbers(self, name: str) -> np.ndarray:
+        return self.long.expand(name, self.table.numbers(name, blanks=False))
+
+    def times(self, name: str, start: datetime.date | None) -> np.ndarray:
+        if not self.table.is_dated(name):
+            return self.numbers(name)
+        dates = dict(zip(self.table.text(name), self.table.dates(name), strict=True))
+        return self.each(name, lambda cell: to_time(dates[cell], start))
+
+
+class _Columns:
+    word = "row"
+
+    def __init__(self, given: Any) -> None:
+        import pandas as pd
+
+        if not isinstance(given, pd.DataFrame | Mapping):
+            raise InputError(f"rows must be a DataFrame or a table of columns, not {shown(given)}.")
+        try:
+            self.frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(dict(given))
+        except (ValueError, TypeError):
+            raise InputError("the columns of rows must be lists of one length.") from None
+        self.names: Sequence[str] = [str(name) for name in self.frame.columns]
+        self.lines = np.arange(1, len(self.frame) + 1)
+
+    def each(self, name: str, read: Callable[[Any], float]) -> np.ndarray:
+        try:
+            codes, cells = self.frame.iloc[:, self.names.index(name)].factorize()
+        except TypeError:
+            raise InputError(f"the column {name!r} must have one value in each row.") from None
+        distinct = [*cells, *[""] * bool((codes < 0).any())]
+        codes[codes < 0] = len(cells)
+        return _read_once(
+            distinct, read, lambda code: f"row {np.argmax(codes == code) + 1}, column {name!r}"
+        )[codes]
+
+    def numbers(self, name: str) -> np.ndarray:
+        return self.each(name, _number)
+
+    def times(self, name: str, start: datetime.date | None) -> np.ndarray:
+        return self.each(name, lambda cell: to_time(cell, start))
+
+
+def read_movements(
+    source: Any, stratum: str, strata: Strata, start: datetime.date | None
+) -> Movements:
+    """`source` is a file's path, a DataFrame or a table of columns."""
+    others = [name for name in strata if name != stratum and fold(name) not in _NEEDED]
+    table = _File(source, [*_NEEDED, *others]) if isinstance(source, Path) else _Columns(source)
+    names = {wanted: _find(wanted, table.names) for wanted in (*_NEEDED, *others)}
+    names["time"] = names["time"] or _find("date", table.names)
+    if missing := [wanted for wanted in _NEEDED if not names[wanted]]:
+        raise InputError(
+            f"the table needs the columns time, from, to and n, and lacks {listing(missing)}. "
+            f"It has {listing(map(shown, table.names)) or 'none'}."
+        )
+    if len(table.lines) > MAX_ROWS:
+        raise InputError(f"the table has more than the limit of {MAX_ROWS:,} rows.")
+
+    def positions(column: str, of: str) -> np.ndarray:
+        labels = Labels(of, strata[of])
+        return table.each(names[column], lambda cell: _position(cell, labels)).astype(np.int32)
+
+    time, count = table.times(names["time"], start), table.numbers(names["n"])
+    origin, target = positions("from", stratum), positions("to", stratum)
+    for row in np.flatnonzero((count < 0) | (count > MAX_MOVED) | (count != np.floor(count)))[:1]:
+        raise InputError(
+            f"{table.word} {table.lines[row]}: n must be a whole number from 0 to "
+            f"{MAX_MOVED:.0e}, not {count[row]:.10g}."
+        )
+    for row in np.flatnonzero((origin == OUTSIDE) & (target == OUTSIDE))[:1]:
+        raise InputError(f"{table.word} {table.lines[row]}: from and to are both empty.")
+    picked = {other: positions(other, other) for other in others if names[other]}
+    choices, choice = _choices(picked, strata, len(time))
+    order = np.argsort(time, kind="stable") if (time[1:] < time[:-1]).any() else slice(None)
+    columns = (column[order] for column in (time, origin, target, count, choice, table.lines))
+    return Movements(strata[stratum], choices, table.word, *columns)
+
+
+def _find(wanted: str, names: Sequence[str]) -> str:
+    found = [name for name in names if fold(name) == fold(wanted)]
+    if len(found) > 1:
+        raise InputError(f"two columns are called {wanted!r}.")
+    return found[0] if found else ""
+
+
+def _read_once(
+    cells: Sequence[Any], read: Callable[[Any], float], place: Callable[[int], str]
+) -> np.ndarray:
+    values: dict[Any, float] = {}
+    for row, cell in enumerate(cells):
+        if cell not in values:
+            try:
+                values[cell] = read(cell)
+            except InputError:
+                with located(place(row)):
+                    raise
+    return np.array([values[cell] for cell in cells], float)
+
+
+def _number(cell: Any) -> float:
+    value = to_number(str(cell).strip(), ".") if isinstance(cell, str | Real) else None
+    if value is None:
+        raise InputError(f"{shown(cell)} is not a finite number.")
+    return value
+
+
+def _position(cell: Any, labels: Labels) -> int:
+    text = str(cell)
+    position = labels.find(text)
+    if position is None and not is_missing(clean(text)):
+        raise unknown(f"{labels.stratum} label", text, labels.labels)
+    return OUTSIDE if position is None else position
+
+
+def _choices(
+    picked: Mapping[str, np.ndarray], strata: Strata, rows: int
+) -> tuple[tuple[dict[str, str], ...], np.ndarray]:
+    """The distinct combinations of labels that rows pick, and which each row has."""
+    if not picked:
+        return ({},), np.zeros(rows, np.int32)
+    sizes = [len(strata[name]) + 1 for name in picked]
+    combined = np.ravel_multi_index([column + 1 for column in picked.values()], sizes)
+    distinct, choice = np.unique(combined, return_inverse=True)
+    choices = tuple(
+        {name: strata[name][i - 1] for name, i in zip(picked, each, strict=True) if i}
+        for each in zip(*np.unravel_index(distinct, sizes), strict=True)
+    )
+    return choices, choice
