@@ -14,6 +14,7 @@ from simcore._dates import to_time
 from simcore._declaration.movements import MAX_MOVED, MAX_ROWS, OUTSIDE, Movements
 from simcore._declaration.strata import Strata
 from simcore._errors import InputError, listing, located, shown, unknown
+from simcore._tables.dates import SERIAL_DAYS, from_serial
 from simcore._tables.grid import clean, fold
 from simcore._tables.labels import Labels
 from simcore._tables.long import read_long_table
@@ -40,7 +41,14 @@ class _File:
 
     def times(self, name: str, start: datetime.date | None) -> np.ndarray:
         if not self.table.is_dated(name):
-            return self.numbers(name)
+            times = self.numbers(name)
+            if start and len(times) and _could_be_serial(times, start):
+                raise InputError(
+                    f"{self.table.place(0, name)}: {times[0]:g} is many years after the start, and "
+                    "may be a spreadsheet's number for a date. If so, name the column date. "
+                    "Otherwise give dates in the form 2020-03-01."
+                )
+            return times
         dates = dict(zip(self.table.text(name), self.table.dates(name), strict=True))
         return self.each(name, lambda cell: to_time(dates[cell], start))
 
@@ -112,6 +120,12 @@ def read_movements(
     order = np.argsort(time, kind="stable") if (time[1:] < time[:-1]).any() else slice(None)
     columns = (column[order] for column in (time, origin, target, count, choice, table.lines))
     return Movements(strata[stratum], choices, table.word, *columns)
+
+
+def _could_be_serial(times: np.ndarray, start: datetime.date) -> bool:
+    """Whether they are far from the start as days, and within ten years of it as dates."""
+    first, begins = times.min(), -to_time(from_serial(0), start)
+    return bool(first >= SERIAL_DAYS[0] and first - 3653 < begins < times.max() + 3653)
 
 
 def _find(wanted: str, names: Sequence[str]) -> str:

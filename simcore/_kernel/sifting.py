@@ -1,8 +1,8 @@
 """A short cut for islands between one fresh start and the next, as from day to day of a trade.
 
 Most have no event in so short a time. An event loop's first waiting time is -log(u) / rate, where
-u is the first uniform of the stream, and -log(u) is at least 1 - u. That shows cheaply which
-islands stay as they are, and only the others are put into the lanes. The runs are the very same.
+u is the first uniform of the stream, and -log(u) is at least 2 (1 - u) / (1 + u). That shows
+which islands stay as they are, and only the others go into the lanes. The runs are the very same.
 """
 
 from simcore._kernel.elementary import INF
@@ -54,7 +54,8 @@ def _list_busy(frame: Frame, own: Tables, whole: Pointer, tables: Tables, busy: 
             rate = frame[own.rate_row + base]
             # It is for the event loop to refuse a rate that is not valid.
             total += where(rate >= 0.0, rate * own.base_weight[base], INF)
-        quiet = total * span < 1.0 - first_uniform(shifted(whole, STREAM), numbers)
+        u = first_uniform(shifted(whole, STREAM), numbers)
+        quiet = total * span * (1.0 + u) < 2.0 * (1.0 - u)
         marks[group] = mask_bits(~quiet & (numbers < tables.island_count))
     # In a loop of its own, whose branches need not wait for the arithmetic.
     for group in range(tables.island_places // lanes):

@@ -94,6 +94,9 @@ def _draw(frame: Frame, table: Tables, row: int, live: Mask) -> Mask:
     count, size = table.cell_start[2 * table.move_choice[row] + 1] - first, filled(frame, 0.0)
     for index in range(count):
         size += frame[_row(shifted(cells, index * _CELL_WORDS), source)]
+    if asked == 1.0 and table.whole and not any_of(live & (size < 1.0)):
+        _pick(frame, cells, count, source, target, size, live)  # the commonest row by far
+        return live
     short = live & (size < (asked if table.whole else asked * (1.0 - _RESIDUE)))
     if any_of(short) and not table.partial:
         fail(frame, short, TOO_FEW, table.earlier_moves + row)
@@ -116,6 +119,14 @@ def _draw(frame: Frame, table: Tables, row: int, live: Mask) -> Mask:
     return live
 
 
+@inline
+def _arrive(frame: Frame, table: Tables, row: int, live: Mask) -> None:
+    cell = shifted(table.cells, table.cell_start[2 * table.move_choice[row] + 1] * _CELL_WORDS)
+    target, count = table.move_target[row], where(live, table.move_count[row], 0.0)
+    for changed in (_row(cell, target), _row(shifted(cell, 2), target)):
+        frame[changed] += count
+
+
 def transfer(frame: Frame, table: Tables) -> int:
     """In the LIVE lanes, apply the rows since HANDLED, and bring STOP forward to the next one."""
     waiting, lanes = (frame[LIVE] != 0.0) & running(frame), width(frame)
@@ -124,19 +135,13 @@ def transfer(frame: Frame, table: Tables) -> int:
         handled, time = lane[HANDLED * lanes], lane[TIME * lanes]
         live = waiting & (frame[HANDLED] == handled) & (frame[TIME] == time)
         waiting = waiting & ~live
-        first = count_up_to(table.move_time, table.moves, handled)
-        last = first
-        while last < table.moves and table.move_time[last] <= time + rounding(time):
-            last += 1
-        if last < table.moves:
-            put(frame, STOP, live, smaller(frame[STOP], table.move_time[last]))
-        for row in range(first, last):
+        row, now = count_up_to(table.move_time, table.moves, handled), time + rounding(time)
+        while row < table.moves and table.move_time[row] <= now:
             if table.move_source[row] >= 0:
                 live = _draw(frame, table, row, live)
-                continue
-            place = table.cell_start[2 * table.move_choice[row] + 1]
-            cell, target = shifted(table.cells, place * _CELL_WORDS), table.move_target[row]
-            arriving = where(live, table.move_count[row], 0.0)
-            for changed in (_row(cell, target), _row(shifted(cell, 2), target)):
-                frame[changed] += arriving
+            else:
+                _arrive(frame, table, row, live)
+            row += 1
+        if row < table.moves:
+            put(frame, STOP, live, smaller(frame[STOP], table.move_time[row]))
     return 0

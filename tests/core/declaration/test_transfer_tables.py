@@ -43,6 +43,7 @@ def columns(model):
             " / ", "\r\n"
         ).encode("utf-16"),
         gzip.compress(f"{HEADER}\n1,a,b,2\n1,,007,1000\n2.5,b,,1\n".encode()),
+        "date,from,to,n / 43892,a,b,2 / 43892,,007,1000 / 43893.5,b,,1",
         "date,from,to,n / 2020-03-02,a,b,2 / 2 March 2020,,007,1000 / 2020-03-03 12:00,b,,1",
     ],
 )
@@ -126,6 +127,7 @@ DWELL = {"end": {"from": "I", "dwell": "fixed(1)"}}
         (f"{HEADER} / 1,a,b,1 / ,a,b,1", {}, "line 3, column 'time': the cell is blank"),
         (f"{HEADER} / 1,a,b,1 / 1,,,1", {}, "line 3: from and to are both empty"),
         (f"{HEADER} / 2020-03-01,a,b,1", {}, "line 2, .* until the model has a start"),
+        (f"{HEADER} / 43892,a,b,1", {"start": "2020-03-01"}, "line 2, .* name the column date"),
         ("time,source,to,n / 1,a,b,1", {}, "lacks from. It has 'time', 'source'"),
         (f"{HEADER},N / 1,a,b,1,1", {}, "two columns are called 'n'"),
         (f"{HEADER} / 2,a,b,1 / 1,,b,1", {"into": None}, "line 3: from is empty"),
