@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from simcore.analysis._display.csv import with_named_index, write_csv
 from simcore.analysis._display.files import check_target
-from simcore.analysis._display.text import cell_text
+from simcore.analysis._text import cell_text
 
 if TYPE_CHECKING:
     import pandas as pd

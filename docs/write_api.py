@@ -10,7 +10,7 @@ from typing import Any
 PACKAGES = ("simcore", "simcore.runners", "simcore.analysis")
 # Returned, never constructed by users. Their attributes and methods are public.
 RESULTS = (
-    "_engine.runs.Runs",
+    "_engine.running.runs.Runs",
     "analysis._filtering.result.FilterResult",
     "analysis._fitting.result.Fit",
     "analysis._fitting.result.RegionalFits",

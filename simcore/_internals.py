@@ -9,6 +9,7 @@ from simcore._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from simcore._codegen.plan import Plan
+    from simcore._compiler.compiled import WIDTH, compiled
     from simcore._declaration.counted import whole_parameters
     from simcore._declaration.distributions import WAITING_TIMES, Distribution, read_distribution
     from simcore._declaration.events import Trigger
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from simcore._declaration.initial import initial_counts, initial_levels
     from simcore._declaration.observations import DAY_SHARES, WEEKDAYS, Observation
     from simcore._declaration.priors import Prior, read_prior
+    from simcore._declaration.sections import system_of
     from simcore._declaration.settings import (
         MAX_OUTPUT_TIMES,
         Settings,
@@ -27,11 +29,8 @@ if TYPE_CHECKING:
     from simcore._declaration.system import System, initial_only, timetable_parameters
     from simcore._description.display import aligned, model_html
     from simcore._description.doubts import doubts
-    from simcore._engine.block import Block
-    from simcore._engine.compiled import WIDTH, compiled
     from simcore._engine.formula import Formula
     from simcore._engine.memory import check_fits_memory, memory_limit, size_text
-    from simcore._engine.network import Routes, routes_of
     from simcore._engine.observing.families import Density, draw, moments, side_seed
     from simcore._engine.observing.recording import (
         COUNTED_OVER_TIME,
@@ -58,11 +57,13 @@ if TYPE_CHECKING:
         starting_names,
         warn_of_method,
     )
-    from simcore._engine.revising import after_revision
-    from simcore._engine.run_values import spread_runs
+    from simcore._engine.running.block import Block
+    from simcore._engine.running.revising import after_revision
+    from simcore._engine.running.run_values import spread_runs
     from simcore._engine.seeds import Seed, new_seed, stream_words
     from simcore._engine.simulate import ModelSource, prepare
     from simcore._engine.simulator import Simulator
+    from simcore._engine.tables.network import Routes, routes_of
     from simcore._expressions.evaluate import Evaluator
     from simcore._expressions.scope import Scope
     from simcore._expressions.tree import (

@@ -4,9 +4,9 @@ import ctypes
 
 import numpy as np
 
-from simcore._engine.native import address_of
+from simcore._compiler.native import address_of
 from simcore._engine.seeds import stream_words
-from simcore._engine.tables import aligned_zeros
+from simcore._engine.tables.words import aligned_zeros
 
 _SOURCE = """
 from simcore._kernel.continuous import *

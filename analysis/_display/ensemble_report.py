@@ -13,7 +13,6 @@ from simcore.analysis._display import page, style
 from simcore.analysis._display.page import Html, footnote, join, section, tag
 from simcore.analysis._display.plots import ensemble_figure
 from simcore.analysis._display.provenance import model_section, rerun_ensemble
-from simcore.analysis._display.text import number_text, percent_text
 from simcore.analysis._ensembles.compare import comparison_table
 from simcore.analysis._ensembles.ensemble import Ensemble, Names
 from simcore.analysis._ensembles.headline import (
@@ -26,6 +25,7 @@ from simcore.analysis._ensembles.measures import Measures
 from simcore.analysis._ensembles.outcomes import outcome_table
 from simcore.analysis._ensembles.sensitivity import sensitivity_table
 from simcore.analysis._ensembles.summarize import pointwise_bands
+from simcore.analysis._text import number_text, percent_text
 from simcore.runners._store.contents import UNFINISHED
 
 _TRAJECTORIES = 20

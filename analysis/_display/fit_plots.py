@@ -16,10 +16,10 @@ from simcore import InputError, SimcoreWarning
 from simcore._inputs import check_choice, located, shown
 from simcore.analysis._display import style
 from simcore.analysis._display.files import PathLike
-from simcore.analysis._display.text import percent_text
 from simcore.analysis._ensembles.ensemble import Names, chosen
 from simcore.analysis._fitting.result import BAYESIAN, LOG_LIKELIHOOD, Fit, RegionalFits
 from simcore.analysis._fitting.store import is_fit_file, open_fit
+from simcore.analysis._text import percent_text
 
 KINDS = ("prediction", "estimate", "trace")
 _BLUE = style.COLOURS[0]

@@ -8,9 +8,9 @@ from simcore.analysis._display import page
 from simcore.analysis._display.fit_plots import fit_figure, fit_panels
 from simcore.analysis._display.page import Html, footnote, join, section, tag
 from simcore.analysis._display.provenance import model_section, rerun_fit
-from simcore.analysis._display.text import cell_text, percent_text
 from simcore.analysis._ensembles.ensemble import Names
 from simcore.analysis._fitting.result import Fit, RegionalFits
+from simcore.analysis._text import cell_text, percent_text
 from simcore.runners._store.request import differences
 
 _MOST_PANELS = 24

@@ -22,13 +22,13 @@ from simcore.analysis._display.overlays import (
     read_data,
     spans_of,
 )
-from simcore.analysis._display.text import percent_text
 from simcore.analysis._ensembles.curves import curve_bands, first_runs
 from simcore.analysis._ensembles.ensemble import Ensemble, Names, Results, Variable, reading
 from simcore.analysis._ensembles.headline import main_variables
 from simcore.analysis._ensembles.outbreak import find_outbreak
 from simcore.analysis._ensembles.statistics import check_level
 from simcore.analysis._ensembles.summarize import pointwise_bands
+from simcore.analysis._text import percent_text
 
 MOST_TRAJECTORIES = 1000
 _MOST_DEFAULT_PANELS = 12

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import pandas as pd
 
-from simcore.analysis._display.text import cell_text
+from simcore.analysis._text import cell_text
 
 
 class Presented(ABC):

@@ -15,9 +15,9 @@ from simcore import Model
 from simcore._inputs import listing
 from simcore._internals import model_html
 from simcore.analysis._display.page import Html, cell, footnote, join, section, table, tag
-from simcore.analysis._display.text import number_text
 from simcore.analysis._ensembles.ensemble import Ensemble
 from simcore.analysis._fitting.result import Fit
+from simcore.analysis._text import number_text
 from simcore.runners._store.contents import ENSEMBLE
 from simcore.runners._store.request import Request
 

@@ -19,7 +19,7 @@ from matplotlib.patches import Patch
 from simcore import InputError
 from simcore._inputs import located, unknown
 from simcore.analysis._display.files import PathLike, replacing
-from simcore.analysis._display.text import cell_text, number_text
+from simcore.analysis._text import cell_text, number_text
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes help in grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")

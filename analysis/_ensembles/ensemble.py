@@ -18,7 +18,7 @@ import xarray as xr
 
 from simcore import InputError, Model
 from simcore._inputs import Time, listing, located, shown, to_time, unknown
-from simcore._internals import Observation, counts_from
+from simcore._internals import Observation, counts_from, system_of
 from simcore.analysis._ensembles.groups import groups_of
 from simcore.runners._store.request import Request
 from simcore.runners._store.results import open_results, request_of
@@ -155,7 +155,7 @@ class Ensemble:
         try:
             return chosen("variable", names, known)
         except InputError:
-            declared = self.model._system.reporting_scope.names if self.model else {}
+            declared = system_of(self.model).reporting_scope.names if self.model else {}
             for name in map(str, np.atleast_1d(np.array(names, dtype=object))):
                 if name in declared and name not in known and not self.recorded_as(name):
                     raise InputError(
@@ -181,7 +181,7 @@ class Ensemble:
         return variables
 
     def observation(self, name: str) -> Observation | None:
-        declared = self.model._system.observations.values() if self.model else ()
+        declared = system_of(self.model).observations.values() if self.model else ()
         return next((each for each in declared if each.output == name), None)
 
     def _reports_counts(self, name: str) -> bool:

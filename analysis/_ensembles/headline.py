@@ -5,11 +5,12 @@ from typing import Any
 import pandas as pd
 
 from simcore._inputs import listing
-from simcore.analysis._display.text import number_text, percent_text
+from simcore._internals import system_of
 from simcore.analysis._ensembles.ensemble import Ensemble, Results, reading
 from simcore.analysis._ensembles.measures import OUTBREAK, Measures
 from simcore.analysis._ensembles.outbreak import find_outbreak
 from simcore.analysis._ensembles.outcomes import outcome_table
+from simcore.analysis._text import number_text, percent_text
 
 _MOST_VARIABLES = 4
 _MOST_SCENARIOS = 8
@@ -20,7 +21,7 @@ _LEVEL = 0.95
 
 def main_variables(ensemble: Ensemble) -> list[str]:
     """What a forecast observes, the infectious compartments, or else the first few variables."""
-    observed = ensemble.model._system.observations if ensemble.model else {}
+    observed = system_of(ensemble.model).observations if ensemble.model else {}
     forecast = [each.output for each in observed.values() if each.output in ensemble.names]
     if forecast and ensemble.is_forecast:
         return forecast[:_MOST_VARIABLES]

@@ -6,7 +6,7 @@ import numpy as np
 
 from simcore import InputError, SimcoreWarning
 from simcore._inputs import Time, check_whole, located
-from simcore._internals import check_fits_memory, initial_counts
+from simcore._internals import check_fits_memory, initial_counts, system_of
 from simcore.analysis._ensembles.ensemble import Ensemble, Names, Variable, chosen
 from simcore.analysis._ensembles.outbreak import find_outbreak
 from simcore.runners._store.contents import STATES
@@ -153,7 +153,7 @@ class Measures:
         request = self.ensemble.request
         assert request
         own = [known for known in request.scenarios if known.name == scenario]
-        system = (own[0].apply(request.model) if own else request.model)._system
+        system = system_of(own[0].apply(request.model) if own else request.model)
         counts = initial_counts(system, system.values, request.settings.t0, whole=False)
         shapes = {name: system.evaluator.shape(system.scope.names[name].dims) for name in counts}
         return sum(np.broadcast_to(counts[name], shape).sum() for name, shape in shapes.items())

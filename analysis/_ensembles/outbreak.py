@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from simcore import InputError, Model
-from simcore._internals import System
+from simcore._internals import System, system_of
 from simcore.analysis._reproduction.roles import Roles
 
 
@@ -23,7 +23,7 @@ def find_outbreak(model: Model) -> Outbreak | None:
     marked = tuple(name for name, declared in model.transitions.items() if declared.infection)
     if not marked and "infection" not in model.transitions:
         return None
-    return _outbreak(model._system, marked or ("infection",))
+    return _outbreak(system_of(model), marked or ("infection",))
 
 
 @lru_cache(maxsize=1)  # a report asks many times

@@ -9,7 +9,7 @@ import numpy as np
 
 from simcore import InputError, Model
 from simcore._inputs import listing, plain, settable
-from simcore._internals import Node, System, Trigger, spread_runs, symbols, walk
+from simcore._internals import Node, System, Trigger, spread_runs, symbols, system_of, walk
 from simcore.analysis._filtering.occasions import Timeline
 from simcore.analysis._filtering.states import changing_parameters
 
@@ -41,7 +41,7 @@ class Change:
         own = {name: spread_runs(model, name, values, runs) for name, values in thinned.items()}
         kept = {name: values for name, values in own.items() if name not in names}
         self._old, self._new = (
-            Timeline(each._system, each._system.values | given, runs, t0, origin)
+            Timeline(system_of(each), system_of(each).values | given, runs, t0, origin)
             for each, given in ((model, own), (variant, kept))
         )
 

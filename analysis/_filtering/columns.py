@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 from simcore import InputError, Model, SimcoreWarning
 from simcore._inputs import listing, unknown
-from simcore._internals import Observation
+from simcore._internals import Observation, system_of
 from simcore.analysis._series.columns import plain_name
 
 
 def match_columns(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:
     """The position of the column for each stratum of each observation that has data."""
-    observations, found = model._system.observations, {}
+    observations, found = system_of(model).observations, {}
     exact, loose = _positions(columns), _positions([plain_name(column) for column in columns])
     for name, observation in observations.items():
         cells = _spellings(model, observation)
@@ -41,14 +41,14 @@ def match_columns(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:
 
 def column_names(model: Model) -> set[str]:
     """Every name under which data are looked for."""
-    observations = model._system.observations.values()
+    observations = system_of(model).observations.values()
     return {name for o in observations for cell in _spellings(model, o) for name in cell} | {
         o.column for o in observations
     }
 
 
 def _only_column(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:
-    (name, observation), *others = model._system.observations.items()
+    (name, observation), *others = system_of(model).observations.items()
     cells = _spellings(model, observation)
     if len(columns) == 1 and len(cells) == 1 and not others:
         if columns[0]:
@@ -69,7 +69,7 @@ def _spellings(model: Model, observation: Observation) -> list[list[str]]:
     axes = [labels for stratum, labels in model.strata.items() if stratum in observation.dims]
     if not axes:
         return [names]
-    alone = sum(bool(other.dims) for other in model._system.observations.values()) == 1
+    alone = sum(bool(other.dims) for other in system_of(model).observations.values()) == 1
     cells = [", ".join(labels) for labels in itertools.product(*axes)]
     return [[*(f"{name}[{cell}]" for name in names), *[cell] * alone] for cell in cells]
 

@@ -17,7 +17,7 @@ from simcore.analysis._filtering.result import FilterResult
 from simcore.analysis._filtering.states import States, start_particles
 
 _RESAMPLE = (
-    "simcore._engine.resampling_kernel",
+    "simcore._engine.running.resampling_kernel",
     "resample",
     "frame int int floats floats longs floats",
 )

@@ -13,7 +13,15 @@ import numpy as np
 
 from simcore import InputError, Model, Parameter, Schedule, SimcoreWarning
 from simcore._inputs import Time, check_choice, listing, shown, to_dates, unknown
-from simcore._internals import Block, ModelSource, Settings, Simulator, prepare, side_seed
+from simcore._internals import (
+    Block,
+    ModelSource,
+    Settings,
+    Simulator,
+    prepare,
+    side_seed,
+    system_of,
+)
 from simcore.analysis._filtering.kalman import kalman_options, run_kalman
 from simcore.analysis._filtering.particle import run_particles
 from simcore.analysis._filtering.regions import Region, align_regions, in_region, region_key
@@ -116,9 +124,9 @@ def _with_constant(model: Model, name: str, grid: np.ndarray) -> Model:
     if isinstance(declared, Schedule):
         constant = Parameter(grid[0], over=declared.over)
         return model.replace(parameters={**model.parameters, name: constant})
-    if name not in model._system.values:
-        raise unknown("parameter", name, [*model._system.values, *model._system.schedules])
-    if name in changing_parameters(model._system):
+    if name not in system_of(model).values:
+        raise unknown("parameter", name, [*system_of(model).values, *system_of(model).schedules])
+    if name in changing_parameters(system_of(model)):
         message = (
             f"an event or a random walk changes {name}, so the grid gives only the value with "
             "which it begins. To hold it constant, take that out of the model."

@@ -11,7 +11,7 @@ import numpy as np
 
 from simcore import InputError, Model, SimcoreWarning
 from simcore._inputs import to_dates, unit_named
-from simcore._internals import Observation, Recording
+from simcore._internals import Observation, Recording, system_of
 from simcore.analysis._filtering.columns import column_names, match_columns
 from simcore.analysis._filtering.coverage import first_start, settle_starts, usual_starts
 from simcore.analysis._series.calendar import has_dates, lump_starts, model_times
@@ -110,7 +110,7 @@ class Reports:
 
 def read_for(model: Model, data: Any) -> pd.DataFrame:
     """Read data of any shape, to be compared with this model."""
-    if not model._system.observations:
+    if not system_of(model).observations:
         raise InputError(
             "the model has no [observations], so nothing ties it to the data. Add one such as "
             'cases = "negbin(mean=rho * onset, size=10)".'
@@ -143,7 +143,7 @@ def align(model: Model, data: Any, t0: float) -> Reports:
 
 def line_up(model: Model, frame: pd.DataFrame, t0: float) -> Reports:
     """As `align`, for a frame that has been read."""
-    system, names = model._system, list(frame.columns)
+    system, names = system_of(model), list(frame.columns)
     times = model_times(frame, model.start)
     times[abs(times - t0) <= _SAME_TIME * abs(times)] = t0
     reports = Reports(times, frame.index, {}, {}, model.start, {}, frame.attrs.get("period"))

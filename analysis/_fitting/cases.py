@@ -12,7 +12,7 @@ import pandas as pd
 
 from simcore import InputError, Model, Parameter, SimcoreWarning, load_model
 from simcore._inputs import check_choice, check_positive, check_whole, plain, shown
-from simcore._internals import ModelSource, Settings, new_seed, prepare
+from simcore._internals import ModelSource, Settings, new_seed, prepare, system_of
 from simcore.analysis._filtering.regions import align_regions, in_region
 from simcore.analysis._filtering.reports import read_for
 from simcore.analysis._fitting.search import Effort
@@ -40,7 +40,7 @@ def check_effort(
 
 def _algorithm(asked: str | None, model: Model, settings: Settings, effort: Effort) -> str:
     """By default, maximum likelihood, unless that would ignore something that a prior says."""
-    system, algorithm = model._system, asked or "pmcmc"
+    system, algorithm = system_of(model), asked or "pmcmc"
     if asked is None and all(prior.flat for prior in system.priors.values()):
         algorithm = (
             "trajectory" if settings.method == "ode" and not system.begins_at_random else "if2"
@@ -115,7 +115,7 @@ def _prepared(
             declared[name] = replace(fixed, prior=None)
     used = {key: getattr(settings, key) for key in ("method", "dt", "tolerance", "t0")}
     model = model.replace(parameters=declared, simulation={**model.simulation, **used})
-    if not model._system.priors:
+    if not system_of(model).priors:
         raise InputError(
             "there is nothing to estimate: no parameter has a prior and is left unset. Give one "
             'a prior, as in beta = { value = 0.6, prior = "uniform(0.1, 2)" }.'
@@ -125,7 +125,7 @@ def _prepared(
 
 def _regions_in(model: Model, frame: pd.DataFrame) -> list[str]:
     """The labels of the data's regions, if they show any that the model has no strata for."""
-    observations = model._system.observations.values()
+    observations = system_of(model).observations.values()
     names = {observation.column.casefold() for observation in observations}
     if not names or any(o.dims for o in observations) or names & set(frame.columns.str.casefold()):
         return []

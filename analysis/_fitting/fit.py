@@ -13,7 +13,7 @@ from typing import Any
 import simcore
 from simcore import InputError, SimcoreWarning
 from simcore._inputs import Time
-from simcore._internals import ModelSource, settings_among
+from simcore._internals import ModelSource, settings_among, system_of
 from simcore.analysis._fitting.cases import WHOLE, check_effort, plan_cases
 from simcore.analysis._fitting.many import fit_cases
 from simcore.analysis._fitting.result import Fit, RegionalFits
@@ -147,7 +147,7 @@ def _request(cases: Mapping[str, Case]) -> dict[str, Any]:
         models.update(repr(case.model.to_dict()).encode())
         for array in (case.reports.times, *case.reports.values.values()):
             data.update(array.tobytes())
-        timed = case.reports.timed(case.model._system.observations, case.settings.t0)
+        timed = case.reports.timed(system_of(case.model).observations, case.settings.t0)
         for spans in (each.spans for each in timed.values() if each.spans is not None):
             data.update(spans.tobytes())
     return {

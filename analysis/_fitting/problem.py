@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from simcore import InputError, Model, SimcoreError
-from simcore._internals import Block, Node, Settings, Simulator, spread_runs, symbols
+from simcore._internals import Block, Node, Settings, Simulator, spread_runs, symbols, system_of
 from simcore.analysis._filtering.kalman import Hook, run_kalman
 from simcore.analysis._filtering.particle import generator, run_particles
 from simcore.analysis._filtering.reports import Reports
@@ -156,7 +156,7 @@ class Problem:
 
 def _in_order(model: Model, drawn: dict[str, np.ndarray], runs: int) -> np.ndarray:
     """Rule out the two common faults in one step: negative counts, and knots that do not rise."""
-    system, usable = model._system, np.ones(runs, dtype=bool)
+    system, usable = system_of(model), np.ones(runs, dtype=bool)
     values = system.values | {name: spread_runs(model, name, v, runs) for name, v in drawn.items()}
 
     def each_run(node: Node) -> np.ndarray:

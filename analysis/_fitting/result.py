@@ -12,7 +12,7 @@ import pandas as pd
 
 from simcore import InputError, Model
 from simcore._inputs import unknown
-from simcore._internals import Settings
+from simcore._internals import Settings, system_of
 
 # No parameter can have this name, so it can stand beside theirs in a table.
 LOG_LIKELIHOOD = "log-likelihood"
@@ -72,7 +72,7 @@ class Fit:
     def parameters(self) -> dict[str, Any]:
         """The estimates, in the form that any `parameters=` takes."""
         declared = self.model.to_dict()["parameters"]
-        return {name: declared[name]["value"] for name in self.model._system.priors}
+        return {name: declared[name]["value"] for name in system_of(self.model).priors}
 
     def to_arviz(self) -> Any:
         """Return the posterior draws as ArviZ data, with strata as dimensions.
@@ -103,7 +103,7 @@ class Fit:
     @property
     def _title(self) -> str:
         exact = self.algorithm == "pmcmc" and self.settings.method == "ode"
-        exact = exact and not self.model._system.begins_at_random
+        exact = exact and not system_of(self.model).begins_at_random
         return f"{'MCMC on the ODE' if exact else TITLES[self.algorithm]} ({self.algorithm})"
 
     @property

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from simcore import Model
-from simcore._internals import Settings
+from simcore._internals import Settings, system_of
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._filtering.states import check_particles
 from simcore.analysis._fitting import doubts
@@ -104,7 +104,7 @@ def data_of(model: Model, reports: Reports, t0: float) -> pd.DataFrame:
     columns: dict[str, np.ndarray] = {}
     lumps = []
     for name, values in reports.values.items():
-        observation, names = model._system.observations[name], reports.columns[name]
+        observation, names = system_of(model).observations[name], reports.columns[name]
         if values[0].size == 1:
             cell = ", ".join(own[0] for s, own in model.strata.items() if s in observation.dims)
             names = [f"{observation.column}[{cell}]" if cell else observation.column]

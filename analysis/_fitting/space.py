@@ -13,6 +13,7 @@ from simcore._inputs import plain
 from simcore._internals import (
     Node,
     Prior,
+    system_of,
     walk,
     whole_parameters,
 )
@@ -36,16 +37,16 @@ class Space:
         self.columns: dict[str, slice] = {}
         self._shapes: dict[str, tuple[int, ...]] = {}
         declared = []
-        for name in model._system.priors:
+        for name in system_of(model).priors:
             parameter: Any = model.parameters[name]
             cells = list(itertools.product(*(model.strata[s] for s in parameter.over)))
             self.columns[name] = slice(len(self.labels), len(self.labels) + len(cells))
             self._shapes[name] = np.shape(parameter.value)
             self.labels += [f"{name}[{', '.join(cell)}]" if cell else name for cell in cells]
-            self.priors += [model._system.priors[name]] * len(cells)
+            self.priors += [system_of(model).priors[name]] * len(cells)
             declared += list(np.ravel(parameter.value))
         self.size, self.declared = len(self.labels), np.array(declared, dtype=float)
-        self.whole = self.mask(whole_parameters(model._system) if whole else ())
+        self.whole = self.mask(whole_parameters(system_of(model)) if whole else ())
 
     def mask(self, names: Iterable[str]) -> np.ndarray:
         """Which columns belong to these parameters."""
@@ -91,7 +92,7 @@ class Space:
 
 def with_whole_counts(model: Model) -> Model:
     """Round the initial counts, such as "share * N", that estimates would make fractional."""
-    system = model._system
+    system = system_of(model)
     continuous = system.priors.keys() - whole_parameters(system)
     rounded = {}
     for name, (first, *_) in system.compartments.items():

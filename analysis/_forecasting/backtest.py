@@ -14,7 +14,7 @@ import pandas as pd
 
 from simcore import InputError, SimcoreWarning
 from simcore._inputs import Time, check_whole, freeze, located, to_dates, to_time
-from simcore._internals import ModelSource, choose_outputs
+from simcore._internals import ModelSource, choose_outputs, system_of
 from simcore.analysis._filtering.coverage import rhythm
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._fitting.cases import WHOLE, check_effort, plan_cases
@@ -185,7 +185,7 @@ def _scores(
     horizon: int, runs: int, fit: Fit, region: str, case: Case, rows: int
 ) -> Iterator[dict]:
     model, reports, seed = fit.model, case.reports, (fit.settings.seed, *case.path, rows, 0)
-    observations = {name: model._system.observations[name] for name in reports.values}
+    observations = {name: system_of(model).observations[name] for name in reports.values}
     record = tuple(observation.output for observation in observations.values())
     outputs = choose_outputs(model, replace(fit.settings, record=record))
     times = reports.times[rows - 1 : rows + horizon]

@@ -24,6 +24,7 @@ from simcore._internals import (
     check_settings,
     choose_outputs,
     new_seed,
+    system_of,
 )
 from simcore.analysis._filtering.regions import in_region
 from simcore.analysis._fitting.cases import WHOLE
@@ -103,7 +104,7 @@ def forecast(
         first, list(reports.values()), horizon, settings.until, settings.every, week_ending
     )
     settings, times = with_times(settings, table), table.times
-    names = {o.output: name for name, o in first.model._system.observations.items()}
+    names = {o.output: name for name, o in system_of(first.model).observations.items()}
     sums = {region: Sums.of(table, outputs, own, names) for region, own in reports.items()}
     request = Request(first.model, settings, read_scenarios(first.model, scenarios))
     _check_fit_is_used(first.model, request)
@@ -176,7 +177,9 @@ def _continuations(
 def _check_fit_is_used(model: Model, request: Request) -> None:
     """A table of scenarios that was made for `run` often spells out its baseline's values."""
     scenarios = request.scenarios
-    lost = [name for name in model._system.priors if all(name in s.parameters for s in scenarios)]
+    lost = [
+        name for name in system_of(model).priors if all(name in s.parameters for s in scenarios)
+    ]
     if lost and len(scenarios) > 1:
         message = (
             f"every scenario sets {listing(lost)}, so none goes on with the estimate. "
@@ -189,11 +192,11 @@ def _variables(
     model: Model, request: Request, outputs: Mapping[str, Output], times: int
 ) -> dict[str, Variable]:
     variables = {name: Variable.of(output, times) for name, output in outputs.items()}
-    variants = [scenario.apply(model)._system for scenario in request.scenarios]
-    for name in model._system.priors:
+    variants = [system_of(scenario.apply(model)) for scenario in request.scenarios]
+    for name in system_of(model).priors:
         if DRAWN + name in variables:
             raise InputError(f"{DRAWN + name!r} is where {name}'s draws go. Rename it.")
-        node, declared = model._system.scope.names[name], model.parameters[name]
+        node, declared = system_of(model).scope.names[name], model.parameters[name]
         if all(name in each.values and each.scope.names[name] is node for each in variants):
             over, shape = getattr(declared, "over", ()), np.shape(getattr(declared, "value", 0))
             variables[DRAWN + name] = Variable(over, shape, np.dtype("<f8"), None)

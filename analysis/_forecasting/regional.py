@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from simcore import InputError, Model, Parameter
 from simcore._inputs import listing, plain, settable
+from simcore._internals import system_of
 from simcore.runners._store.request import Request, differences
 
 REGION = "region"
@@ -16,7 +17,7 @@ REGION = "region"
 def over_regions(request: Request, models: Mapping[str, Model]) -> Request:
     """The regions become a stratum, over which go the values that differ between them."""
     first = request.model
-    if REGION in first._system.reporting_scope.names:
+    if REGION in system_of(first).reporting_scope.names:
         raise InputError(f"the model uses the name {REGION!r}. Forecast one at a time (--region).")
     declared = {label: settable(each) for label, each in models.items()}
     model, left = _in_each_region(first, list(models)), []

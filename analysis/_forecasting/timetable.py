@@ -10,7 +10,7 @@ import numpy as np
 
 from simcore import InputError
 from simcore._inputs import check_whole, shown
-from simcore._internals import MAX_OUTPUT_TIMES, WEEKDAYS, Observation, Settings
+from simcore._internals import MAX_OUTPUT_TIMES, WEEKDAYS, Observation, Settings, system_of
 from simcore.analysis._filtering.coverage import rhythm
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._fitting.result import Fit
@@ -51,7 +51,7 @@ def plan_times(
     week_ending: str | None,
 ) -> Timetable:
     """`reports` are those of each region, which share their rows."""
-    rows, observations = reports[0].times, fit.model._system.observations
+    rows, observations = reports[0].times, system_of(fit.model).observations
     origin = float(rows[-1])
     _check_end(origin, horizon, until)
     base = Calendar.of(rows, fit.model.start, reports[0].period, rows[0] - fit.settings.t0 or 1.0)

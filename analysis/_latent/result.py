@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from simcore.analysis._display.presentation import Presented
-from simcore.analysis._display.text import percent_text
 from simcore.analysis._latent.phased_growth import PhasedGrowth, Posterior
+from simcore.analysis._text import percent_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

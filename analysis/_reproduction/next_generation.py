@@ -23,6 +23,7 @@ from simcore._internals import (
     prepare,
     resolve_settings,
     spread,
+    system_of,
 )
 from simcore.analysis._reproduction.disease_free import DiseaseFree
 from simcore.analysis._reproduction.generation_matrix import Matrices
@@ -107,7 +108,7 @@ def _measure(
     given = {} if parameters is None else dict(parameters)
     samples = _samples(model, given)
     model, _ = prepare(model, {k: v for k, v in given.items() if k not in samples}, method="ode")
-    system, step = model._system, _step(model.simulation, model, method, dt)
+    system, step = system_of(model), _step(model.simulation, model, method, dt)
     values = {**system.values, **samples}
     fixed = {name: value for name, value in system.values.items() if name not in samples}
     transmission = Transmission(system, fixed, step, whole=_is_whole(model.simulation, method, dt))
@@ -138,7 +139,7 @@ def _is_whole(declared: Mapping[str, Any], method: str | None, dt: float | None)
 def _samples(model: Model, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """The values that have an axis of samples, as (samples, *strata)."""
     samples = {}
-    for name in given.keys() & model._system.values.keys():
+    for name in given.keys() & system_of(model).values.keys():
         over = getattr(model.parameters[name], "over", ())
         try:
             array = np.asarray(given[name], dtype=float)
@@ -180,7 +181,7 @@ def _along_runs(
         found = np.empty((len(ensemble.scenarios), ensemble.runs, len(times)))
         for position, name in enumerate(ensemble.scenarios):
             model = scenarios[name].apply(request.model)
-            system, drawn = model._system, request.priors(scenarios[name])
+            system, drawn = system_of(model), request.priors(scenarios[name])
             varying = {
                 *drawn,
                 *(n.value[1] for t in system.triggers.values() for n in t.assignments),
@@ -234,7 +235,7 @@ def _recorded(transmission: Transmission, present: list[str]) -> list[str]:
 
 
 def _laid_out(array: xr.DataArray, model: Model, name: str, *leading: str) -> np.ndarray:
-    over = tuple(s for s in model.strata if s in model._system.scope.names[name].dims)
+    over = tuple(s for s in model.strata if s in system_of(model).scope.names[name].dims)
     for stratum in over:
         if stratum not in array.dims or tuple(array[stratum].values) != model.strata[stratum]:
             raise InputError(f"the results need every {stratum}, in the model's order.")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from simcore import InputError, Model
-from simcore._internals import resolve_settings
+from simcore._internals import resolve_settings, system_of
 from simcore.analysis._reproduction.disease_free import DiseaseFree
 from simcore.analysis._reproduction.next_generation import growth_rate, reproduction_number
 from simcore.analysis._reproduction.steps import step_taken
@@ -15,7 +15,7 @@ def overview(model: Model) -> list[tuple[str, str]]:
     """A model without an R0 is still a valid model, so a refusal is shown, not raised."""
     settings = resolve_settings(model.simulation, model.start)
     steps = [None, step_taken(settings)] if settings.method == "binomial" else [None]
-    system, rows, refusals, transmission = model._system, [], set(), None
+    system, rows, refusals, transmission = system_of(model), [], set(), None
     for step in steps:
         suffix = f" in steps of {step:.4g}" if step else ""
         try:

@@ -15,9 +15,9 @@ import pandas as pd
 from simcore import InputError
 from simcore._inputs import Time, listing, located, shown
 from simcore.analysis._display.presentation import Presented
-from simcore.analysis._display.text import percent_text
 from simcore.analysis._incidence.daily import MAX_DAYS, Calendar
 from simcore.analysis._survival.renewal import Estimate, Renewal
+from simcore.analysis._text import percent_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

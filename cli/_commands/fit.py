@@ -21,9 +21,9 @@ def command(
     quiet: options.Quiet = False,
 ) -> None:
     """Estimate the parameters with priors, and say what to trust."""
-    from simcore.analysis._display.text import cell_text
     from simcore.analysis._fitting.fit import fit
     from simcore.analysis._fitting.result import Fit
+    from simcore.analysis._text import cell_text
     from simcore.cli._output import note
 
     try:

@@ -6,6 +6,7 @@ import typer
 
 from simcore import InputError
 from simcore._inputs import shown
+from simcore._internals import system_of
 from simcore.cli._filter_options import Algorithm, Data, Particles, Rounding, Update
 from simcore.cli._options import (
     Jobs,
@@ -93,7 +94,7 @@ def _check_can_accumulate(model: "Model", frame: "pd.DataFrame") -> None:
             "--accumulate cannot add up missing counts. Fill in any blank cells; and if no row "
             "means no cases, give --absent zero."
         )
-    observations = model._system.observations.values()
+    observations = system_of(model).observations.values()
     if observations and all(each.counts and not each.interval for each in observations):
         raise InputError(
             "--accumulate makes running totals, but the model's observations count the events "

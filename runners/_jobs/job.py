@@ -17,6 +17,7 @@ from simcore._internals import (
     prepare,
     resolve_settings,
     starting_names,
+    system_of,
     warn_of_method,
 )
 from simcore.runners._jobs.dispatch import run_spans
@@ -118,7 +119,9 @@ def plan_job(
             message = f"setting {name} has no effect, since every scenario sets it too."
             warnings.warn(message, SimcoreWarning, stacklevel=3)
     _check_starts(loaded, settings, chosen)
-    request = Request(loaded, settings, chosen, sample, sorted(fixed & set(loaded._system.priors)))
+    request = Request(
+        loaded, settings, chosen, sample, sorted(fixed & set(system_of(loaded).priors))
+    )
     target = check_target(DEFAULT_OUT if out is None else out, inputs)
     _compile(request)
     return Job(request, target, tuple(adopt), resume, overwrite)

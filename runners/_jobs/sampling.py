@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from simcore._internals import check_fits_memory, stream_words, whole_parameters
+from simcore._internals import check_fits_memory, stream_words, system_of, whole_parameters
 from simcore.runners._store.request import DRAWN, Request
 
 _STREAM = 0x70726F72  # keeps these draws apart from those that drive the runs
@@ -23,7 +23,7 @@ class Sampler:
         self._request = request
         self._shapes = {n: request.layout.variables[DRAWN + n].shape for n in request.sampled}
         rounds = request.sampled and request.settings.method != "ode"
-        self._whole = whole_parameters(request.model._system) if rounds else ()
+        self._whole = whole_parameters(system_of(request.model)) if rounds else ()
         self._hypercube: dict[str, np.ndarray] = {}
         if request.sample == "lhs":
             values = request.settings.runs * sum(map(math.prod, self._shapes.values()))

@@ -11,7 +11,7 @@ import numpy as np
 
 from simcore import InputError, Model
 from simcore._inputs import located, plain, settable, shown
-from simcore._internals import timetable_parameters
+from simcore._internals import system_of, timetable_parameters
 from simcore.runners._scenarios.files import frame_as_entries, read_scenario_file
 from simcore.runners._scenarios.tables import Entry, expand
 
@@ -47,7 +47,7 @@ class Scenario:
 
     def plain_values(self, model: Model) -> dict[str, np.ndarray] | None:
         """Its values, if runs of the model itself can be given them, so none need be built."""
-        system, values = model._system, {}
+        system, values = system_of(model), {}
         delays = [each.delay for each in system.observations.values() if each.delay]
         built_in = timetable_parameters(system).union(*(delay.parameters for delay in delays))
         for name, new in self.parameters.items():

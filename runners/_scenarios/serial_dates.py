@@ -7,7 +7,7 @@ from typing import Any
 
 from simcore import InputError, Model
 from simcore._inputs import from_serial, to_date
-from simcore._internals import TIME, Node, symbols, walk
+from simcore._internals import TIME, Node, symbols, system_of, walk
 
 _COMPARING = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal", "subtract")
 _CLAMPING = ("minimum", "maximum")
@@ -40,7 +40,7 @@ def _date(number: Any) -> datetime.datetime | None:
 
 def _times(model: Model) -> set[str]:
     """The parameters that are compared with t, or that time an event or a schedule's knot."""
-    system = model._system
+    system = system_of(model)
     moments = [
         node for knots in system.schedules.values() for node in knots.at_expressions.values()
     ]

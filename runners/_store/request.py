@@ -14,7 +14,14 @@ import numpy as np
 import simcore
 from simcore import InputError, Model
 from simcore._inputs import check_choice, plain, settable
-from simcore._internals import Prior, Settings, check_settings, choose_outputs, read_prior
+from simcore._internals import (
+    Prior,
+    Settings,
+    check_settings,
+    choose_outputs,
+    read_prior,
+    system_of,
+)
 from simcore.runners._scenarios.scenario import Scenario
 from simcore.runners._store.layout import Layout, Variable
 
@@ -41,7 +48,7 @@ class Request:
         """The parameters that a scenario samples."""
         if self.sample is None:
             return {}
-        system = self.model._system
+        system = system_of(self.model)
         taken = {*self.fixed, *scenario.parameters}
         priors = {name: prior for name, prior in system.priors.items() if name not in taken}
         for name, declared in scenario.parameters.items():

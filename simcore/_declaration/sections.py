@@ -54,3 +54,7 @@ class Sections:
 def settable(model: Sections) -> dict[str, Any]:
     """The declarations that `with_parameters` and scenarios can give new values."""
     return {**model.compartments, **model.levels, **model.parameters}
+
+
+def system_of(model: Sections) -> System:
+    return model._system

@@ -11,17 +11,17 @@ import numpy as np
 from simcore._codegen.batches import batches_source
 from simcore._codegen.lockstep import lockstep_source
 from simcore._codegen.plan import Plan
+from simcore._compiler.native import generated_function, library_function
 from simcore._declaration.settings import Settings
 from simcore._description.gates import switches
-from simcore._engine.draws import clock_tables, draw_tables, samplers
-from simcore._engine.islands import island_tables
-from simcore._engine.native import generated_function, library_function
-from simcore._engine.network import network_tables
-from simcore._engine.places import place_tables
-from simcore._engine.programs import program_tables
-from simcore._engine.tables import Tables
-from simcore._engine.timetable import timetable_tables
-from simcore._engine.transfers import transfer_tables
+from simcore._engine.tables.draws import clock_tables, draw_tables, samplers
+from simcore._engine.tables.islands import island_tables
+from simcore._engine.tables.network import network_tables
+from simcore._engine.tables.places import place_tables
+from simcore._engine.tables.programs import program_tables
+from simcore._engine.tables.timetable import timetable_tables
+from simcore._engine.tables.transfers import transfer_tables
+from simcore._engine.tables.words import Tables
 from simcore._expressions.tree import AGGREGATES, Node, fold, symbols
 from simcore._kernel.layout import FIRST_KEPT, FIRST_KEPT_FOR_EVENTS, TREE_BRANCHING
 from simcore._kernel.runge_kutta import COPIES

@@ -12,12 +12,12 @@ import numpy as np
 from simcore._dates import to_dates
 from simcore._declaration.observations import Observation
 from simcore._declaration.settings import Settings
-from simcore._engine.block import Block
 from simcore._engine.observing.recording import Recording
 from simcore._engine.observing.windows import Windows, first_opening
+from simcore._engine.running.block import Block
 from simcore._engine.seeds import Seed
 from simcore._engine.simulator import Simulator
-from simcore._engine.weights import weight_count
+from simcore._engine.tables.weights import weight_count
 from simcore._errors import InputError, located
 from simcore._expressions.parser import parse
 from simcore._expressions.tree import TIME, Node, is_count, symbol, symbols, walk

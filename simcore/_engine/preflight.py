@@ -10,7 +10,7 @@ from simcore._declaration.system import timetable_parameters
 from simcore._description.gates import OVERSHOOTING, overshot_gates
 from simcore._engine.outputs import choose_outputs
 from simcore._engine.support import check_supported
-from simcore._engine.timetable import Timetable
+from simcore._engine.tables.timetable import Timetable
 from simcore._errors import InputError, SimcoreWarning, located
 from simcore._expressions.tree import symbols
 from simcore._model import Model

@@ -12,12 +12,12 @@ import numpy as np
 
 from simcore._dates import Time, to_dates
 from simcore._declaration.settings import Settings, resolve_settings, settings_among
-from simcore._engine.block import Block
 from simcore._engine.memory import check_fits_memory
 from simcore._engine.outputs import Output, choose_outputs, coordinates, output_bytes, record_runs
 from simcore._engine.preflight import check_start, warn_of_method
-from simcore._engine.run_values import has_axis_of_runs
-from simcore._engine.runs import Runs
+from simcore._engine.running.block import Block
+from simcore._engine.running.run_values import has_axis_of_runs
+from simcore._engine.running.runs import Runs
 from simcore._engine.seeds import new_seed
 from simcore._engine.simulator import Simulator
 from simcore._errors import InputError, listing

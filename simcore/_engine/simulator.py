@@ -7,11 +7,11 @@ from collections.abc import Collection
 from typing import Any
 
 from simcore._codegen.plan import Plan
+from simcore._compiler.native import library_function
 from simcore._declaration.settings import Settings
 from simcore._engine.machine import Machine
-from simcore._engine.native import library_function
 from simcore._engine.support import check_supported
-from simcore._engine.timetable import flat_schedules
+from simcore._engine.tables.timetable import flat_schedules
 from simcore._errors import InputError
 from simcore._kernel.solvers import METHODS
 from simcore._model import Model

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from simcore._compiler.compiled import WIDTH, compiled, padded
 from simcore._declaration.observations import Observation
 from simcore._distributions import FAMILIES
-from simcore._engine.compiled import WIDTH, compiled, padded
 from simcore._engine.seeds import Seed, stream_words
-from simcore._engine.tables import aligned_zeros
+from simcore._engine.tables.words import aligned_zeros
 
 _ENTRIES = "simcore._distributions.entries"
 

@@ -7,9 +7,9 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from simcore._declaration.observations import DAY_SHARES, Observation
-from simcore._engine.block import Block
 from simcore._engine.observing.families import Density, describe_invalid, draw
 from simcore._engine.observing.windows import History, Windows
+from simcore._engine.running.block import Block
 from simcore._errors import InputError, SimulationError
 from simcore._expressions.tree import TIME, Node, symbols
 

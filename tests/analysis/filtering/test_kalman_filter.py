@@ -6,7 +6,7 @@ from sampling import STANDARD_ERRORS, assert_mean, assert_variance
 from scipy import stats
 
 from simcore import InputError, Model, Parameter, SimcoreWarning, Transition, load_model, simulate
-from simcore._engine.block import Block
+from simcore._engine.running.block import Block
 from simcore._engine.simulate import prepare
 from simcore._engine.simulator import Simulator
 from simcore.analysis import kalman_filter

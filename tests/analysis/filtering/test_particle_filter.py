@@ -9,7 +9,7 @@ from sampling import assert_distribution, assert_mean
 from scipy import special, stats
 
 from simcore import InputError, Model, SimcoreWarning, SimulationError, Transition, simulate
-from simcore._engine.block import Block
+from simcore._engine.running.block import Block
 from simcore._engine.simulate import prepare
 from simcore._engine.simulator import Simulator
 from simcore.analysis import particle_filter, read_series

@@ -79,7 +79,7 @@ def test_shared_then_reused_then_damaged(tmp_path, expected):
 
 def test_an_upgrade_under_a_running_process_cannot_poison_the_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("SIMCORE_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr("simcore._engine.native.fingerprint", lambda: "another version")
+    monkeypatch.setattr("simcore._compiler.native.fingerprint", lambda: "another version")
     with pytest.raises(SimcoreError, match="Restart Python"):
         compiled("x + 1234", [0])
     assert not list(tmp_path.iterdir())

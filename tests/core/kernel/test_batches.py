@@ -7,7 +7,7 @@ from sampling import assert_distribution, assert_mean
 from scipy import stats
 
 from simcore import Event, Model, SimulationError, Transition
-from simcore._engine.block import Block
+from simcore._engine.running.block import Block
 from simcore._engine.simulate import prepare
 from simcore._engine.simulator import Simulator
 from simcore._kernel.layout import BATCH_BOUND

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simcore._engine.population import Population
+from simcore._engine.running.population import Population
 from simcore._expressions.tree import symbol
 from simcore._kernel import layout
 
 if TYPE_CHECKING:
-    from simcore._engine.block import Block
+    from simcore._engine.running.block import Block
 
 _GOLDEN = (5**0.5 - 1) / 2
 _SPARE_ROOM = 256

@@ -9,7 +9,7 @@ from simcore._codegen.plan import Plan
 from simcore._declaration.curves import Curve
 from simcore._declaration.events import Trigger
 from simcore._declaration.system import System
-from simcore._engine.ragged import joined, starts
+from simcore._engine.tables.ragged import joined, starts
 from simcore._errors import InputError, located
 from simcore._expressions.tree import Node, number, symbol, symbols
 

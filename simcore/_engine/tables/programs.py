@@ -8,7 +8,7 @@ from simcore._codegen.bounds import BRACKET
 from simcore._codegen.plan import Plan
 from simcore._codegen.stages import Program, Stage, Sum, leaves
 from simcore._declaration.quantities import WEIGHTS
-from simcore._engine.ragged import grouped, joined, starts
+from simcore._engine.tables.ragged import grouped, joined, starts
 from simcore._kernel import layout
 
 

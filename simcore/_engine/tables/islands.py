@@ -7,8 +7,8 @@ import numpy as np
 
 from simcore._codegen.islands import Islands
 from simcore._codegen.plan import Plan
-from simcore._engine.draws import draw_numbers
-from simcore._engine.ragged import joined
+from simcore._engine.tables.draws import draw_numbers
+from simcore._engine.tables.ragged import joined
 from simcore._expressions.tree import Node, make
 
 

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from simcore._codegen.restaging import restaged
+from simcore._compiler.compiled import compiled
 from simcore._dates import Time, to_time
 from simcore._declaration.initial import (
     check_counts,
@@ -20,27 +21,26 @@ from simcore._declaration.initial import (
 from simcore._declaration.quantities import WEIGHTS
 from simcore._declaration.rules import without
 from simcore._declaration.system import initial_only, timetable_parameters
-from simcore._engine.block_tables import block_tables
-from simcore._engine.compiled import compiled
-from simcore._engine.failures import describe_failure
-from simcore._engine.idle_events import idle_events
 from simcore._engine.observing.families import side_seed
 from simcore._engine.observing.windows import History
-from simcore._engine.population import Population
-from simcore._engine.run_values import as_declared, for_each_run, spread_runs
+from simcore._engine.running.block_tables import block_tables
+from simcore._engine.running.failures import describe_failure
+from simcore._engine.running.idle_events import idle_events
+from simcore._engine.running.population import Population
+from simcore._engine.running.run_values import as_declared, for_each_run, spread_runs
+from simcore._engine.running.state import State
 from simcore._engine.seeds import Seed, stream_words
 from simcore._engine.simulator import Simulator
-from simcore._engine.state import State
-from simcore._engine.tables import aligned_zeros
-from simcore._engine.timetable import Timetable
-from simcore._engine.weights import weights_of_runs
+from simcore._engine.tables.timetable import Timetable
+from simcore._engine.tables.weights import weights_of_runs
+from simcore._engine.tables.words import aligned_zeros
 from simcore._errors import InputError, SimulationError, located, shown, unknown
 from simcore._expressions.tree import Node, is_count, symbol
 from simcore._kernel import layout
 
 _LEAST_CAPACITY = 256
 _INHERITED_ROWS = [layout.TIME, layout.STATUS, layout.DETAIL, layout.WORK]
-_GATHER = ("simcore._engine.gather_kernel", "gather", "floats int longs int longs int")
+_GATHER = ("simcore._engine.running.gather_kernel", "gather", "floats int longs int longs int")
 
 
 class Runs(State):

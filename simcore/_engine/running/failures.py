@@ -8,9 +8,9 @@ import numpy as np
 
 from simcore._dates import to_dates
 from simcore._description.gates import switches
-from simcore._engine.draws import draw_numbers
-from simcore._engine.state import State
-from simcore._engine.transfers import describe_shortage
+from simcore._engine.running.state import State
+from simcore._engine.tables.draws import draw_numbers
+from simcore._engine.tables.transfers import describe_shortage
 from simcore._errors import listing
 from simcore._expressions.tree import Node, declared_name, number, symbols
 from simcore._kernel import layout

@@ -9,7 +9,7 @@ import numpy as np
 
 from simcore._codegen.plan import Plan
 from simcore._engine.simulator import Simulator
-from simcore._engine.tables import Tables, aligned_zeros
+from simcore._engine.tables.words import Tables, aligned_zeros
 from simcore._expressions.tree import Node
 
 

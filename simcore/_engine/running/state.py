@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from simcore._engine.simulator import Simulator
-from simcore._engine.tables import aligned_zeros
+from simcore._engine.tables.words import aligned_zeros
 from simcore._expressions.tree import Node
 from simcore._kernel import layout
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from simcore._codegen.plan import Plan
 from simcore._declaration.transfers import Trade
-from simcore._engine.ragged import starts
-from simcore._engine.tables import Tables
+from simcore._engine.tables.ragged import starts
+from simcore._engine.tables.words import Tables
 from simcore._errors import listing
 from simcore._expressions.tree import Node
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from simcore._codegen.plan import Plan
-from simcore._engine.native import library_function
-from simcore._engine.ragged import grouped, joined, starts
+from simcore._compiler.native import library_function
+from simcore._engine.tables.ragged import grouped, joined, starts
 from simcore._expressions.tree import Node, symbols
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from simcore._codegen.plan import Plan, sole_source
 from simcore._declaration.flows import Branch, Flow
-from simcore._engine.ragged import grouped, joined, starts
+from simcore._engine.tables.ragged import grouped, joined, starts
 from simcore._errors import InputError
 
 MAX_CHANNELS = 50_000_000

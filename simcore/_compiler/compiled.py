@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from simcore._engine.native import library_function
+from simcore._compiler.native import library_function
 
 WIDTH = 8
 _TYPES: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double}

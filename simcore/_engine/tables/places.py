@@ -6,7 +6,7 @@ import numpy as np
 
 from simcore._codegen.plan import Plan
 from simcore._declaration.flows import Flow
-from simcore._engine.ragged import grouped, joined, starts
+from simcore._engine.tables.ragged import grouped, joined, starts
 from simcore._expressions.tree import Node
 
 

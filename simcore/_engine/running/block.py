@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from simcore._engine.block_tables import record_tables
-from simcore._engine.run_values import as_declared, spread_runs
-from simcore._engine.runs import Runs
+from simcore._engine.running.block_tables import record_tables
+from simcore._engine.running.run_values import as_declared, spread_runs
+from simcore._engine.running.runs import Runs
 from simcore._engine.seeds import Seed
 from simcore._engine.simulator import Simulator
 from simcore._errors import InputError

@@ -26,7 +26,6 @@ from simcore._kernel import FINGERPRINT_AT_IMPORT, fingerprint
 
 # LLVM's optimiser takes time that grows faster than the code, and finds little to improve in it.
 _MOST_OPTIMISED_LINES = 400
-_OWN_SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 _lock = threading.RLock()
 _loaded: dict[str, tuple[int, Any]] = {}  # the engine owns the code at the address
 
@@ -147,7 +146,7 @@ def _machine() -> Any:
 
 @cache
 def _toolchain() -> tuple[Any, ...]:
-    return version("numba"), version("llvmlite"), _processor(), FINGERPRINT_AT_IMPORT, _OWN_SOURCE
+    return version("numba"), version("llvmlite"), _processor(), FINGERPRINT_AT_IMPORT
 
 
 @cache

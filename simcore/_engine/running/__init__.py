@@ -1,0 +1,1 @@
+"""Runs in progress: their memory, and what can be done to it."""

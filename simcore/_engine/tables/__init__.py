@@ -1,0 +1,1 @@
+"""A plan as the flat arrays that compiled code reads."""
