@@ -132,7 +132,7 @@ class FilterResult:
         check_fits_memory(
             output_bytes(outputs, len(numbers), len(times)), "they", "Use fewer runs."
         )
-        filtered, families = self._with_stops(stops_for(self._system_of(model), outputs, times))
+        filtered, families = self._with_stops(stops_for(system_of(self._model), outputs, times))
         ancestors = (2 * numbers + 1) * self._particles // (2 * settings.runs)
         path = side_seed(settings.seed, "after the data")
         block = filtered.branch(
