@@ -4,34 +4,26 @@ Nothing here depends on a parameter's value, an initial count or a setting, so c
 never changes the generated source.
 """
 
-import math
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from simcore._codegen.bounds import WINDOW_END, WINDOW_START, bounds, bracket
+from simcore._codegen.draws import lay_out_draws
+from simcore._codegen.events import EventPlan, assignments_by_stage
 from simcore._codegen.islands import Islands, find_islands
-from simcore._codegen.lines import lay_out_lines
-from simcore._codegen.pools import groups_of
+from simcore._codegen.kept import KeptRows
 from simcore._codegen.regroup import regroup
-from simcore._codegen.restaging import restaged
-from simcore._codegen.rows import Rows, Slot
+from simcore._codegen.rows import Slot
 from simcore._codegen.stages import Output, Program, Stages
-from simcore._codegen.thresholds import find_thresholds
-from simcore._declaration.distributions import Distribution
-from simcore._declaration.events import Trigger
 from simcore._declaration.flows import Flow
-from simcore._declaration.quantities import WEIGHTS
 from simcore._declaration.system import System
 from simcore._expressions.tree import (
     AGGREGATES,
-    STEP,
     TIME,
     Node,
     apply,
     number,
-    substitute,
     symbol,
     walk,
 )
@@ -46,27 +38,6 @@ _MOST_SWEPT_RATES = 16
 _MOST_SWEPT_BETWEEN_LEAPS = 256
 
 
-@dataclass(frozen=True)
-class EventRows:
-    """Rows that an event keeps (fired, was, spent, idle) and works in."""
-
-    fired: Slot
-    was: Slot
-    spent: Slot
-    idle: Slot
-    due: Slot
-    go: Slot
-    condition: Slot
-
-
-@dataclass(frozen=True)
-class DrawRows:
-    distribution: Distribution
-    first: Slot
-    second: Slot
-    result: Slot
-
-
 def sole_source(flow: Flow) -> str | None:
     """The compartment that a transition takes one individual from, if it takes just that."""
     products = {} if flow.move else flow.branches[0].products
@@ -74,7 +45,7 @@ def sole_source(flow: Flow) -> str | None:
     return taken[0] if len(taken) == 1 and flow.reactants[taken[0]] == 1 else None
 
 
-class Plan:
+class Plan(KeptRows):
     """`loop` names the exact event loop that suits the model: lockstep, sweep or queue. It is
     "islands" where the method is left to the plan of one of the `islands`, and "none" where the
     method fires no events.
@@ -92,16 +63,8 @@ class Plan:
         flat: Collection[str] = (),
         island: bool = False,
     ) -> None:
-        self.system, self.method, self._flat, self._island = system, method, flat, island
-        self.rows = Rows(system.evaluator.sizes)
-        self.slots: dict[Node, Slot] = {
-            TIME: Slot(layout.AT),
-            STEP: Slot(layout.DT),
-            WINDOW_START: Slot(layout.WINDOW_START),
-            WINDOW_END: Slot(layout.WINDOW_END),
-        }
-        self._own_draws: dict[Node, Distribution] = {}
-        self._lay_out_kept_rows()
+        super().__init__(system, flat)
+        self.method, self._island = method, island
 
         flows = system.flows.values()
         self.rates = [regroup(self.lowered(flow.rate or number(0))) for flow in flows]
@@ -121,13 +84,7 @@ class Plan:
         self.programs: dict[int, Program] = {}
         self._plan_rates()
         self._plan_levels_and_places()
-        self.assignments = {name: self._by_part(t) for name, t in system.triggers.items()}
-        self._plan_draws()
-        self._plan_events()
-
-    def lowered(self, node: Node) -> Node:
-        """The expression with each linear or spline schedule written out in terms of t."""
-        return substitute(node, self._lines)
+        self._plan_draws_and_events()
 
     @property
     def wrapped(self) -> bool:
@@ -137,47 +94,6 @@ class Plan:
     def bases(self, flow: int) -> np.ndarray:
         """The numbers of a transition's rates, one for each of its strata."""
         return self.rows.of(self.rate_slots[flow]).ravel() - self.rate_row
-
-    def _take(self, node: Node) -> Slot:
-        self.slots[node] = self.rows.take(node.dims)
-        return self.slots[node]
-
-    def _take_interleaved(self, nodes: list[Node]) -> None:
-        self.slots |= zip(nodes, self.rows.take_interleaved([n.dims for n in nodes]), strict=True)
-
-    def _lay_out_kept_rows(self) -> None:
-        system, names = self.system, self.system.scope.names
-        self.counters = [f.counter(b) for f in system.flows.values() for b in f.branches]
-        self.states = [names[name] for name in system.initial]
-        self.level_row = self.rows.end
-        for name in system.levels:
-            self._take(names[name])
-        self.state_row = self.rows.end
-        for group in (self.states, self.counters):
-            self._take_interleaved(group)
-        self.state_count = sum(self.rows.cells(node.dims) for node in self.states)
-        self.flow_end = self.rows.end
-        for name, trigger in system.triggers.items():
-            self._take(symbol("fired", name, trigger.condition.dims))
-        for trade in system.transfers.values():
-            self._take(trade.counter)
-        self.counts_end = self.rows.end
-        self.groups = groups_of(system)
-        # What has been supplied and not yet handed out.
-        self.credits = [
-            symbol("credit", next(iter(g.flows)), g.dims) for g in self.groups if g.supply
-        ]
-        for node in self.credits:
-            self._take(node)
-        for name, trigger in system.triggers.items():
-            for kind in ("was", "spent"):
-                self._take(symbol(kind, name, trigger.condition.dims))
-            self._take(symbol("idle", name))
-        for node in (*(names[name] for name in (*system.values, *system.schedules)), *system.draws):
-            self._take(node)
-        for node in (*system.starts.values(), *[WEIGHTS] * bool(system.computed)):
-            self._take(node)
-        self._lines = lay_out_lines(system, self._flat, self._take)
 
     def _choose_loop(self) -> str:
         count = self.rate_count
@@ -206,12 +122,12 @@ class Plan:
             self.rows.take()  # the time of the ODE's last look at its progress
         if self.loop == "queue":
             for ends in zip(*map(bracket, self.states), strict=True):
-                self._take_interleaved(list(ends))
+                self.take_interleaved(list(ends))
         if self.islands:
             # Islands go into the lanes together, so each quantity is laid out again by itself.
             lanes, self.rows.end = self.islands.lanes, self.state_row
             for node in (*self.states, *self.counters):
-                self._take(node)
+                self.take(node)
             self.loop_row += -self.loop_row % lanes
             self.rows.end = self.loop_row + self.islands.groups * len(self.islands.kept) * lanes
 
@@ -228,7 +144,7 @@ class Plan:
         if self.islands:
             inputs = list(self.islands.inputs.values())
             indices = [
-                (n, self._take(n)) for n in inputs if n.op == "symbol" and n not in self.slots
+                (n, self.take(n)) for n in inputs if n.op == "symbol" and n not in self.slots
             ]
             programs[layout.RATES] = stages.aggregates(inputs) + stages.program(indices)
             return
@@ -289,7 +205,7 @@ class Plan:
             n for n in dict.fromkeys([*(c for c, _ in changes), *supplies]) if "time" in n.uses
         ]
         self.span_row, span = self.rows.end, (symbol("span's", "start"), symbol("span's", "end"))
-        self._take_interleaved(list(span))
+        self.take_interleaved(list(span))
         ends = [
             (bounds(node, {TIME: span})[end], self.rows.take(node.dims))
             for end in (0, 1)
@@ -299,90 +215,13 @@ class Plan:
         self.most_in_span = dict(zip(timed, (slot for _, slot in ends[len(timed) :]), strict=True))
         self.programs[layout.SPAN_BOUNDS] = self.stages.program(ends)
 
-    def _by_part(self, trigger: Trigger) -> dict[Node, Node]:
-        """An event's assignments, with a compartment that has stages set stage by stage."""
-        system, assignments = self.system, {}
-        for target, value in trigger.assignments.items():
-            parts = [
-                system.scope.names[part] for part in system.compartments.get(target.value[1], ())
-            ]
-            if len(parts) < 2:
-                assignments[target] = value
-                continue
-            offset = (
-                symbol("draw", f"rounding of {target.value[1]}", target.dims)
-                if self.method.whole
-                else None
-            )
-            if offset:
-                self._own_draws[offset] = Distribution("uniform", number(0), number(1))
-            assignments |= zip(parts, restaged(parts, value, offset), strict=True)
-        return assignments
-
-    def _plan_draws(self) -> None:
-        """Draws are known by their symbol, and dwells by their transition's name."""
-        outputs: list[Output] = []
-
-        def argument(node: Node) -> Slot:
-            outputs.append((self.lowered(node), self.rows.take(node.dims)))
-            return outputs[-1][1]
-
-        def draw(distribution: Distribution, result: Slot) -> DrawRows:
-            first, second = argument(distribution.first), argument(distribution.second)
-            return DrawRows(distribution, first, second, result)
-
-        self.draws: dict[Node | str, DrawRows] = {}
-        self.probabilities: dict[str, Slot] = {}
-        for node, distribution in self.system.draws.items():
-            self.draws[node] = draw(distribution, self.slots[node])
-        for node, distribution in self._own_draws.items():
-            self.draws[node] = draw(distribution, self._take(node))
-        for name, flow in self.system.flows.items():
-            if flow.dwell:
-                self.draws[name] = draw(flow.dwell, self.rows.take(flow.dwell.dims))
-            for branch in flow.branches:
-                if branch.probability:
-                    self.probabilities[branch.name] = argument(branch.probability)
-        self.programs[layout.ARGUMENTS] = self.stages.program(outputs)
-
-    def _plan_events(self) -> None:
-        self.events: dict[str, EventRows] = {}
-        self.copies: dict[str, list[tuple[Slot, Node]]] = {}
-        self.watches: list[Node] = []
-        self.needs_continuous_time: list[str] = []
-        conditions: list[Output] = []
-        thresholds: list[Node] = []
-        for index, (name, trigger) in enumerate(self.system.triggers.items()):
-            condition, dims = self.lowered(trigger.condition), trigger.condition.dims
-            fired, was, spent, go = (symbol(k, name, dims) for k in ("fired", "was", "spent", "go"))
-            idle = symbol("idle", name)
-            kept = self.slots[fired], self.slots[was], self.slots[spent], self.slots[idle]
-            rows = EventRows(*kept, self.rows.take(), self._take(go), self.rows.take(dims))
-            self.events[name] = rows
-            if not trigger.timed:
-                condition, found, complete = find_thresholds(condition)
-                self.needs_continuous_time += [] if complete else [name]
-                watch = apply("where", spent, 0, apply("not_equal", condition, was))
-                if complete and len(found) == 1 and not condition.uses & {"compartment", "level"}:
-                    # It changes only once, so if it does nothing it can be seen at the next stop.
-                    watch = apply("where", idle, 0, watch)
-                    found = [apply("where", idle, math.inf, found[0])]
-                thresholds += found
-                self.watches.append(watch)
-            conditions.append((condition, rows.condition))
-            self.programs[layout.ASSIGNMENTS + index] = self._assigning(name, go)
-        self.threshold_row = self.rows.end
-        conditions += [(node, self.rows.take(node.dims)) for node in thresholds]
-        self.watch_row = self.rows.end
-        watched = [(node, self.rows.take(node.dims)) for node in self.watches]
-        self.watch_end = self.rows.end
-        self.programs[layout.CONDITIONS] = self.stages.program(conditions)
-        self.programs[layout.WATCH] = self.stages.in_groups([[output] for output in watched])
-
-    def _assigning(self, name: str, go: Node) -> Program:
-        outputs = [
-            (apply("where", go, self.lowered(value), target), self.rows.take(target.dims))
-            for target, value in self.assignments[name].items()
-        ]
-        self.copies[name] = list(zip((s for _, s in outputs), self.assignments[name], strict=True))
-        return self.stages.program(outputs)
+    def _plan_draws_and_events(self) -> None:
+        self.assignments, roundings = assignments_by_stage(self.system, whole=self.method.whole)
+        self.draws, self.probabilities, arguments = lay_out_draws(self, roundings)
+        self.programs[layout.ARGUMENTS] = self.stages.program(arguments)
+        planned = EventPlan(self, self.stages, self.assignments)
+        self.programs |= planned.programs
+        self.events, self.copies, self.watches = planned.events, planned.copies, planned.watches
+        self.needs_continuous_time = planned.needs_continuous_time
+        self.threshold_row, self.watch_row = planned.threshold_row, planned.watch_row
+        self.watch_end = planned.watch_end
