@@ -16,6 +16,7 @@ from simcore._codegen.kept import KeptRows
 from simcore._codegen.regroup import regroup
 from simcore._codegen.rows import Slot
 from simcore._codegen.stages import Output, Program, Stages
+from simcore._codegen.units import unit_of
 from simcore._declaration.flows import Flow
 from simcore._declaration.system import System
 from simcore._expressions.tree import (
@@ -193,7 +194,10 @@ class Plan(KeptRows):
         changes = [
             (self.lowered(c), self.rows.take(names[n].dims)) for n, c in self.system.levels.items()
         ]
+        # The rows of the units follow those of the changes.
+        units = [(unit_of(change), self.rows.take(slot.dims)) for change, slot in changes]
         self.programs[layout.CHANGES] = self.stages.program(changes)
+        self.programs[layout.UNITS] = self.stages.program(units)
         flows = [flow for group in self.groups for flow in group.flows.values()]
         needed = dict.fromkeys(n for f in flows for n in (f.limit, f.supply, f.priority) if n)
         self.places = {node: self.rows.take(node.dims) for node in needed}
@@ -201,9 +205,8 @@ class Plan(KeptRows):
             [(self.lowered(node), slot) for node, slot in self.places.items()]
         )
         supplies = [self.lowered(group.supply) for group in self.groups if group.supply]
-        timed = [
-            n for n in dict.fromkeys([*(c for c, _ in changes), *supplies]) if "time" in n.uses
-        ]
+        scaled = [change / unit_of(change) for change, _ in changes]
+        timed = [node for node in dict.fromkeys([*scaled, *supplies]) if "time" in node.uses]
         self.span_row, span = self.rows.end, (symbol("span's", "start"), symbol("span's", "end"))
         self.take_interleaved(list(span))
         ends = [

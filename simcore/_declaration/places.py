@@ -8,6 +8,7 @@ from simcore._declaration.flows import Branch, Flow
 from simcore._declaration.rules import without
 from simcore._declaration.system import System
 from simcore._errors import InputError, listing
+from simcore._expressions.equivalence import equivalent
 from simcore._expressions.tree import AGGREGATES, Node, apply, symbols, walk
 from simcore._kernel.layout import PLACE_ROUNDING
 
@@ -22,6 +23,9 @@ def with_limit(
     _check_limit(limited, without(limit, "draw", "dt", because="places are not random"))
     for flow in limited:
         _check_one_place_each(flow, limit, system)
+    # Transitions share places where their limits are one node.
+    earlier = dict.fromkeys(flow.limit for flow in system.flows.values() if flow.limit)
+    limit = next((other for other in earlier if equivalent(other, limit)), limit)
     steps, first = [flow for flow in flows if flow not in limited], limited[0]
     if first.supply:
         if not (limit.dims == first.supply.dims or (limit.dims == first.dims and len(flows) == 1)):

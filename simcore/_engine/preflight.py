@@ -4,7 +4,7 @@ import warnings
 
 from simcore._codegen.lockstep import lockstep_source
 from simcore._codegen.plan import Plan
-from simcore._declaration.initial import initial_counts, initial_levels
+from simcore._declaration.initial import initial_counts
 from simcore._declaration.settings import METHODS, Settings, resolve_settings
 from simcore._declaration.system import timetable_parameters
 from simcore._description.gates import OVERSHOOTING, overshot_gates
@@ -45,8 +45,7 @@ def warn_of_method(model: Model, settings: Settings) -> None:
     doubts = [*overshot_gates(system)] if settings.method in OVERSHOOTING else []
     if settings.method == "ode" and settings.tolerance:
         counts = initial_counts(system, system.values, settings.t0, whole=False)
-        counts |= initial_levels(system, system.values, settings.t0)
-        largest = max(abs(count).max() for count in counts.values())
+        largest = max((count.max() for count in counts.values()), default=0)
         if 0 < largest < _ODE_FLOOR / 100 and settings.tolerance * _ODE_FLOOR > 1e-5 * largest:
             doubts.append(
                 f"no initial count is above {largest:.3g}, and the ODE's errors are relative only "

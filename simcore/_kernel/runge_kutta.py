@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from simcore._kernel.elementary import INF, exp, log
-from simcore._kernel.frame import nowhere, put
+from simcore._kernel.frame import nowhere, put, run_program
 from simcore._kernel.lanes import (
     Frame,
     Lanes,
@@ -16,7 +16,9 @@ from simcore._kernel.lanes import (
     kernel,
     larger,
     smaller,
+    where,
 )
+from simcore._kernel.layout import UNITS
 from simcore._kernel.memory import Tables
 
 _NODES = np.array([0.0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0])
@@ -37,6 +39,9 @@ _STAGES = 7
 COPIES = 2 + _STAGES
 # Errors are relative down to this size, so that a model in fractions of a population is right.
 _SMALLEST_SCALE = 1e-6
+# A level has that size in its own units. But no step gives a relative error to a level that leaves
+# zero as a high power of time, nor one below rounding to any, so those keep the plain size.
+_SHORT_STEP, _FINEST_TOLERANCE = 1e-8, 1e-13
 # How far below zero truncation error may take a count or a rate.
 BELOW_ZERO = -1e-6
 
@@ -57,6 +62,8 @@ def attempt(
     for item in range(size):
         frame[before + item] = frame[first + item]
     valid = began = ~nowhere(frame)
+    plain = step < _SHORT_STEP * larger(absolute(time), 1.0)
+    plain |= 0.0 < tables.tolerance < _FINEST_TOLERANCE
     for stage in range(_STAGES):
         if stage:
             # Nothing depends on the counts, so only the last stage needs them.
@@ -72,13 +79,17 @@ def attempt(
                 frame[first + item] = larger(0.0 if item >= levels else -INF, frame[after + item])
         valid &= slopes_at(frame, tables, slopes + stage * size, time + _NODES[stage] * step, step)
         began = began if stage else valid
+        if levels and not stage:
+            run_program(frame, tables, UNITS)
     worst, short = filled(frame, 0.0), nowhere(frame)
     for item in range(size):
         error = filled(frame, 0.0)
         for stage in range(_STAGES):
             error += _ERRORS[stage] * frame[slopes + stage * size + item]
         # Counts start again from zero at each output, where no relative error is possible.
-        least = _SMALLEST_SCALE if item < states else 1e-2
+        least = filled(frame, _SMALLEST_SCALE if item < states else 1e-2)
+        if item < levels:
+            least *= where(plain, 1.0, frame[tables.change_row + levels + item])
         scale = larger(larger(absolute(frame[before + item]), absolute(frame[after + item])), least)
         worst = larger(absolute(error) / scale, worst)
         valid &= absolute(frame[after + item]) < INF

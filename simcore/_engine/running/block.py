@@ -24,6 +24,8 @@ class Block(Runs):
         history: The past counts that delayed reports need. Whoever advances the block renews it.
     """
 
+    _sets_stages = True  # as a Kalman update does
+
     @property
     def parameters(self) -> dict[str, np.ndarray]:
         """A copy of each run's plain parameters as they are now, (runs, *over)."""

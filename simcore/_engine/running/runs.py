@@ -55,6 +55,7 @@ class Runs(State):
     """
 
     time: float
+    _sets_stages = False
 
     def __init__(
         self,
@@ -201,7 +202,7 @@ class Runs(State):
         if name in self.simulator.model.derived:
             raise InputError("it is derived. Set the parameters that it is made of.")
         known = [*system.compartments, *system.levels, *system.values]
-        if name not in known and name not in system.initial:
+        if name not in known and not (self._sets_stages and name in system.initial):
             raise unknown("compartment, level or plain parameter", name, known)
         if name in self._initial_only:
             raise InputError(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from methods import last, run
 from sampling import assert_mean, assert_variance
-from scipy import integrate
+from scipy import integrate, stats
 
 from simcore import InputError, Model, SimulationError, Transition, start
 
@@ -92,3 +92,23 @@ def test_a_change_that_is_not_a_number_is_named(method):
     model = SEWAGE.replace(levels={"water": {"value": 0, "change": "I / decay"}})
     with pytest.raises(SimulationError, match="the change of the level 'water' is inf"):
         run(model, method, until=1, parameters={"decay": 0})
+
+
+@with_levels
+@pytest.mark.parametrize("unit", [1e-15, 1e15])
+def test_a_level_is_as_accurate_in_any_units(method, unit):
+    changes = {
+        "fed": "u * I - 5 * fed",
+        "pulsed": "100 * u * (2.3 < t < 2.31)",
+        "residue": "u * (0.1 * I + 0.2 * I) - u * 0.3 * I",
+        **{f"x{n}": f"x{n - 1} - x{n}" if n else "u - x0" for n in range(8)},
+    }
+    model = SEWAGE.replace(
+        levels={name: {"value": 0, "change": change} for name, change in changes.items()},
+        parameters={"n": 50, "gamma": 0, "u": unit},
+    )
+    results, times = run(model, method, dt=1, until=4).isel(run=0) / unit, np.arange(5)
+    np.testing.assert_allclose(results.fed, -10 * np.expm1(-5 * times), rtol=1e-6)
+    np.testing.assert_allclose(results.pulsed, times > 2, atol=1e-5)
+    np.testing.assert_allclose(results.residue, 0, atol=1e-12)
+    np.testing.assert_allclose(results.x7, stats.gamma(8).cdf(times), rtol=1e-5)

@@ -216,3 +216,27 @@ def test_a_limit_falls_by_one_for_each_who_moves(limit, falls):
         InputError, match=f"admit: limit: .* by 1 for each who does, not by {falls}"
     ):
         Model({"C": 9, "H": 0}, admit, strata={"age": 2})
+
+
+@pytest.mark.parametrize(
+    ("other", "shared"),
+    [
+        ("-total(U) + beds - total(H)", True),
+        ("(2 * beds - total(total(H + U, age)) * 2) / 2", True),
+        ("beds * (1 - 0) - total(H) - total(U) - 1", False),
+        ("beds * (t < 1e6) - total(H + U)", False),
+    ],
+)
+def test_one_limit_is_shared_however_it_is_spelt(other, shared):
+    model = Model(
+        {"A": 3000, "B": 1000, "H": 0, "U": 0},
+        {
+            "a": Transition("A", "H", hazard=1, limit="beds - total(H) - total(U)"),
+            "b": Transition("B", "U", hazard=1, limit=other),
+        },
+        strata={"age": 2, "region": 2},
+        parameters={"beds": 100},
+    )
+    assert (model._system.flows["a"].limit is model._system.flows["b"].limit) == shared
+    if shared:
+        assert_mean(last(run(model, "binomial", dt=1, until=1, runs=200), "U").sum((1, 2)), 25)

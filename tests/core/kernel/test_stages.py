@@ -160,3 +160,9 @@ def test_a_branch_is_not_counted_under_a_name_that_is_taken(sections):
     sections = sections | {"transitions": {"on": branching, **sections.get("transitions", {})}}
     with pytest.raises(InputError, match="counted as 'on_to_overflow', which is taken"):
         Model({"E": 1, "I": 0, "overflow": 0}, **sections)
+
+
+def test_a_program_cannot_set_one_stage():
+    runs = start(Model({"E": 5}, {"onset": Transition("E", hazard=1, stages=2)}))
+    with pytest.raises(InputError, match="unknown compartment, level or plain parameter"):
+        runs.set({"E stage 2": 1})
