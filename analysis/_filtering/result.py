@@ -23,6 +23,7 @@ from simcore._internals import (
     output_bytes,
     resolve_settings,
     side_seed,
+    system_of,
 )
 from simcore.analysis._filtering.carrying import is_spent, record_from, stops_for
 from simcore.analysis._filtering.changes import Change
