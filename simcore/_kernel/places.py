@@ -27,6 +27,7 @@ from simcore._kernel.layout import (
     NEXT_KNOT,
     PLACE_ROUNDING,
     PLACES,
+    SIDE_STREAM,
     SPAN_BOUNDS,
     STOP,
     STREAM,
@@ -56,7 +57,7 @@ def _priority(frame: Frame, tables: Tables, claim: int) -> Lanes:
 
 
 @kernel
-def _hand_out(frame: Frame, tables: Tables, pool: int, places: Lanes) -> None:
+def _hand_out(frame: Frame, tables: Tables, pool: int, places: Lanes, stream: Frame) -> None:
     """Move those who get a place: from the claims' scratch rows to the state and the fired rows."""
     wanted = shifted(frame, tables.claim_scratch)
     first, last = tables.pool_start[pool], tables.pool_start[pool + 1]
@@ -71,7 +72,7 @@ def _hand_out(frame: Frame, tables: Tables, pool: int, places: Lanes) -> None:
             total += where(priority == tier, wanted[claim], 0.0)
         going = going & (total > 0.0) & (tier < INF)
         scarce = going & (places < total)
-        offset = uniform(shifted(frame, STREAM), scarce) if tables.whole else filled(frame, 0.0)
+        offset = uniform(stream, scarce) if tables.whole else filled(frame, 0.0)
         passed = given = filled(frame, 0.0)
         for claim in range(first, last):
             own = where(going & (_priority(frame, tables, claim) == tier), wanted[claim], 0.0)
@@ -131,7 +132,7 @@ def share_places(frame: Frame, tables: Tables) -> int:
             if group >= tables.limit_count:
                 _all_eligible(frame, tables, pool)
                 places = _supply(frame, tables, pool) * frame[DT]
-            _hand_out(frame, tables, pool, places)
+            _hand_out(frame, tables, pool, places, shifted(frame, STREAM))
     for claim in range(claims):
         if tables.claim_overflow[claim] >= 0:
             fired[tables.claim_overflow[claim]] += wanted[claim]
@@ -195,7 +196,8 @@ def deliver(frame: Frame, tables: Tables) -> int:
             _all_eligible(frame, tables, pool)
             for claim in range(tables.pool_start[pool], tables.pool_start[pool + 1]):
                 frame[tables.fired_row + tables.claim_channel[claim]] = 0.0
-            _hand_out(frame, tables, pool, doses)
+            # The main stream may hold the uniforms of a pending event, known to give a late one.
+            _hand_out(frame, tables, pool, doses, shifted(frame, SIDE_STREAM))
             for claim in range(tables.pool_start[pool], tables.pool_start[pool + 1]):
                 count = frame[tables.fired_row + tables.claim_channel[claim]]
                 frame[tables.channel_counter[tables.claim_channel[claim]]] += count

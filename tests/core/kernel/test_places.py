@@ -240,3 +240,13 @@ def test_one_limit_is_shared_however_it_is_spelt(other, shared):
     assert (model._system.flows["a"].limit is model._system.flows["b"].limit) == shared
     if shared:
         assert_mean(last(run(model, "binomial", dt=1, until=1, runs=200), "U").sum((1, 2)), 25)
+
+
+@stochastic
+def test_doses_between_events_favour_no_stratum(method):
+    model = Model(
+        {"S": 1000, "V": 0, "X": 0},
+        {"dose": Transition("S", "V", supply=10), "arrive": Transition(None, "X", rate=10)},
+        strata={"age": 2},
+    )
+    assert_mean(last(run(model, method, times=[1], runs=400), "V")[:, 0], 5)
