@@ -20,6 +20,7 @@ from typing import Any
 
 from llvmlite import binding
 
+from simcore._cache import cache_folder
 from simcore._compiler.waiting import compiling
 from simcore._errors import SimcoreError
 from simcore._kernel import FINGERPRINT_AT_IMPORT, fingerprint
@@ -28,14 +29,6 @@ from simcore._kernel import FINGERPRINT_AT_IMPORT, fingerprint
 _MOST_OPTIMISED_LINES = 400
 _lock = threading.RLock()
 _loaded: dict[str, tuple[int, Any]] = {}  # the engine owns the code at the address
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("SIMCORE_CACHE_DIR"):
-        return Path(chosen)
-    from platformdirs import user_cache_path
-
-    return user_cache_path("simcore", appauthor=False)
 
 
 @cache

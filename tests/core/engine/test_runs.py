@@ -138,3 +138,17 @@ def test_a_refusal_leaves_the_runs_as_they_were(act, message):
 def test_a_value_for_each_run_is_never_taken_for_one_for_each_stratum():
     with pytest.raises(InputError, match=r"shape \(3, 2, 3\), not \(3,\)"):
         begin(PLACES, runs=3).set({"X": [1, 2, 3]})
+
+
+def test_runs_that_failed_half_way_cannot_be_read_or_advanced():
+    model = simcore.Model({"X": 5}, {"grow": {"to": "X", "rate": "k"}}, parameters={"k": 1})
+    runs = simcore.start(model, runs=20, seed=1)
+    earlier = runs.copy()
+    runs.set({"k": np.where(np.arange(20) == 3, -1.0, 1.0)})
+    with pytest.raises(simcore.SimulationError, match="run 3"):
+        runs.advance(1)
+    for attempt in (lambda: runs["X"], lambda: runs.advance(2), lambda: runs.copy()["X"]):
+        with pytest.raises(simcore.SimulationError, match="different times"):
+            attempt()
+    earlier.advance(1)
+    assert earlier["X"].min() >= 5
