@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shlex
 import shutil
 from pathlib import Path
 
@@ -74,15 +75,15 @@ def merge(out: str | os.PathLike[str], *, overwrite: bool = False, progress: boo
             coverage.verify(blocks)
         elif assemble(request, space, coverage, progress=progress):
             return target
-        raise InputError(f"{out}: {_what_is_missing(coverage)}")
+        raise InputError(f"{out}: {_what_is_missing(coverage, out)}")
 
 
-def _what_is_missing(coverage: Coverage) -> str:
+def _what_is_missing(coverage: Coverage, out: str | os.PathLike[str]) -> str:
     layout = coverage.layout
     runs = count_runs(coverage.missing(all_blocks(layout)))
     text = f"{runs:,} of {layout.scenarios * layout.runs:,} runs are missing"
     text += " or damaged" * bool(coverage.damaged)
-    finish = "here with `simcore run FILE --resume`"
+    finish = f"here with `simcore run {shlex.quote(os.fspath(out))} --resume`"
     if not (count := int(coverage.pieces.read(SHARD_COUNT) or 0)):
         return f"{text}. Finish them {finish}."
     parts = dealt(layout, count)

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from simcore._tables.cells import Column
 from simcore._tables.grid import Grid, Row, StoredNumber, clean
 from simcore._tables.options import Format
-from simcore._tables.table import Column, Table
+from simcore._tables.table import Table
 
 
 class FrameTable(Table):

@@ -13,10 +13,11 @@ import numpy as np
 
 from simcore._errors import InputError
 from simcore._tables.delimited import read_delimited
+from simcore._tables.files import parse_table, read_content
 from simcore._tables.grid import Row, fold
 from simcore._tables.margins import trim
 from simcore._tables.options import FIXED
-from simcore._tables.table import Table, parse_table, read_content
+from simcore._tables.table import Table
 from simcore._text import decode
 
 _END_LINES = 400

@@ -8,11 +8,12 @@ import numpy as np
 
 from simcore._errors import InputError, listing, located, unknown
 from simcore._tables.dates import is_date
+from simcore._tables.files import read_table
 from simcore._tables.grid import fold
 from simcore._tables.labels import Labels
 from simcore._tables.margins import TIME_NAMES
 from simcore._tables.numbers import is_number
-from simcore._tables.table import Table, read_table
+from simcore._tables.table import Table
 
 Axes = Sequence[tuple[str, Sequence[str]]]
 Entries = list[tuple[str, str, float]]
