@@ -5,20 +5,32 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from simcore import InputError, SimcoreWarning
-from simcore._inputs import listing, to_dates, to_time
+from simcore._inputs import listing, to_dates
 from simcore.analysis._display.files import PathLike
 from simcore.analysis._ensembles.ensemble import Ensemble, Variable
-from simcore.analysis._series.calendar import model_times
+from simcore.analysis._series.calendar import EVER, is_backlog, lump_starts, model_times
+from simcore.analysis._series.read import as_series
 
 Data: TypeAlias = pd.Series | pd.DataFrame | PathLike
 
 _SAME_SPACING = 0.1  # months differ in length
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Dots, and for each report that covers a longer time, a level over (start, end)."""
+
+    positions: np.ndarray
+    values: np.ndarray
+    stretches: np.ndarray
+    levels: np.ndarray
 
 
 def spans_of(ensemble: Ensemble, variable: Variable) -> np.ndarray:
@@ -29,7 +41,7 @@ def spans_of(ensemble: Ensemble, variable: Variable) -> np.ndarray:
     return ensemble.spans[(ensemble.spans > 0) & (variable.is_count or variable.reports_counts)]
 
 
-def check_spacing(
+def _check_spacing(
     ensemble: Ensemble, variable: Variable, positions: np.ndarray, values: np.ndarray
 ) -> None:
     """Weekly reports drawn over daily counts would make a good model look seven times too low."""
@@ -45,19 +57,24 @@ def check_spacing(
             f"{variable.name} is counted over intervals of {ours:g}, but the data are "
             f"{theirs[0]:g} apart. To compare like with like, run with --every {theirs[0]:g}."
         )
-        warnings.warn(message, SimcoreWarning, stacklevel=3)
+        warnings.warn(message, SimcoreWarning, stacklevel=4)
 
 
 def read_data(data: Data | None) -> pd.DataFrame | None:
-    if isinstance(data, str | os.PathLike):
-        from simcore.analysis._series.read import read_series
-
-        return read_series(data)
-    if isinstance(data, pd.Series):
-        return data.to_frame()
-    if not isinstance(data, pd.DataFrame | None):
+    """Several values at one time, as from repeated surveys, are no series, but can be drawn."""
+    if not isinstance(data, str | os.PathLike | pd.Series | pd.DataFrame | None):
         raise InputError("data must be a pandas series or table indexed by time, or a file.")
-    return data
+    if isinstance(data, pd.Series | pd.DataFrame) and _is_scatter(data.index):
+        return pd.DataFrame(data)
+    return None if data is None else as_series(data)
+
+
+def _is_scatter(index: pd.Index) -> bool:
+    return (
+        index.nlevels == 1
+        and not index.is_unique
+        and (index.dtype.kind in "fM" or bool(index.name))
+    )
 
 
 def overlay_for(
@@ -75,21 +92,50 @@ def _column(data: pd.DataFrame, ensemble: Ensemble, name: str, labels: str = "")
     return (observation.column if observation and name + labels not in data else name) + labels
 
 
-def observed_in(data: pd.DataFrame, ensemble: Ensemble, name: str) -> tuple[np.ndarray, np.ndarray]:
-    name = _column(data, ensemble, name)
+def observed_in(data: pd.DataFrame, ensemble: Ensemble, variable: Variable) -> Observed:
+    name = _column(data, ensemble, variable.name)
     if name not in data and data.shape[1] != 1:
         raise InputError(
             f"the data have no column {name!r}. Choose one (--column) of: {listing(data.columns)}."
         )
-    series = data[name] if name in data else data.iloc[:, 0]
-    if not pd.api.types.is_numeric_dtype(series):
-        raise InputError(f"the data's column {series.name!r} does not hold numbers.")
-    values = series.to_numpy(float, na_value=np.nan)
-    if pd.api.types.is_numeric_dtype(series.index):
-        times = model_times(series, ensemble.start)
-        return (times if ensemble.start is None else to_dates(times, ensemble.start)), values
-    if ensemble.start is None:
+    frame, start = (data[[name]] if name in data else data), ensemble.start
+    if not pd.api.types.is_numeric_dtype(frame.iloc[:, 0]):
+        raise InputError(f"the data's column {frame.columns[0]!r} does not hold numbers.")
+    if start is None and isinstance(frame.index, pd.DatetimeIndex):
         raise InputError("the data have dates, but the runs have none. Give the model a start.")
-    return to_dates(
-        [to_time(date, ensemble.start) for date in series.index], ensemble.start
-    ), values
+
+    def placed(times: np.ndarray) -> np.ndarray:
+        return times if start is None else to_dates(times, start)
+
+    times = model_times(frame, start)
+    values = frame.iloc[:, 0].to_numpy(float, na_value=np.nan, copy=True)
+    spans, lengths = spans_of(ensemble, variable), np.full(len(times), np.nan)
+    if spans.size:
+        lengths = _lengths_of_lumps(frame, ensemble, times, values)
+    usual = np.median(spans) if spans.size else np.nan
+    longer = (abs(lengths / usual - 1) > _SAME_SPACING) & ~np.isnan(values)
+    stretches = np.column_stack([placed((times - lengths)[longer]), placed(times[longer])])
+    levels = (values * usual / lengths)[longer]
+    values[longer] = np.nan
+    _check_spacing(ensemble, variable, placed(times), values)
+    return Observed(placed(times), values, stretches, levels)
+
+
+def _lengths_of_lumps(
+    frame: pd.DataFrame, ensemble: Ensemble, times: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """NaN for ordinary reports. A backlog, which has no length, is taken out of `values`."""
+    starts = lump_starts(frame, ensemble.start)[:, 0]
+    for row in np.flatnonzero(starts == EVER):
+        starts[row] = np.nan
+        if not np.isnan(values[row + 1 :]).all() and is_backlog(values[row], values[row + 1 :]):
+            message = (
+                f"the first total, {values[row]:g}, holds earlier cases too, and is not drawn."
+            )
+            warnings.warn(message, SimcoreWarning, stacklevel=4)
+            values[row] = np.nan
+    lengths, gaps = times - starts, np.diff(times, prepend=np.nan)
+    if frame.attrs.get("absent") == "skip" and len(times) > 1:
+        uneven = abs(gaps / np.nanmedian(gaps) - 1) > _SAME_SPACING
+        lengths = np.where(np.isnan(lengths) & uneven, gaps, lengths)
+    return lengths

@@ -16,7 +16,7 @@ from simcore._inputs import check_choice, check_whole, listing
 from simcore.analysis._display import style
 from simcore.analysis._display.overlays import (
     Data,
-    check_spacing,
+    Observed,
     observed_in,
     overlay_for,
     read_data,
@@ -76,13 +76,11 @@ def plot_ensemble(
         name = (main_variables(ensemble) or ensemble.names)[0] if variable is None else variable
         (chosen,) = ensemble.choose_variables([name], ())
         names = _drawn_scenarios(ensemble, scenarios)
-        observed = None if table is None else observed_in(table, ensemble, name)
-        if observed is not None:
-            check_spacing(ensemble, chosen, *observed)
+        observed = None if table is None else observed_in(table, ensemble, chosen)
         ax = style.axes_or_new(ax)
         legend = _draw_runs(ax, ensemble, chosen, names, level, bands, int(trajectories))
         if observed is not None:
-            legend.append((style.dots(ax, *observed), "data"))
+            legend += _draw_data(ax, observed)
         style.dress(ax, _positions(ensemble), _axis_label(ensemble, chosen))
         ax.margins(x=0.01)
         style.add_legend(ax, legend)
@@ -190,6 +188,16 @@ def _draw_runs(
             legend.append((style.swatch(key, depth * alpha), text.format(percent_text(share))))
     if trajectories:
         legend.append((Line2D([], [], color=key, linewidth=0.6), "single runs"))
+    return legend
+
+
+def _draw_data(ax: Axes, observed: Observed) -> style.Legend:
+    legend: style.Legend = []
+    if not (observed.levels.size and np.isnan(observed.values).all()):
+        legend.append((style.dots(ax, observed.positions, observed.values), "data"))
+    if observed.levels.size:
+        ax.hlines(observed.levels, *observed.stretches.T, color="black", linewidth=2, zorder=4)
+        legend.append((Line2D([], [], color="black", linewidth=2), "data, spread over their time"))
     return legend
 
 

@@ -24,6 +24,12 @@ from simcore.analysis._fitting.result import Fit
 from simcore.analysis._fitting.single import Case
 from simcore.analysis._forecasting.continuing import BATCH, Continuation
 from simcore.analysis._forecasting.forecast import RUNS
+from simcore.analysis._forecasting.rhythms import (
+    calendar_of_lumps,
+    calendar_of_rows,
+    calendar_of_values,
+    steps_to,
+)
 from simcore.analysis._forecasting.scoring import flat_baseline, score
 from simcore.analysis._forecasting.summing import adds_up
 from simcore.analysis._forecasting.timetable import HORIZON
@@ -91,7 +97,7 @@ def backtest(
 
     Args:
         origins: Times or dates. By default, up to five, spread over the later two thirds.
-        horizon: How many rows of the data to forecast from each.
+        horizon: How many reports of each series to forecast from each, by its calendar.
         runs: The size of each forecast.
         level: The interval whose `coverage` is reported, beside that of the 50% interval.
 
@@ -103,10 +109,7 @@ def backtest(
     whole, left_out = plan_cases(model, data, algorithm, effort, parameters, regions, **settings)
     first = next(iter(whole.values()))
     reported = np.any([rows for c in whole.values() for rows in c.reports.present.values()], axis=0)
-    if check_whole("horizon", horizon, 1) < (apart := rhythm(reported)):
-        message = f"reports are {apart} rows apart, so horizon is taken as {horizon * apart} rows."
-        warnings.warn(message, SimcoreWarning, stacklevel=2)
-        horizon *= apart
+    check_whole("horizon", horizon, 1)
     trials = {
         f"{region}{', ' * bool(region)}from {case.reports.label(rows - 1)}": (region, case, rows)
         for region, case in whole.items()
@@ -128,7 +131,7 @@ def backtest(
         raise InputError(
             notes[0]
             if notes
-            else f"no report within {horizon} rows of any origin has a value to score."
+            else f"no report within a horizon of {horizon} from any origin has a value to score."
         )
     notes += [f"{name}: {t[0].warnings[0]}" for name, t in tasks.items() if not t[0].converged]
     if notes:
@@ -146,7 +149,7 @@ def _rows_before(
         fewest = max(_FEWEST_ROWS, len(times) // 3)
         if len(times) <= fewest:
             raise InputError(f"a backtest needs more than {fewest} rows of data.")
-        spread = np.linspace(fewest, max(fewest, len(times) - horizon), _ORIGINS)
+        spread = np.linspace(fewest, max(fewest, len(times) - horizon * rhythm(reported)), _ORIGINS)
         if rhythm(reported) == 1:
             return sorted({round(rows) for rows in spread})
         ends = np.flatnonzero(reported) + 1
@@ -181,6 +184,19 @@ def _relative_lengths(reports: Reports, name: str, rows: int) -> np.ndarray:
     return np.where((abs(ratios - 1) > 0.12) & (ratios > 0), ratios, 1)
 
 
+def _steps_ahead(reports: Reports, name: str, rows: int, t0: float) -> np.ndarray:
+    """For each later row, how many reports ahead its series' next value is due, by the calendar."""
+    past = reports.head(rows)
+    base = calendar_of_rows(past, t0)
+    if (own := calendar_of_lumps(past, name, base)) == base:
+        seen = past if past.present[name].sum() > 1 else reports
+        own = calendar_of_values(seen.times, seen.present[name], base)
+    later, present = reports.times[rows:], reports.present[name][rows:]
+    gaps = np.diff(later[present], prepend=own.at(steps_to(own, past.times[-1])))
+    steps = np.append(np.rint(gaps / own.step).clip(1).cumsum(), np.inf)
+    return steps[np.searchsorted(later[present], later)]
+
+
 def _scores(
     horizon: int, runs: int, fit: Fit, region: str, case: Case, rows: int
 ) -> Iterator[dict]:
@@ -188,7 +204,10 @@ def _scores(
     observations = {name: system_of(model).observations[name] for name in reports.values}
     record = tuple(observation.output for observation in observations.values())
     outputs = choose_outputs(model, replace(fit.settings, record=record))
-    times = reports.times[rows - 1 : rows + horizon]
+    steps = {name: _steps_ahead(reports, name, rows, fit.settings.t0) for name in observations}
+    if not (reach := max(int((each <= horizon).sum()) for each in steps.values())):
+        return
+    times = reports.times[rows - 1 : rows + reach]
     moments = to_dates(times, model.start) if model.start else times
     continuation, random = Continuation.of(fit, [Scenario()], seed), random_from(seed)
     batches = [continuation.batch(first, outputs, times)[0] for first in range(0, runs, BATCH)]
@@ -199,15 +218,15 @@ def _scores(
         scale = (
             _relative_lengths(reports, name, rows) if adds_up(observation) else np.ones(len(values))
         )
-        scored = np.ones(len(times) - 1, dtype=bool)
+        scored = steps[name][:reach] <= horizon
         for ahead in np.flatnonzero(
-            reports.unusual(name, observation, fit.settings.t0)[rows:][:horizon]
+            reports.unusual(name, observation, fit.settings.t0)[rows:][:reach]
         )[::-1]:
             # A lump is scored against the sum of its rows, if they all come after the origin.
             begins = np.flatnonzero(
                 np.isclose(times, reports.starts[name][rows + ahead], rtol=1e-12)
             )
-            scored[ahead] = begins.size and adds_up(observation) and not observation.interval
+            scored[ahead] &= bool(begins.size and adds_up(observation) and not observation.interval)
             if scored[ahead]:
                 own[:, ahead] = own[:, begins[0] : ahead + 1].sum(axis=1)
         for cell, series in enumerate(values.T):
@@ -216,8 +235,8 @@ def _scores(
             flat = flat_baseline(
                 (series / scale)[:rows], len(scored), runs, random, counts=observation.whole
             )
-            both = {"model": own[:, :, cell], "baseline": flat * scale[rows : rows + horizon]}
-            for ahead in np.flatnonzero(scored & ~np.isnan(series[rows : rows + horizon])):
+            both = {"model": own[:, :, cell], "baseline": flat * scale[rows : rows + reach]}
+            for ahead in np.flatnonzero(scored & ~np.isnan(series[rows : rows + reach])):
                 for forecaster, samples in both.items():
                     yield {
                         "forecaster": forecaster,
@@ -225,7 +244,7 @@ def _scores(
                         "variable": observation.output,
                         "series": reports.columns[name][cell],
                         "origin": moments[0],
-                        "horizon": ahead + 1,
+                        "horizon": int(steps[name][ahead]),
                         "date" if model.start else "time": moments[ahead + 1],
                         **score(samples[:, ahead], series[rows + ahead], fit.level),
                     }

@@ -5,12 +5,13 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from simcore import InputError, SimcoreWarning
-from simcore._inputs import located
-from simcore._internals import Block, Output, Simulator
+from simcore._inputs import located, plain
+from simcore._internals import Block, Output, Settings, Simulator, choose_outputs
 from simcore.analysis._filtering.carrying import is_spent, record_from, stops_for
 from simcore.analysis._filtering.changes import Change
 from simcore.analysis._filtering.reports import line_up
@@ -58,10 +59,31 @@ class Continuation:
             variants.append((scenario, simulator))
         return replace(fitted, variants=variants, notes=notes)
 
+    def with_intervals(self, intervals: Mapping[str, float]) -> Continuation:
+        """The same, where these observations go on in reports that cover so long a time."""
+
+        def timed(simulator: Simulator, **options: Any) -> Simulator:
+            declared = dict(simulator.model.observations)
+            for name, interval in intervals.items():
+                keys = plain(declared[name])
+                keys = keys if isinstance(keys, dict) else {"distribution": keys}
+                declared[name] = keys | {"interval": interval}
+            model = simulator.model.replace(observations=declared)
+            return Simulator(model, simulator.settings, **options)
+
+        if not intervals:
+            return self
+        problem = replace(self.problem, simulator=timed(self.problem.simulator))
+        variants = [(s, timed(v, varying=problem.space.columns)) for s, v in self.variants]
+        return replace(self, problem=problem, variants=variants)
+
     @property
     def runs_per_draw(self) -> int:
         """A large filter is costly, and holds enough different states to begin several runs."""
         return next(size for size in (10, 5, 2, 1) if size == 1 or 200 * size <= self.particles)
+
+    def outputs(self, settings: Settings) -> dict[str, Output]:
+        return choose_outputs(self.problem.simulator.model, settings)
 
     def batch(self, first: int, outputs: Mapping[str, Output], times: np.ndarray) -> list[Runs]:
         """Each scenario's runs from number `first`, with the parameters that they drew."""

@@ -100,12 +100,14 @@ def forecast(
     outputs = choose_outputs(first.model, settings)
     continuations = _continuations(fits, scenarios, settings)
     reports = {name: each.problem.reports for name, each in continuations.items()}
-    table = plan_times(
-        first, list(reports.values()), horizon, settings.until, settings.every, week_ending
-    )
+    table = plan_times(first, reports, horizon, settings.until, settings.every, week_ending)
+    continuations = {k: c.with_intervals(table.intervals[k]) for k, c in continuations.items()}
     settings, times = with_times(settings, table), table.times
     names = {o.output: name for name, o in system_of(first.model).observations.items()}
-    sums = {region: Sums.of(table, outputs, own, names) for region, own in reports.items()}
+    sums = {
+        region: Sums.of(table, c.outputs(settings), c.problem.reports, names)
+        for region, c in continuations.items()
+    }
     request = Request(first.model, settings, read_scenarios(first.model, scenarios))
     _check_fit_is_used(first.model, request)
     variables = _variables(first.model, request, outputs, len(times))
@@ -211,7 +213,7 @@ def _batch(
 ) -> list[Runs]:
     regions = []
     for name, each in continuations.items():
-        outputs = choose_outputs(each.problem.simulator.model, settings)
+        outputs = each.outputs(settings)
         with in_region(name or None):
             found = each.batch(first, outputs, sums[name].simulated)
         regions.append([sums[name].apply(runs, outputs) for runs in found])

@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simcore import InputError
-from simcore._inputs import check_whole, shown
+from simcore import InputError, SimcoreWarning
+from simcore._inputs import check_whole, listing, shown
 from simcore._internals import MAX_OUTPUT_TIMES, WEEKDAYS, Observation, Settings, system_of
-from simcore.analysis._filtering.coverage import rhythm
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._fitting.result import Fit
+from simcore.analysis._forecasting.rhythms import (
+    SAME,
+    calendar_of_lumps,
+    calendar_of_rows,
+    calendar_of_values,
+    is_on,
+    is_same,
+    is_within,
+    steps_to,
+)
 from simcore.analysis._series.calendar import Calendar
 
 HORIZON = 4
-# Times in files are rounded, so those within this share of a step are the same.
-_SAME = 1e-4
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,7 @@ class Timetable:
         step: The time from one report to the next.
         cut_short: Whether the last time falls inside an interval.
         own: The times of the observations that are reported less often than the others.
+        intervals: For each region, the series that are drawn as one count of so long a time.
     """
 
     times: np.ndarray
@@ -40,46 +49,64 @@ class Timetable:
     step: float
     cut_short: bool
     own: Mapping[str, list[float]]
+    intervals: Mapping[str, Mapping[str, float]]
 
 
 def plan_times(
     fit: Fit,
-    reports: Sequence[Reports],
+    reports: Mapping[str, Reports],
     horizon: int | None,
     until: float | None,
     every: float | None,
     week_ending: str | None,
 ) -> Timetable:
     """`reports` are those of each region, which share their rows."""
-    rows, observations = reports[0].times, system_of(fit.model).observations
-    origin = float(rows[-1])
+    rows, observations = next(iter(reports.values())), system_of(fit.model).observations
+    origin = float(rows.times[-1])
     _check_end(origin, horizon, until)
-    base = Calendar.of(rows, fit.model.start, reports[0].period, rows[0] - fit.settings.t0 or 1.0)
-    names = dict.fromkeys(name for each in reports for name in each.values)
-    own = {name: _own_calendar(observations[name], name, reports, base) for name in names}
-    first, *others = own.values()
-    data = first if all(_is_within(c, first) and _is_within(first, c) for c in others) else base
-    out = _output_calendar(fit, data, list(own.values()), origin, until, every, week_ending)
-    passed = _steps_to(out, origin)
+    base = calendar_of_rows(rows, fit.settings.t0)
+    names = dict.fromkeys(name for each in reports.values() for name in each.values)
+    own = {n: _own_calendar(observations[n], n, list(reports.values()), base) for n in names}
+    series = {
+        (region, name): own[name]
+        if observations[name].interval
+        else calendar_of_lumps(each, name, base)
+        for region, each in reports.items()
+        for name in each.values
+    }
+    lumped = {
+        key: c for key, c in series.items() if c != base and not observations[key[1]].interval
+    }
+    first, *others = series.values()
+    data = first if all(is_same(c, first) for c in others) else base
+    if lumped and data == base and every is None and week_ending is None:
+        out = _shared_calendar(lumped, base)
+    else:
+        out = _output_calendar(fit, data, list(series.values()), origin, until, every, week_ending)
+    passed = steps_to(out, origin)
     if until is None:
         steps = check_whole("horizon", HORIZON if horizon is None else horizon, 1, MAX_OUTPUT_TIMES)
         until = float(out.at(passed + steps))
     times = np.append(origin, _between(out, origin, until))
-    if cut_short := not _is_on(out, until):
+    if cut_short := not is_on(out, until):
         times = np.append(times, until)
     times[-1] = until
     reported = times
-    if out != data and _is_within(out, data):
+    if out != data and is_within(out, data):
         steps_ahead = _between(data, origin, until)
         reported = np.union1d(times, steps_ahead[_apart(steps_ahead, times, data)])
     rarer = {
         observations[name].output: times[1:][~_apart(times[1:], ends, out)].tolist()
         for name, calendar in own.items()
-        if every is None and calendar.step > out.step * (1 + _SAME)
+        if every is None and calendar.step > out.step * (1 + SAME)
         for ends in [_between(calendar, origin, until)]
     }
-    opens = origin if _is_on(out, origin) else float(out.at(passed))
-    return Timetable(times, reported, opens, data.step, cut_short, rarer)
+    opens = origin if is_on(out, origin) else float(out.at(passed))
+    intervals: dict[str, dict[str, float]] = {region: {} for region in reports}
+    for (region, name), calendar in lumped.items():
+        if not cut_short and is_within(out, calendar) and calendar.step in (out.step, data.step):
+            intervals[region][name] = calendar.step
+    return Timetable(times, reported, opens, data.step, cut_short, rarer, intervals)
 
 
 def with_times(settings: Settings, table: Timetable) -> Settings:
@@ -105,14 +132,28 @@ def _check_end(origin: float, horizon: int | None, until: float | None) -> None:
 def _own_calendar(
     observation: Observation, name: str, reports: Sequence[Reports], base: Calendar
 ) -> Calendar:
-    """A weekly series in a daily table goes on once a week."""
-    present = np.any([each.present[name] for each in reports if name in each.values], axis=0)
-    if not observation.interval or base.months or not present.any():
+    if not observation.interval:
         return base
-    ends = reports[0].times[present]
-    step = rhythm(present) * base.step if len(ends) > 1 else observation.interval
-    own = Calendar(float(ends[-1]), step)
-    return own if step > base.step and _is_within(own, base) else base
+    present = np.any([each.present[name] for each in reports if name in each.values], axis=0)
+    return calendar_of_values(reports[0].times, present, base, observation.interval)
+
+
+def _shared_calendar(lumped: Mapping[tuple[str, str], Calendar], base: Calendar) -> Calendar:
+    """Results have one axis of time. Days add up to a week's report, but it has no days."""
+    longest = max(lumped.values(), key=lambda calendar: calendar.step)
+    agree = all(is_within(longest, calendar) for calendar in lumped.values())
+    out = longest if agree else base
+    which = listing((f"{name} in {region}" if region else name for region, name in lumped), 6)
+    advice = f"every = {base.step:g} (--every)" if agree else "week_ending (--week-ending)"
+    if any(region for region, _ in lumped):
+        advice += ", or forecast one region (--region)"
+    cause = "cover several rows each" + ", and end on different days" * (not agree)
+    message = (
+        f"the reports of {which} {cause}, so everything is forecast in intervals of "
+        f"{out.step:g}. For others, give {advice}."
+    )
+    warnings.warn(message, SimcoreWarning, stacklevel=4)
+    return out
 
 
 def _output_calendar(
@@ -128,7 +169,7 @@ def _output_calendar(
         weeks = Calendar(_time_of_a(week_ending, fit, origin), every or 7.0)
         if weeks.step % 7:
             raise InputError("with week_ending, every must be whole weeks: 7, 14 and so on.")
-        if not _is_within(weeks, data):
+        if not is_within(weeks, data):
             raise InputError(
                 f"the data's reports do not add up to weeks that end on {week_ending}. "
                 "Leave out week_ending (--week-ending) to go on as the data do."
@@ -136,9 +177,9 @@ def _output_calendar(
         return weeks
     if every is None:
         return data
-    if not _is_within(sums := Calendar(data.anchor, every), data):
+    if not is_within(sums := Calendar(data.anchor, every), data):
         return Calendar(origin, every)
-    if every % 7 == 0 and until is not None and _is_on(data, until):
+    if every % 7 == 0 and until is not None and is_on(data, until):
         return replace(sums, anchor=until)
     return next((calendar for calendar in own if calendar.step == every), sums)
 
@@ -154,26 +195,8 @@ def _time_of_a(weekday: str, fit: Fit, origin: float) -> float:
     return origin - (math.floor(origin) + fit.model.start.weekday() - days[0]) % 7
 
 
-def _steps_to(calendar: Calendar, time: float) -> int:
-    """The number of the last report that ends by this time."""
-    near = round((time - calendar.anchor) / calendar.step)
-    return near - int(calendar.at(near) > time + _SAME * calendar.step)
-
-
-def _is_on(calendar: Calendar, time: float) -> bool:
-    return bool(abs(calendar.at(_steps_to(calendar, time)) - time) <= _SAME * calendar.step)
-
-
-def _is_within(coarse: Calendar, fine: Calendar) -> bool:
-    """Whether each of one calendar's intervals is made of whole intervals of the other."""
-    if coarse.months or fine.months:
-        return coarse == fine
-    whole = coarse.step > fine.step / 2 and _is_on(fine, coarse.anchor + coarse.step)
-    return whole and _is_on(fine, coarse.anchor)
-
-
 def _between(calendar: Calendar, after: float, through: float) -> np.ndarray:
-    first, last = _steps_to(calendar, after) + 1, _steps_to(calendar, through)
+    first, last = steps_to(calendar, after) + 1, steps_to(calendar, through)
     if last - first >= MAX_OUTPUT_TIMES:
         raise InputError(
             f"the forecast would have {last - first + 1:.3g} times; the limit is "
@@ -184,5 +207,5 @@ def _between(calendar: Calendar, after: float, through: float) -> np.ndarray:
 
 def _apart(times: np.ndarray, others: np.ndarray, calendar: Calendar) -> np.ndarray:
     """Which of some times are none of the rising others."""
-    slack = _SAME * calendar.step
+    slack = SAME * calendar.step
     return np.searchsorted(others, times - slack) == np.searchsorted(others, times + slack)

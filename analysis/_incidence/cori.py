@@ -7,12 +7,12 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from simcore import InputError, SimcoreWarning
-from simcore._inputs import check_positive, check_whole, located, shown, unit_named
+from simcore._inputs import check_positive, check_whole, located, shown
 from simcore._internals import Evaluator, Scope, read_distribution
 from simcore.analysis._incidence.daily import read_counts
 from simcore.analysis._incidence.delays import Delay, daily_probabilities
 from simcore.analysis._incidence.spreading import in_days, spread
-from simcore.analysis._series.calendar import has_dates
+from simcore.analysis._series.calendar import has_dates, unit_of
 from simcore.analysis._series.log import first_of
 
 # The share of a window's possible sources that may be unseen before it is flagged.
@@ -105,7 +105,7 @@ def _warn_of_units(frame: pd.DataFrame, serial_interval: Delay, window: int, ste
     if window != _WINDOW and 1 < step < 27 and window % step:
         whole = step * np.ceil(window / step)
         _warn(f"window is in days, and reports cover {step:g}, so each window has {whole:g} days.")
-    unit = None if has_dates(frame) else unit_named(str(frame.index.name))
+    unit = None if has_dates(frame) else unit_of(str(frame.index.name))
     if unit not in (None, "day") and np.asarray(serial_interval).dtype.kind in "iuf":
         _warn(
             f"the counts are by the {unit}, but serial_interval's probabilities are by the day. "

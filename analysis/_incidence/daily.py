@@ -11,10 +11,12 @@ import pandas as pd
 from simcore import InputError, SimcoreWarning
 from simcore._inputs import shown, to_time
 from simcore.analysis._incidence.spreading import in_days
+from simcore.analysis._series.calendar import has_dates, lump_starts
 from simcore.analysis._series.log import NEGATIVE_ADVICE, first_of
 from simcore.analysis._series.read import as_series
 
 MAX_DAYS = 3000
+_ANY_START = datetime.date(2000, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,24 @@ def read_counts(data: Any) -> pd.DataFrame:
     for name, infinite in np.isinf(frame).any().items():
         if infinite:
             raise InputError(f"the column {name!r} must hold finite numbers or blanks.")
+    _warn_of_blank_rows(frame)
     return frame
+
+
+def _warn_of_blank_rows(frame: pd.DataFrame) -> None:
+    """A blank is missing, so a week's count among blank days is taken for one day's."""
+    lumped = np.isfinite(lump_starts(frame, _ANY_START if has_dates(frame) else None)).any(axis=0)
+    for name, present in zip(
+        frame.columns[~lumped], frame.notna().to_numpy().T[~lumped], strict=True
+    ):
+        gaps = np.diff(np.flatnonzero(present))
+        if len(gaps) > 1 and gaps.min() > 1 and not (gaps % gaps.min()).any():
+            message = (
+                f"{name!r} has a value only every {gaps.min()} rows, and each is taken to cover "
+                "its own row. If it covers them all, take out its blank rows."
+            )
+            warnings.warn(message, SimcoreWarning, stacklevel=4)
+            return
 
 
 def daily_table(data: Any) -> tuple[pd.DataFrame, Calendar]:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from simcore import InputError
-from simcore._inputs import unit_named
 from simcore.analysis._series.calendar import (
     DAYS_IN,
     EVER,
@@ -15,6 +14,7 @@ from simcore.analysis._series.calendar import (
     is_backlog,
     lump_starts,
     model_times,
+    unit_of,
 )
 
 _EPOCH = pd.Timestamp("2000-01-01").date()
@@ -66,7 +66,7 @@ def in_days(frame: pd.DataFrame) -> Days:
 def _days_in(name: str) -> float:
     if name.rstrip("s") == "hour":
         raise InputError("the counts must cover whole days, but their times are hours.")
-    return DAYS_IN[unit_named(name) or "day"]
+    return DAYS_IN[unit_of(name) or "day"]
 
 
 def spread(starts: np.ndarray, ends: np.ndarray, counts: np.ndarray) -> np.ndarray:

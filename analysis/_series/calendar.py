@@ -7,13 +7,14 @@ row before it ends. The exceptions are *lumps*, which the reader lists in `attrs
 from __future__ import annotations
 
 import datetime
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simcore._inputs import MONTHS_IN, to_dates, to_time
+from simcore._inputs import MONTHS_IN, fold, to_dates, to_time, unit_mentioned, unit_named
 
 DAYS_IN = {"day": 1.0, "week": 7.0} | {unit: n * 365.25 / 12 for unit, n in MONTHS_IN.items()}
 # The start of a first running total, which holds every case so far.
@@ -46,7 +47,7 @@ class Calendar:
             if months := months_between(dates, period):
                 return cls(last, months * DAYS_IN["month"], months, day_of_month(dates), start)
             alone = DAYS_IN.get(period or "", alone)
-        return cls(last, float(np.median(gaps[-_LATEST:]) if len(gaps) else alone))
+        return cls(last, settled(gaps) or float(np.median(gaps[-_LATEST:]) if len(gaps) else alone))
 
     def at(self, steps: Any) -> np.ndarray:
         """The ends of the reports that are so many steps from the anchor."""
@@ -60,6 +61,18 @@ class Calendar:
         months = anchor.astype("datetime64[M]") + self.months * np.asarray(steps)
         days = np.minimum(months.astype("datetime64[D]") + self.day, months + 1) - 1
         return self.anchor + (days - anchor.astype("datetime64[D]")).astype(float)
+
+
+def settled(lengths: np.ndarray) -> float | None:
+    """The length of the last three reports, if it is the same: daily data may turn weekly."""
+    latest = lengths[-3:]
+    return float(latest[0]) if len(latest) == 3 and not np.ptp(latest) else None
+
+
+def unit_of(name: str) -> str | None:
+    """What the numbers in a column of times count, as in "week" or "weeks since onset"."""
+    by_day = re.search(r"\bdays?\b", fold(name))
+    return unit_named(name) or (None if by_day else unit_mentioned(name))
 
 
 def day_of_month(dates: pd.DatetimeIndex) -> int:

@@ -216,6 +216,18 @@ def read_times(
     return Times(rows, times)
 
 
+def first_days(table: Table, clock: Clock, rows: list[int]) -> pd.DatetimeIndex | None:
+    """Where a table has the first day of each report beside its last."""
+    dated = [i for i in clock.others if table.is_dated(i) and not table.period(i)]
+    starts = [i for i in dated if STARTS.search(fold(table.columns[i]))]
+    if len(starts) != 1 or not ENDS.search(fold(table.columns[clock.column])):
+        return None
+    try:
+        return pd.DatetimeIndex(table.dates(starts[0], rows=rows))
+    except InputError:
+        return None
+
+
 def year_ends(times: pd.Index) -> dict[float, pd.Timestamp]:
     years = sorted(set(times.tolist())) if numbering.are_years(times.to_numpy(float)) else []
     return {year: pd.Timestamp(year, 12, 31) for year in years}

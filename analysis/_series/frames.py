@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -88,7 +89,18 @@ def _has_times(table: FrameTable, *, numbered: bool) -> bool:
     if dated or set(names) & set(_PLAIN_CLOCKS) or len(counted) > 1:
         return True
     named = any(DATE_NAME.search(n := fold(c)) and n not in TIME_NAMES for c in table.columns)
-    return numbered and bool(counted or named or time_headings(table))
+    return numbered and bool(counted or named or time_headings(table) or _names_periods(table))
+
+
+def _names_periods(table: FrameTable) -> bool:
+    """Times that cannot be read are refused, as a file's are, and not replaced by row numbers."""
+    for position, name in enumerate(map(fold, table.columns)):
+        if name in ("yearweek", "year week", "yearmonth", "year month"):
+            return True
+        if (unit_named(name) or name == "period") and not table.is_numeric(position, codes=True):
+            return True
+    headings = [name for name in table.columns if re.fullmatch(r"[Ww]?\d\d?", name)]
+    return len(headings) > 2 and not table.is_numeric(0)
 
 
 def _flat(column: Any) -> Any:

@@ -10,7 +10,6 @@ import pandas as pd
 from simcore import InputError
 from simcore._inputs import (
     MAX_CELLS,
-    TOTAL,
     Table,
     fold,
     listing,
@@ -23,18 +22,19 @@ from simcore.analysis._series.columns import column_name
 from simcore.analysis._series.labels import LABEL_NAME
 from simcore.analysis._series.layout import Records
 from simcore.analysis._series.log import Log, show_time
-from simcore.analysis._series.members import Members
+from simcore.analysis._series.members import Members, is_total
 
 REPEATED = ("refuse", "sum", "first", "last")
 
 
 @dataclass(frozen=True)
 class Spread:
-    """Values by time and column, whether each has a row, and the sums that lack a member."""
+    """Values by time and column, and whether each has a row. The others are as in `Sums`."""
 
     values: pd.DataFrame
     present: pd.DataFrame
     partial: pd.DataFrame
+    waiting: pd.DataFrame
 
 
 def select_rows(
@@ -135,10 +135,12 @@ def spread(
         _gather(v, places, size, repeated).reshape(present.shape) for v in records.values.values()
     ]
     blocks = [np.where(present, block, np.nan) for block in blocks]
-    partial = [np.zeros_like(present)] * len(blocks)
+    partial = waiting = [np.zeros_like(present)] * len(blocks)
     if repeated == "sum" and not records.counted:
         if members := Members.of(table, records, unused, steps, groups):
-            blocks, partial, present = members.add_up(records, times, absent, cumulative, log)
+            sums, present = members.add_up(records, times, absent, cumulative, log)
+            blocks, partial = [s.values for s in sums], [s.partial for s in sums]
+            waiting = [s.waiting for s in sums]
         elif cumulative and len(set(counts[counts > 0])) > 1:
             log.repair(
                 "Some times have fewer rows than others, so their sums of totals may fall short.",
@@ -154,7 +156,7 @@ def spread(
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(f"two series would be called {twice!r}. Fill in the blank labels.")
     index = times.rename(records.times.name)
-    arrays = (blocks, [present] * len(blocks), partial)
+    arrays = (blocks, [present] * len(blocks), partial, waiting)
     return Spread(*(pd.DataFrame(np.hstack(parts), index, names) for parts in arrays))
 
 
@@ -182,7 +184,7 @@ def _warn_of_spellings(groups: list[tuple[str, ...]], log: Log) -> None:
 def _warn_of_totals(table: Table, records: Records, summed_over: list[int], log: Log) -> None:
     for position in summed_over:
         labels = sorted(set(_labels(table, records, position)))
-        totals = [x for x in labels if TOTAL.fullmatch(fold(x)) or fold(x) in ("all", "world")]
+        totals = [x for x in labels if is_total(x)]
         if totals and len(labels) > 1:
             log.repair(
                 f"The sums take in the rows with {totals[0]!r} under {table.columns[position]!r}.",

@@ -20,6 +20,7 @@ from simcore._inputs import (
 from simcore.analysis._series.clock import (
     date_index,
     find_clock,
+    first_days,
     number_index,
     read_times,
     year_ends,
@@ -75,6 +76,8 @@ class Records:
         dates: Where the times are numbers, the date that the file gives beside each.
         clock: The name of the column of times.
         counted: Whether each row is one case.
+        firsts: The first day of each entry, where the table has that too.
+        beside: The names of the other columns of times.
     """
 
     layout: str
@@ -87,6 +90,8 @@ class Records:
     dates: dict[float, pd.Timestamp] = field(default_factory=dict)
     clock: str = ""
     counted: bool = False
+    firsts: pd.DatetimeIndex | None = None
+    beside: Sequence[str] = ()
 
 
 def read_records(table: Table, rows: list[int], choice: Choice, log: Log) -> Records:
@@ -138,6 +143,8 @@ def read_records(table: Table, rows: list[int], choice: Choice, log: Log) -> Rec
         read.dates,
         table.columns[clock.column],
         counted,
+        None if counted else first_days(table, clock, rows),
+        [table.columns[i] for i in clock.others],
     )
 
 

@@ -80,9 +80,30 @@ def named_parts(table: Table, time: Sequence[int], rows: list[int]) -> list[int]
 def join(table: Table, parts: Sequence[int]) -> int:
     """Add a column of dates such as 2020-53, whose name says what they count."""
     numbers = np.column_stack([ordinals(table, i) for i in parts])
-    cells = ["-".join(f"{n:02.0f}" for n in row) if row.sum() > 0 else "" for row in numbers]
     unit = unit_named(table.columns[parts[-1]])
+    if unit == "week":
+        _mend_years(table, *numbers.T)
+    cells = ["-".join(f"{n:02.0f}" for n in row) if row.sum() > 0 else "" for row in numbers]
     return table.add(_name(" and ".join(table.columns[i] for i in parts), unit), cells)
+
+
+def _mend_years(table: Table, years: np.ndarray, weeks: np.ndarray) -> None:
+    """A week at New Year often has the year of its date, as in 2019-52, 2019-1, 2020-2."""
+    firsts = np.flatnonzero(np.append(True, (np.diff(years) != 0) | (np.diff(weeks) != 0)))
+    year, week, ends = years[firsts], weeks[firsts], np.append(firsts[1:], len(years))
+    if 2 * (np.diff(week) == 1).sum() < len(week) - 3:
+        return  # the order of the rows says nothing
+    for at in range(1, len(firsts) - 1):
+        turns = week[at - 1] >= 51 and week[at + 1] <= 2 and year[at + 1] == year[at - 1] + 1
+        right = year[at + 1] if week[at] == 1 else year[at - 1] if week[at] >= 52 else year[at]
+        if turns and abs(right - year[at]) == 1:
+            years[firsts[at] : ends[at]] = right
+            note = (
+                f"Week {week[at]:.0f} of {year[at]:.0f} stands at the turn of {year[at + 1]:.0f}, "
+                f"so it is taken to be that of {right:.0f}."
+            )
+            table.note(note)
+            table.doubts[note] = "Give each week the year in which most of its days fall."
 
 
 def in_years(

@@ -88,8 +88,8 @@ def _note_first_lumps(
     """The first count of a series with a spacing of its own is as long as the others."""
     for name in covered.columns[covered.any()]:
         times = values.index[present[name]]
-        start = times[0] - (times[1:] - times[:-1]).min()
-        if not np.isnan(value := values.at[times[0], name]):
+        if len(times) > 1 and not np.isnan(value := values.at[times[0], name]):
+            start = times[0] - (times[1:] - times[:-1]).min()
             log.lumps.append(lump(name, start, times[0], value))
 
 

@@ -7,12 +7,18 @@ from simcore import InputError
 from simcore._inputs import MAX_CELLS, MONTHS_IN, fold, set_option, unit_mentioned, unit_named
 from simcore.analysis._series.calendar import Calendar, day_of_month, model_times, months_between
 from simcore.analysis._series.clock import ENDS, STARTS
+from simcore.analysis._series.layout import Records
 from simcore.analysis._series.log import Log, show_time
 
 DATED = ("start", "end")
 UNEVEN = "The times are uneven, so each count covers all the time since the row before."
+STATED = "The reports differ in length, and each covers its own first to last day."
 # How far a gap may be from a whole number of steps, since fractions of a year come rounded.
 _STEP_TOLERANCE = 0.05
+
+
+def is_uneven(log: Log) -> bool:
+    return UNEVEN in log.repairs or STATED in log.repairs
 
 
 def complete_times(times: pd.Index, absent: str | None, period: str | None, log: Log) -> pd.Index:
@@ -86,11 +92,19 @@ def period_of_cases(times: pd.Index) -> str:
     )
 
 
+def _first_weekday(times: pd.DatetimeIndex, weekly: bool) -> str | None:
+    """The day of weekly dates, if weeks begin on it. Sunday does only under some rules."""
+    days = {*times.day_of_week}
+    if np.median((times[1:] - times[:-1]).days) != 7 if len(times) > 1 else not weekly:
+        return None
+    return "a Monday" if days == {0} else "a Sunday" if days == {6} and weekly else None
+
+
 def to_last_days(
-    times: pd.Index, clock: str, period: str | None, dated: str | None, cumulative: bool, log: Log
+    times: pd.Index, records: Records, dated: str | None, cumulative: bool, log: Log
 ) -> pd.Index:
     """Date each report by its last day, where the table gives its first."""
-    name = fold(clock)
+    clock, period, name = records.clock, records.period, fold(records.clock)
     if not isinstance(times, pd.DatetimeIndex) or period not in (None, "day"):
         if dated == "start" and period is None:
             raise InputError("dated is about dates, and the times are numbers. Leave it out.")
@@ -101,13 +115,14 @@ def to_last_days(
     if calendar.step <= 1:
         return times
     firsts = bool(calendar.months) and calendar.day == 1
+    weekly = "week" in map(unit_mentioned, (clock, *records.beside))
     if dated is None and not ENDS.search(name):
         if STARTS.search(name) or (firsts and unit in MONTHS_IN):
             dated = "start"
-        elif not cumulative and (firsts or (calendar.step == 7 and (times.day_of_week == 0).all())):
-            text = f"Each count is taken to end on its date, {'the 1st' if firsts else 'a Monday'}."
+        elif not cumulative and (day := "the 1st" if firsts else _first_weekday(times, weekly)):
+            text = f"Each count is taken to end on its date, {day}."
             advice = set_option("dated", '"start" if it begins on that day, or else "end"')
-            if firsts or unit:
+            if firsts or unit or weekly:
                 log.repair(text, advice)
             else:
                 log.notes.append(f"{text} {advice}")

@@ -12,7 +12,7 @@ import pandas as pd
 
 from simcore import InputError, SimcoreWarning
 from simcore._inputs import MAX_CELLS, Format, Table, Time, located, read_table
-from simcore.analysis._series import repairs, spacing
+from simcore.analysis._series import repairs, spacing, spans, totals
 from simcore.analysis._series.bounds import dates_at, within
 from simcore.analysis._series.calendar import lump
 from simcore.analysis._series.columns import plain_name, split_column
@@ -67,7 +67,7 @@ def read(source: Any, given: Format, options: Options) -> pd.DataFrame:
         frame, dates = _repaired(found, records, options, log)
     frame = frame.rename(columns=lambda name: name.removeprefix(UNNAMED))
     lumps = [each | {"series": each["series"].removeprefix(UNNAMED)} for each in log.lumps]
-    skipping = options.absent == "skip" or spacing.UNEVEN in log.repairs
+    skipping = options.absent == "skip" or spacing.is_uneven(log)
     frame.attrs = {
         "path": path or before.get("path"),
         "encoding": table.encoding,
@@ -143,12 +143,16 @@ def _repaired(
     covered = repairs.rows_covered(found.present, absent, log)
     # Regions that report on days of their own are not one uneven series.
     apart = absent is None and covered.any(axis=None)
-    times = spacing.complete_times(times, "missing" if apart else absent, step, log)
+    opens = None if cumulative or apart or absent == "skip" else spans.openings(records, log)
+    if opens is not None:
+        times = spans.with_gaps(times, opens)
+    if opens is None or spans.is_even(opens):
+        times = spacing.complete_times(times, "missing" if apart else absent, step, log)
+    else:
+        log.repair(spacing.STATED)
     if len(times) * found.values.shape[1] > MAX_CELLS:
         raise InputError(f"the series would have more than the limit of {MAX_CELLS:,} values.")
-    ends = spacing.to_last_days(
-        times, records.clock, records.period, options.dated, cumulative, log
-    )
+    ends = spacing.to_last_days(times, records, options.dated, cumulative, log)
     wanted = within(ends, options.since, options.through, records.dates)
     values = found.values.reindex(times).set_axis(ends)
     present, partial = (
@@ -157,14 +161,18 @@ def _repaired(
     )
     if len(times) > len(covered):
         covered = repairs.rows_covered(present, absent, Log())
-    covered = covered.set_axis(ends)
+    covered = covered.set_axis(ends) | found.waiting.reindex(times, fill_value=False).set_axis(ends)
     values = repairs.fill_absent(values, present, covered, absent, cumulative, wanted, log)
     if cumulative:
         how = (options.falling, options.backlog)
+        dates = ends if isinstance(ends, pd.DatetimeIndex) else None
+        values = totals.mended(values, dates, options.falling, wanted, log)
         values = repairs.new_counts(values, covered, partial, *how, wanted, log)
     else:
         repairs.note_oddities(values[wanted], records.values, log)
-    if (first := int(wanted.argmax())) and (absent == "skip" or spacing.UNEVEN in log.repairs):
+    if opens is not None and ends.equals(times):
+        spans.note_starts(values, opens, log)
+    if (first := int(wanted.argmax())) and (absent == "skip" or spacing.is_uneven(log)):
         # Nothing else would tell where the first of some uneven rows starts.
         row = values.iloc[first].dropna()
         log.lumps[:0] = [lump(name, ends[first - 1], ends[first], n) for name, n in row.items()]

@@ -10,10 +10,15 @@ from simcore.analysis._series.calendar import is_backlog
 
 @dataclass(frozen=True)
 class Sums:
-    """(times, groups) sums. `partial` marks those of which only some members are known."""
+    """(times, groups) sums.
+
+    `partial` marks those of which only some members are known, and `waiting` those that the next
+    sum covers.
+    """
 
     values: np.ndarray
     partial: np.ndarray
+    waiting: np.ndarray
 
 
 def carried_forward(totals: pd.DataFrame, present: pd.DataFrame | np.ndarray) -> pd.DataFrame:
@@ -24,11 +29,15 @@ def carried_forward(totals: pd.DataFrame, present: pd.DataFrame | np.ndarray) ->
 def sum_members(
     values: np.ndarray,
     present: np.ndarray,
+    covered: np.ndarray,
     groups: np.ndarray,
     absent: str | None,
     cumulative: bool,
 ) -> Sums:
-    """Add up (times, members) values, of which each member belongs to one of the `groups`."""
+    """Add up (times, members) values, of which each member belongs to one of the `groups`.
+
+    `covered` marks the absent rows that a member's next one covers.
+    """
 
     def by_group(array: np.ndarray) -> np.ndarray:
         total = np.zeros((groups.max() + 1, len(array)))
@@ -45,11 +54,10 @@ def sum_members(
         for member, first in enumerate(present.argmax(axis=0)):
             if first and not is_backlog(values[first, member], np.diff(values[first:, member])):
                 values[:first, member] = values[first, member] * 0
-    sums = by_group(values)
-    if absent == "skip" and not cumulative:
-        # The next row of the absent member covers this time, so the others must wait for it.
-        held, waiting = by_group(np.where(present, values, 0.0)), by_group(~present) > 0
-        for row in np.flatnonzero(waiting[:-1].any(axis=1)):
-            held[row + 1, waiting[row]] += held[row, waiting[row]]
-        sums = np.where(waiting, np.nan, held)
-    return Sums(sums, some & np.isnan(sums))
+    # The next row of an absent member covers this time, so the others must wait for it.
+    sums, waiting = by_group(np.where(covered, 0.0, values)), by_group(covered) > 0
+    sums[0, waiting[0]] = np.nan  # that member's first count may start before the others' rows do
+    for row in np.flatnonzero(waiting[:-1].any(axis=1)):
+        sums[row + 1, waiting[row]] += sums[row, waiting[row]]
+    sums[waiting] = np.nan
+    return Sums(sums, some & np.isnan(sums), waiting)

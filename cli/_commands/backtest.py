@@ -19,7 +19,7 @@ def command(
             "--origin", metavar="T", help="A time or date to forecast from. May be repeated."
         ),
     ] = None,
-    horizon: Annotated[int, typer.Option(metavar="N", help="How many rows to forecast.")] = 4,
+    horizon: Annotated[int, typer.Option(metavar="N", help="How many reports to forecast.")] = 4,
     runs: Annotated[int, typer.Option(metavar="N", help="The runs in each forecast.")] = 1000,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write every forecast's scores.")

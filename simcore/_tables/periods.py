@@ -103,6 +103,8 @@ def spelled_out(cells: Sequence[str], name: str, *, dated: bool) -> Sequence[str
         return cells
     forms = [rf"{_YEAR}[-/_ ](?P<number>\d\d?)", rf"(?P<number>\d\d?)[-/]{_YEAR}"]
     forms.append(r"(?P<year>(19|20)\d\d)(?P<number>\d\d)(\.0)?")
+    if unit in ("week", "month"):
+        cells = _without_points(cells, _MOST[unit])
     found = {
         cell: (int(match["year"]), int(match["number"]))
         for cell in set(cells)
@@ -115,6 +117,18 @@ def spelled_out(cells: Sequence[str], name: str, *, dated: bool) -> Sequence[str
         return cells
     spelled = {cell: f"{year}-{unit[0].upper()}{n:02}" for cell, (year, n) in found.items()}
     return [spelled.get(cell, cell) for cell in cells]
+
+
+def _without_points(cells: Sequence[str], most: int) -> Sequence[str]:
+    """Turn 2020.08 into 2020-08. Saved as a number, 2020.10 has become 2020.1."""
+    found = {cell: re.fullmatch(r"((?:19|20)\d\d)\.(\d\d?)", cell) for cell in set(cells) - {""}}
+    parts = {cell: match.groups() for cell, match in found.items() if match}
+    pairs = {number for _, number in parts.values() if len(number) == 2}
+    cut = bool(pairs) and not any(number.endswith("0") for number in pairs)
+    numbers = {cell: int(n.ljust(2, "0") if cut else n) for cell, (_, n) in parts.items()}
+    if len(parts) < len(found) or not all(1 <= number <= most for number in numbers.values()):
+        return cells
+    return [cell and f"{parts[cell][0]}-{numbers[cell]:02}" for cell in cells]
 
 
 def _unit_shown(pairs: Collection[tuple[int, int]], *, dated: bool) -> str | None:

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 
-from simcore import InputError, SimcoreWarning
-from simcore.analysis import plot_ensemble
+from simcore import InputError, Model, SimcoreWarning, simulate
+from simcore.analysis import plot_ensemble, read_series
 from simcore.analysis._display.plots import ensemble_figure
 from simcore.analysis._ensembles.curves import depths
 from simcore.analysis._ensembles.ensemble import Ensemble
@@ -123,3 +123,18 @@ def test_the_boarding_school_example_follows_the_outbreak(repository, tmp_path):
     band = pyplot.gca().collections[0].get_paths()[0]
     # The published fit empties the beds too slowly: days 12 to 14 fall below the band.
     assert band.contains_points(list(example["IN_BED"].loc[2:11].items())).all()
+
+
+@pytest.mark.parametrize("absent", ["missing", "skip"])
+def test_a_lump_is_drawn_over_its_days_and_a_backlog_is_not(absent):
+    model = Model(compartments={"X": 0}, transitions={"a": {"to": "X", "rate": 10}})
+    runs = simulate(model, until=9, method="ode")
+    totals = pd.DataFrame({"t": [1, 2, 3, 7, 8, 9], "a": [500, 510, 520, 560, 570, 580]})
+    data = read_series(totals, cumulative=True, backlog="all", absent=absent)
+    with pytest.warns(SimcoreWarning, match="first total, 500"):
+        ax = plot_ensemble(runs, "a", data=data)
+    assert np.nanmax(ax.lines[-1].get_ydata()) == 10
+    assert ax.collections[-1].get_segments()[0].tolist() == [[3, 10], [7, 10]]
+    # A table's times may be in a column, as its file's are.
+    ax = plot_ensemble(runs, "X", data=pd.DataFrame({"t": [4, 5], "X": [40, 50]}))
+    assert ax.lines[-1].get_xydata().tolist() == [[4, 40], [5, 50]]

@@ -145,3 +145,49 @@ def test_a_backtest_neither_starts_from_a_lump_nor_scores_it_as_a_day():
     baseline, own = (scores[scores["forecaster"] == name] for name in ("baseline", "model"))
     assert (baseline["wis"] == 0).all() and own["coverage_50"].all()
     assert own.query("observed == 40")["horizon"].tolist() == [5]
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    days = pd.date_range("2024-01-01", "2024-02-13")
+    parts = {"a": (days, 10), "b": (days[12::7], 70)}
+    return pd.concat(
+        [pd.DataFrame({"date": d, "region": name, "y": n}) for name, (d, n) in parts.items()],
+        ignore_index=True,
+    )
+
+
+def test_a_weekly_region_among_daily_ones_goes_on_by_its_weeks(mixed):
+    fits = fit(flat("negbin(mean=a, size=20)"), mixed, regions=["a", "b"], **QUICK)
+    with pytest.warns(SimcoreWarning, match="y in b cover several rows each"):
+        runs = ahead(fits, horizon=2)
+    for weekly in (runs.sel(region="b"), ahead(fits, horizon=2, region="b")):
+        assert_reports(weekly, {"2024-02-17": 70, "2024-02-24": 70})
+        assert_variance(weekly["y"][:, 1], 70 + 70**2 / 20)
+    assert_reports(runs.sel(region="a"), {"2024-02-17": 70, "2024-02-24": 70})
+    assert_variance(runs["y"].sel(region="a")[:, 2], 7 * (10 + 10**2 / 20))
+    assert_reports(ahead(fits, horizon=1, every=1).sel(region="b"), {"2024-02-14": 10})
+
+
+@pytest.mark.parametrize(
+    ("days", "expected"),
+    [([*range(1, 15), 21, 28, 35], "2024-02-11"), ([7, 14, 21, 28, 31], "2024-02-04")],
+)
+def test_a_forecast_goes_on_in_the_latest_whole_reports(days, expected):
+    dates = pd.Timestamp("2023-12-31") + pd.to_timedelta(days, unit="D")
+    data = read_series(pd.Series(10 * np.diff(days, prepend=0), dates, name="y"), absent="skip")
+    assert_reports(ahead(fit(flat(), data, **QUICK), horizon=1), {expected: 70})
+
+
+def test_a_backtest_counts_its_horizon_by_the_calendar(mixed):
+    def scored(data, origin, **options):
+        scores = backtest(flat(), data, origins=[origin], runs=100, **options, **QUICK).scores
+        own = scores.query("forecaster == 'model'")
+        return list(zip(own["horizon"], own["date"].astype(str).str[5:], strict=True))
+
+    months = pd.date_range("2024-01-31", periods=8, freq="ME")
+    totals = pd.Series(np.cumsum(10 * months.day), months, name="y").drop(months[4])
+    data = read_series(totals, cumulative=True, backlog="all", absent="skip")
+    assert scored(data, "2024-03-31", horizon=3) == [(1, "04-30"), (3, "06-30")]
+    found = scored(mixed, "2024-01-27", horizon=2, regions=["a", "b"])
+    assert found == [(1, "01-28"), (2, "01-29"), (1, "02-03"), (2, "02-10")]

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from simcore import InputError, SimcoreWarning
-from simcore.analysis import read_series
+from simcore.analysis import estimate_rt, read_series
+from simcore.analysis._incidence.spreading import in_days
 
 pytestmark = pytest.mark.filterwarnings("error::simcore.SimcoreWarning")
 NAN = np.nan
@@ -116,3 +117,67 @@ WAVE = np.random.default_rng(1).poisson(300 * np.exp(-(((DAYS - 25) / 8) ** 2)))
 def test_only_likely_running_totals_get_the_hint(name, values, hinted):
     notes = read_series(pd.Series(values, name=name)).attrs["notes"]
     assert any("--cumulative" in note for note in notes) == hinted
+
+
+def test_a_weekly_label_makes_weeks_of_its_sum_with_daily_ones(save):
+    rows = [f"{t},A,1" for t in range(1, 29)] + [f"{t},B,70" for t in (7, 14, 21, 28)]
+    with pytest.warns(SimcoreWarning, match="report less often"):
+        frame = read_series(save(" / ".join(["t,region,x", *rows])), **SUM)
+    assert frame["x"].dropna().to_dict() == {14: 77, 21: 77, 28: 77}
+    assert [(each["start"], each["end"]) for each in frame.attrs["lumps"]] == [
+        (7, 14),
+        (14, 21),
+        (21, 28),
+    ]
+
+
+def test_a_total_among_its_parts_is_known_by_its_values(save):
+    rows = [f"{t},{name},{n}" for t in (1, 2, 3) for name, n in (("a", t), ("b", 9), ("UK", t + 9))]
+    path = save(" / ".join(["t,region,x", *rows]))
+    with pytest.warns(SimcoreWarning, match="'UK', which equals all the other"):
+        read_series(path, **SUM)
+    assert_values(read_series(path, exclude={"region": "UK"}, **SUM), [10, 11, 12])
+
+
+@pytest.mark.parametrize("falling", ["zero", "revise"])
+def test_totals_that_drop_and_come_back_do_not_count_twice(falling):
+    totals, how = pd.Series([100, 110, 0, 0, 140, 150]), {"cumulative": True, "backlog": "all"}
+    with pytest.warns(SimcoreWarning, match='come straight back.*"missing"'):
+        read_series(totals, falling=falling, **how)
+    frame = read_series(totals, falling="missing", **how)
+    assert_values(frame, [100, 10, NAN, NAN, 30, 10])
+    assert frame.attrs["lumps"][-1]["start"] == 1
+
+
+@pytest.mark.parametrize("falling", ["zero", "missing", "revise"])
+def test_totals_for_the_year_to_date_give_the_same_counts(falling):
+    counts = pd.Series(np.arange(100.0, 130), pd.date_range("2019-01-31", periods=30, freq="ME"))
+    totals = counts.groupby(counts.index.year).cumsum()
+    assert_values(read_series(totals, cumulative=True, backlog="all", falling=falling), counts)
+
+
+@pytest.mark.parametrize(
+    ("days", "starts"),
+    [
+        ([(1, 7), (8, 14), (15, 28), (29, 31)], [0, 7, 14, 28]),
+        ([(1, 3), (4, 10), (15, 16)], [0, 3, 14]),
+        ([(1, 7), (15, 21)], [0, 14]),
+        ([(1, 7), (2, 8), (3, 9)], [0, 1, 2]),
+        ([(1, 8), (8, 10), (10, 20)], [1, 8, 10]),
+    ],
+)
+def test_a_report_covers_its_own_first_to_last_day(save, days, starts):
+    rows = [f"2021-01-{first:02},2021-01-{last:02},5" for first, last in days]
+    frame = read_series(save(" / ".join(["start_date,end_date,x", *rows])), absent="missing")
+    for data in (frame, read_series(frame)):
+        found, present = in_days(data), data["x"].notna().to_numpy()
+        assert (found.starts[present, 0] + starts[0]).tolist() == starts
+        assert (found.ends[present] + starts[0]).tolist() == [last for _, last in days]
+
+
+def test_weekly_values_among_blank_days_are_pointed_out():
+    weeks = pd.Series(70.0, pd.date_range("2024-01-07", periods=8, freq="7D"))
+    options = {"serial_interval": "gamma(mean=4.7, sd=2.9)"}
+    with pytest.warns(SimcoreWarning, match="only every 7 rows.*take out its blank rows"):
+        estimate_rt(weeks.asfreq("D"), **options)
+    assert estimate_rt(weeks.asfreq("D").dropna(), **options)["flag"].iloc[-1] == ""

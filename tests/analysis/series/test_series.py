@@ -193,7 +193,9 @@ def test_new_counts_add_up_to_the_last_total_in_any_row_order(tmp_path_factory, 
     random.shuffle(rows)
     path = tmp_path_factory.getbasetemp() / "totals.csv"
     path.write_text("day,x\n" + "".join(rows))
-    counts = read_series(path, cumulative=True, falling="revise", backlog="all")["x"]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*come straight back")
+        counts = read_series(path, cumulative=True, falling="revise", backlog="all")["x"]
     assert (counts >= 0).all()
     assert counts.sum() == totals[-1]
 

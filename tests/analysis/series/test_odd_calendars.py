@@ -1,0 +1,74 @@
+"""Weeks that are spelled oddly are dated rightly or refused, in a file and in its DataFrame."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from simcore import InputError, SimcoreWarning
+from simcore.analysis import estimate_rt, read_series
+
+pytestmark = pytest.mark.filterwarnings("error::simcore.SimcoreWarning")
+
+
+def days(frame):
+    return [str(date)[:10] for date in frame.index]
+
+
+@pytest.mark.parametrize("weeks", ["08 09 10 11", "8 9 10 11"])
+def test_a_point_between_year_and_week(save, weeks):
+    path = save(" / ".join(["week,x", *(f"2020.{week},1" for week in weeks.split())]))
+    for source in [path, pd.read_csv(path)] if "08" in weeks else [path]:
+        expected = ["2020-02-23", "2020-03-01", "2020-03-08", "2020-03-15"]
+        assert days(read_series(source, weeks="iso")) == expected
+
+
+@pytest.mark.parametrize(
+    ("weeks", "last"),
+    [
+        ("2019,51 2019,52 2019,1 2020,2", "2020-01-12"),
+        ("2020,51 2020,52 2021,53 2021,1", "2021-01-10"),
+    ],
+)
+def test_a_week_at_new_year_with_the_year_of_its_date(save, weeks, last):
+    path = save(" / ".join(["year,week,x", *(f"{w},{n}" for n, w in enumerate(weeks.split()))]))
+    with pytest.warns(SimcoreWarning, match="stands at the turn of"):
+        frame = read_series(path, weeks="iso")
+    assert frame["x"].tolist() == [0, 1, 2, 3] and days(frame)[-1] == last
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "year,x / 2017/18,1 / 2018/19,2",
+        "period,x / 2019-H1,1 / 2019-H2,2",
+        "yearweek,x / 20209,1 / 202010,2",
+        "region,W51,W52,W1 / a,1,2,3 / b,4,5,6",
+    ],
+)
+def test_unreadable_times_do_not_give_way_to_row_numbers(save, content):
+    for source in (path := save(content), pd.read_csv(path)):
+        with pytest.raises(InputError):
+            read_series(source)
+
+
+@pytest.mark.parametrize(
+    ("content", "end"),
+    [
+        ("year_week,date,x / 2020-10,2020-03-02,1 / 2020-11,2020-03-09,2", "2020-03-08"),
+        ("week,x / 2020-03-01,1 / 2020-03-08,2", "2020-03-07"),
+    ],
+)
+def test_weeks_dated_by_a_first_day_are_pointed_out(save, content, end):
+    with pytest.warns(SimcoreWarning, match="Set dated"):
+        read_series(save(content))
+    assert days(read_series(save(content), dated="start"))[0] == end
+
+
+@pytest.mark.parametrize("name", ["week_of_outbreak", "weeks since onset"])
+def test_numbers_that_count_weeks_are_not_days(name):
+    weeks = pd.Series(100 * 1.4 ** np.arange(10))
+    found, expected = (
+        estimate_rt(weeks.rename_axis(each), serial_interval="gamma(mean=4.7, sd=2.9)")["mean"]
+        for each in (name, "week")
+    )
+    np.testing.assert_array_equal(found, expected)
