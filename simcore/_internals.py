@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from simcore._declaration.flows import Branch, Flow
     from simcore._declaration.initial import initial_counts, initial_levels
     from simcore._declaration.observations import DAY_SHARES, WEEKDAYS, Observation
-    from simcore._declaration.priors import Prior, read_prior
+    from simcore._declaration.priors import Prior, in_order
     from simcore._declaration.sections import system_of
     from simcore._declaration.settings import (
         MAX_OUTPUT_TIMES,
@@ -26,7 +26,12 @@ if TYPE_CHECKING:
         settings_among,
     )
     from simcore._declaration.strata import spread
-    from simcore._declaration.system import System, initial_only, timetable_parameters
+    from simcore._declaration.system import (
+        System,
+        initial_only,
+        only_in_priors,
+        timetable_parameters,
+    )
     from simcore._description.display import aligned, model_html
     from simcore._description.doubts import doubts
     from simcore._engine.formula import Formula

@@ -11,13 +11,14 @@ from typing import Any
 import pandas as pd
 
 from simcore import InputError, Model, Parameter, SimcoreWarning, load_model
-from simcore._inputs import check_choice, check_positive, check_whole, plain, shown
-from simcore._internals import ModelSource, Settings, new_seed, prepare, system_of
+from simcore._inputs import check_choice, check_positive, check_whole, listing, plain, shown
+from simcore._internals import ModelSource, Settings, new_seed, only_in_priors, prepare, system_of
 from simcore.analysis._filtering.regions import align_regions, in_region
 from simcore.analysis._filtering.reports import read_for
+from simcore.analysis._fitting.result import BAYESIAN
 from simcore.analysis._fitting.search import Effort
 from simcore.analysis._fitting.single import ALGORITHMS, Case
-from simcore.analysis._fitting.space import with_whole_counts
+from simcore.analysis._fitting.space import unknown_parents, with_whole_counts
 from simcore.analysis._series.columns import split_column
 
 # The name of the one case of data that have no regions.
@@ -41,7 +42,8 @@ def check_effort(
 def _algorithm(asked: str | None, model: Model, settings: Settings, effort: Effort) -> str:
     """By default, maximum likelihood, unless that would ignore something that a prior says."""
     system, algorithm = system_of(model), asked or "pmcmc"
-    if asked is None and all(prior.flat for prior in system.priors.values()):
+    flat = all(prior.flat for prior in system.priors.values())
+    if asked is None and flat and not any(unknown_parents(system.priors).values()):
         algorithm = (
             "trajectory" if settings.method == "ode" and not system.begins_at_random else "if2"
         )
@@ -99,8 +101,31 @@ def plan_cases(
             own, resolved = _prepared(model, {**(parameters or {}), **part.parameters}, settings)
         algorithm = _algorithm(algorithm, own, resolved, effort)
         path = (zlib.crc32(part.label.encode()),) if part.label else ()
-        cases[part.label or WHOLE] = Case(own, resolved, part.reports, algorithm, effort, path)
+        own, notes = (own, ()) if algorithm in BAYESIAN else _without_hierarchy(own, algorithm)
+        case = Case(own, resolved, part.reports, algorithm, effort, path, notes)
+        cases[part.label or WHOLE] = case
     return cases, left_out
+
+
+def _without_hierarchy(model: Model, algorithm: str) -> tuple[Model, tuple[str, ...]]:
+    """The likelihood says nothing of a parameter that only priors use, so that stays as it is."""
+    system = system_of(model)
+    for name, prior in system.priors.items():
+        if moving := [each for each in prior.call.bounded_by if each in system.priors]:
+            raise InputError(
+                f"{algorithm!r} searches within fixed bounds, but those of {name} depend on "
+                f"{listing(moving)}. Leave the algorithm out, or give {name} fixed bounds."
+            )
+    unused = only_in_priors(system)
+    if not (held := [name for name in system.priors if name in unused]):
+        return model, ()
+    declared: dict[str, Any] = dict(model.parameters)
+    declared |= {name: replace(declared[name], prior=None) for name in held}
+    note = (
+        f"Maximum likelihood cannot estimate {listing(held)}, which only priors use, so nothing "
+        "is pooled. For that, leave the algorithm out."
+    )
+    return model.replace(parameters=declared), (note,)
 
 
 def _prepared(

@@ -32,6 +32,10 @@ def about_estimates(
 ) -> list[str]:
     doubts, uninformed, open_ended = [], [], []
     for column, (label, prior) in enumerate(zip(space.labels, space.priors, strict=True)):
+        if not space.columns.keys().isdisjoint(prior.call.bounded_by):
+            continue
+        # A prior that the data have shaped is no yardstick for what they say.
+        learnt = bayesian and not space.columns.keys().isdisjoint(prior.call.parents)
         estimate, lower, upper = (
             search.estimates[k][column] for k in ("estimate", "lower", "upper")
         )
@@ -47,12 +51,14 @@ def about_estimates(
             if (np.isfinite(prior.log_density(bound)) or not bayesian)
             and abs(scale(estimate) - scale(end)) <= min(reach, 2 * draws.std())
         ]
-        if near:
+        if near and not (learnt and not prior.call.is_cut):
             side, bound = near[0]
             doubts.append(
                 f"{label} sits on the {side} bound of its prior, {bound:g}, so the data may favour "
                 "a value beyond it. Widen the prior, unless that bound is a natural limit."
             )
+        elif learnt:
+            continue
         elif bayesian and (side := _far_tail(prior, estimate)):
             doubts.append(
                 f"{label} is {side} than {1 - _FAR_TAIL:.1%} of its prior, so the prior and the "

@@ -40,7 +40,10 @@ _FEWEST_FINAL_PARTICLES, _MOST_FINAL_PARTICLES = 1000, 20_000
 
 @dataclass(frozen=True)
 class Case:
-    """All that settles one fit. `path` sets its random numbers apart from those of other cases."""
+    """All that settles one fit. `path` sets its random numbers apart from those of other cases.
+
+    `notes` are warnings on how the fit was planned.
+    """
 
     model: Model
     settings: Settings
@@ -48,6 +51,7 @@ class Case:
     algorithm: str
     effort: Effort
     path: Path = ()
+    notes: tuple[str, ...] = ()
 
     def problem(self) -> Problem:
         problem = Problem.of(self.model, self.settings, self.reports, self.algorithm)
@@ -70,6 +74,7 @@ def fit_case(
         predictions, paths = predict(work, draws, search.particles, effort.tails)
         warnings = (
             *search.failures,
+            *case.notes,
             *doubts.about_filter(problem, search, particles, work.seed(), case.algorithm),
             *doubts.about_predictions(predictions, effort.level),
             *doubts.about_estimates(
@@ -122,7 +127,8 @@ def data_of(model: Model, reports: Reports, t0: float) -> pd.DataFrame:
 def _startable(problem: Problem, search: Search) -> Search:
     """Medians taken one by one can break a joint limit. The nearest draw then stands for them."""
     estimate = search.estimates["estimate"]
-    if problem.can_start(estimate[None])[0]:
+    has_priors = not np.isnan([prior.first for prior in problem.space.priors_at(estimate)]).any()
+    if has_priors and problem.can_start(estimate[None])[0]:
         return search
     draws = search.draws.reshape(-1, len(estimate))
     draws = draws[problem.can_start(draws)]
@@ -133,7 +139,7 @@ def _startable(problem: Problem, search: Search) -> Search:
 def _log_likelihood(work: Work, estimate: np.ndarray, particles: int) -> tuple[float, float]:
     """The logarithm of the mean of several estimates of the likelihood, and its standard error."""
     count, problem = 1 if work.problem.deterministic else _REPLICATES, work.problem
-    priors = problem.space.priors
+    priors = problem.space.priors_at(estimate)
     # Rounding may have taken a head count just outside its prior.
     inside = np.clip(estimate, [prior.low for prior in priors], [prior.high for prior in priors])
     points = np.tile(problem.space.points(inside), (count, 1))

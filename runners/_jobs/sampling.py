@@ -5,7 +5,15 @@ import math
 
 import numpy as np
 
-from simcore._internals import check_fits_memory, stream_words, system_of, whole_parameters
+from simcore._inputs import located
+from simcore._internals import (
+    Prior,
+    check_fits_memory,
+    in_order,
+    stream_words,
+    system_of,
+    whole_parameters,
+)
 from simcore.runners._store.request import DRAWN, Request
 
 _STREAM = 0x70726F72  # keeps these draws apart from those that drive the runs
@@ -24,6 +32,7 @@ class Sampler:
         self._shapes = {n: request.layout.variables[DRAWN + n].shape for n in request.sampled}
         rounds = request.sampled and request.settings.method != "ode"
         self._whole = whole_parameters(system_of(request.model)) if rounds else ()
+        self._latest: tuple[int, dict[str, Prior]] | None = None
         self._hypercube: dict[str, np.ndarray] = {}
         if request.sample == "lhs":
             values = request.settings.runs * sum(map(math.prod, self._shapes.values()))
@@ -34,12 +43,15 @@ class Sampler:
 
     def draw(self, scenario: int, runs: range) -> dict[str, np.ndarray]:
         """Arrays of shape (runs, *over) for the parameters that this scenario samples."""
-        drawn = {}
-        for name, prior in self._request.priors(self._request.scenarios[scenario]).items():
+        if self._latest is None or self._latest[0] != scenario:
+            self._latest = scenario, self._request.priors(self._request.scenarios[scenario])
+        priors, drawn = self._latest[1], dict[str, np.ndarray]()
+        for name in in_order(priors):
             shares = np.clip(self._shares(name, runs), _EDGE, 1 - _EDGE)
-            values = prior.ppf(shares).reshape(len(runs), *self._shapes[name])
+            with located(f"parameters.{name}: prior"):
+                values = priors[name].given(drawn, strict=True).ppf(shares)
             drawn[name] = np.rint(values) if name in self._whole else values
-        return drawn
+        return {name: drawn[name].reshape(len(runs), *self._shapes[name]) for name in priors}
 
     def _shares(self, name: str, runs: range) -> np.ndarray:
         if self._hypercube:

@@ -19,7 +19,6 @@ from simcore._internals import (
     Settings,
     check_settings,
     choose_outputs,
-    read_prior,
     system_of,
 )
 from simcore.runners._scenarios.scenario import Scenario
@@ -45,16 +44,16 @@ class Request:
     regions: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def priors(self, scenario: Scenario) -> dict[str, Prior]:
-        """The parameters that a scenario samples."""
+        """The parameters that a scenario samples. Their priors use the values that it sets."""
         if self.sample is None:
             return {}
         system = system_of(self.model)
-        taken = {*self.fixed, *scenario.parameters}
-        priors = {name: prior for name, prior in system.priors.items() if name not in taken}
-        for name, declared in scenario.parameters.items():
-            if isinstance(declared, dict) and "prior" in declared:
-                priors[name] = read_prior(declared["prior"], system.scope)
-        return priors
+        own = {n for n, p in scenario.parameters.items() if isinstance(p, dict) and "prior" in p}
+        used = {name for prior in system.priors.values() for name in prior.call.parents}
+        if own or not used.isdisjoint(scenario.parameters):
+            system = system_of(scenario.apply(self.model))
+        taken = {*self.fixed, *scenario.parameters} - own
+        return {name: prior for name, prior in system.priors.items() if name not in taken}
 
     @cached_property
     def sampled(self) -> dict[str, tuple[str, ...]]:

@@ -17,7 +17,8 @@ from simcore._declaration.flows import Flow
 from simcore._declaration.initial_draws import read_initial
 from simcore._declaration.observations import check_observations
 from simcore._declaration.parameters import Parameter, Schedule
-from simcore._declaration.priors import read_prior
+from simcore._declaration.prior_calls import Surroundings
+from simcore._declaration.priors import read_priors
 from simcore._declaration.rules import within, without
 from simcore._declaration.schedules import check_schedule
 from simcore._declaration.sections import Sections
@@ -54,9 +55,7 @@ def build_system(model: Sections) -> System:
                 system.schedules[name] = check_schedule(declared, scope, scheduled)
             elif isinstance(declared, Parameter) and declared.walk is not None:
                 add_walk(system, name, declared)
-            if isinstance(declared, Parameter) and declared.prior is not None:
-                with located("prior"):
-                    system.priors[name] = read_prior(declared.prior, scope)
+    _add_priors(system, model, scheduled)
     for name, count in model.compartments.items():
         with located(f"compartments.{name}"):
             first, *later = system.compartments[name]
@@ -147,6 +146,13 @@ def _add_parameter(system: System, name: str, declared: Any) -> None:
     if isinstance(parameter, Parameter):
         values = np.array(parameter.value, dtype=float)
         system.values[name] = spread(values, parameter.over, scope.strata)
+
+
+def _add_priors(system: System, model: Sections, scheduled: set[str]) -> None:
+    overs = {name: getattr(model.parameters[name], "over", ()) for name in system.values}
+    around = Surroundings(system.scope, system.evaluator, system.values, overs, scheduled)
+    declared = {name: getattr(model.parameters[name], "prior", None) for name in system.values}
+    system.priors = read_priors({n: p for n, p in declared.items() if p is not None}, around)
 
 
 def _add_definitions(system: System, model: Sections) -> None:

@@ -32,7 +32,8 @@ class Parameter:
         value: A number, or with `over`, nested lists, a table by label, an array, a pandas
             object or a SciPy sparse matrix.
         over: The stratum or strata that it varies over. One stratum twice makes a matrix.
-        prior: A distribution such as "uniform(0.1, 2)", for sampling and fitting.
+        prior: A distribution such as "uniform(0.1, 2)", for sampling and fitting. It may use
+            other parameters. With `over`, it may be a list or a table with one for each label.
         entries: Instead of `value`, a sparse matrix as (row label, column label, value) triples.
         file: Instead of `value`, a CSV or xlsx file. The model keeps its values, not its path.
         column: The file's column of values, where it has several.
@@ -46,7 +47,7 @@ class Parameter:
     value: Any = None
     _: KW_ONLY
     over: Any = UNSAID
-    prior: str | None = None
+    prior: Any = None
     entries: Any = None
     file: str | Path | None = None
     column: str | None = None
@@ -124,7 +125,7 @@ def read_parameter(
     checked = Parameter(
         None if entries is not None else read_array(freeze(value), over, strata, start),
         over=over,
-        prior=given.prior,
+        prior=freeze(given.prior),
         entries=None if entries is None else read_entries(freeze(entries), over[0], strata),
         walk=freeze(given.walk),
         walk_every=check_positive("walk_every", given.walk_every),

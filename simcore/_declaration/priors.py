@@ -1,43 +1,73 @@
 """Priors: the distributions that parameters are sampled from and estimated within."""
 
-import math
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from graphlib import CycleError, TopologicalSorter
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from simcore._distributions import FAMILIES, PRIORS
-from simcore._distributions.calls import match_form, parse_call
-from simcore._distributions.family import AsPrior
-from simcore._errors import InputError
-from simcore._expressions.evaluate import Evaluator
-from simcore._expressions.parser import Syntax
-from simcore._expressions.scope import Scope
+from simcore._declaration.prior_calls import Call, Drawn, Surroundings, read_call, role_of
+from simcore._distributions import FAMILIES
+from simcore._errors import InputError, located
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Prior:
     """A continuous distribution, cut to the interval from `low` to `high`.
 
-    `first` and `second` are the family's standard arguments. Every method works on arrays,
-    element by element.
+    `first` and `second` are the family's standard arguments. Each of the four is a number, or an
+    array whose last axis is the parameter's elements. Every method works element by element.
     """
 
-    family: str
-    first: float
-    second: float
-    low: float
-    high: float
+    call: Call
+    first: Any
+    second: Any
+    low: Any
+    high: Any
+    strict: bool = True
 
     @property
     def flat(self) -> bool:
         """Whether it only gives bounds, and a scale between them."""
-        return _role(self.family).flat
+        return role_of(self.call.family).flat
 
     @property
     def logarithmic(self) -> bool:
-        return _role(self.family).logarithmic
+        return role_of(self.call.family).logarithmic
+
+    @cached_property
+    def bounded(self) -> tuple[bool, bool]:
+        """Whether it has a lower bound, and an upper one."""
+        return not np.isinf(self.low).all(), not np.isinf(self.high).all()
+
+    def given(self, drawn: Drawn, *, strict: bool = False) -> Prior:
+        """The prior where the parameters that it uses have these values, and not those declared.
+
+        Where they make no prior, its quantiles are NaN and its density 0, unless it is `strict`.
+        """
+        if drawn.keys().isdisjoint(self.call.parents):
+            return self
+        first, second, low, high = self.call.numbers(drawn, strict=strict)
+        return Prior(self.call, first, second, low, high, strict)
+
+    def bounded_as(self, drawn: Drawn) -> Prior:
+        """Only its bounds follow these values, so that `constrain` changes no more than it must."""
+        if drawn.keys().isdisjoint(self.call.bounded_by):
+            return self
+        other = self.given(drawn)
+        return replace(self, low=other.low, high=other.high)
+
+    def element(self, position: int) -> Prior:
+        numbers = (self.first, self.second, self.low, self.high)
+        if not any(map(np.ndim, numbers)):
+            return self
+        first, second, low, high = (float(x[position]) if np.ndim(x) else x for x in numbers)
+        return Prior(self.call, first, second, low, high)
 
     def ppf(self, probabilities: Any) -> np.ndarray:
         """The values below which these shares of the prior lie."""
@@ -47,8 +77,7 @@ class Prior:
             values = self._unscaled(low + (high - low) * shares)
         else:
             upper, begin, end = self._cut
-            inverse = self._uncut.isf if upper else self._uncut.ppf
-            values = inverse(begin + (end - begin) * shares)
+            values = self._from_an_end(upper, "isf", "ppf", begin + (end - begin) * shares)
         return np.clip(values, self.low, self.high)
 
     def log_density(self, values: Any) -> np.ndarray:
@@ -56,31 +85,36 @@ class Prior:
         with np.errstate(all="ignore"):
             if self.flat:
                 low, high = self._scaled_bounds
-                density = -math.log(high - low) - self._log_stretch(values)
+                density = -np.log(high - low) - self._log_stretch(values)
             else:
-                _, begin, end = self._cut
-                density = self._uncut.logpdf(values) - np.log(abs(end - begin))
+                density = self._uncut("logpdf")(values) - self.log_mass
         return np.where((values >= self.low) & (values <= self.high), density, -np.inf)
+
+    @property
+    def log_mass(self) -> Any:
+        """The logarithm of the share of the family's distribution that lies between the bounds."""
+        _, begin, end = self._cut
+        return np.log(abs(end - begin))
 
     def unconstrain(self, values: Any) -> np.ndarray:
         """Map the support onto the whole line: by logit between two bounds, by log from one."""
-        low, high = self._scaled_bounds
+        (low, high), (has_low, has_high) = self._scaled_bounds, self.bounded
         with np.errstate(all="ignore"):
             scaled = self._scaled(np.asarray(values, dtype=float))
-            if math.isinf(low) and math.isinf(high):
+            if not (has_low or has_high):
                 return (scaled - self.first) / self.second
-            above = np.log(scaled - low) if math.isfinite(low) else 0.0
-            below = np.log(high - scaled) if math.isfinite(high) else 0.0
+            above = np.log(scaled - low) if has_low else 0.0
+            below = np.log(high - scaled) if has_high else 0.0
         return np.asarray(above - below)
 
     def constrain(self, free: Any) -> np.ndarray:
         """The inverse of `unconstrain`."""
         free, (low, high) = np.asarray(free, dtype=float), self._scaled_bounds
         with np.errstate(over="ignore"):
-            if math.isfinite(low) and math.isfinite(high):
+            if all(self.bounded):
                 scaled = low + (high - low) / (1 + np.exp(-free))
-            elif math.isfinite(low) or math.isfinite(high):
-                scaled = low + np.exp(free) if math.isfinite(low) else high - np.exp(-free)
+            elif any(self.bounded):
+                scaled = low + np.exp(free) if self.bounded[0] else high - np.exp(-free)
             else:
                 scaled = self.first + self.second * free
         return np.clip(self._unscaled(scaled), self.low, self.high)
@@ -88,12 +122,12 @@ class Prior:
     def log_slope(self, free: Any) -> np.ndarray:
         """The logarithm of the derivative of `constrain`."""
         free, (low, high) = np.asarray(free, dtype=float), self._scaled_bounds
-        if math.isfinite(low) and math.isfinite(high):
-            slope = math.log(high - low) - np.logaddexp(0, free) - np.logaddexp(0, -free)
+        if all(self.bounded):
+            slope = np.log(high - low) - np.logaddexp(0, free) - np.logaddexp(0, -free)
             return slope + self._log_stretch(self.constrain(free))
-        if math.isfinite(low) or math.isfinite(high):
-            return free if math.isfinite(low) else -free
-        return np.full(free.shape, math.log(self.second))
+        if any(self.bounded):
+            return free if self.bounded[0] else -free
+        return np.zeros(free.shape) + np.log(self.second)
 
     def _scaled(self, values: Any) -> Any:
         return np.log(values) if self.logarithmic else values
@@ -108,60 +142,71 @@ class Prior:
     def _scaled_bounds(self) -> tuple[float, float]:
         return self._scaled(self.low), self._scaled(self.high)
 
-    @cached_property
-    def _uncut(self) -> Any:
-        return FAMILIES[self.family].frozen(self.first, self.second)
+    def _uncut(self, method: str) -> Callable[[Any], Any]:
+        law = FAMILIES[self.call.family].law
+        assert law
+        return getattr(law(_Unfrozen(), self.first, self.second), method)
+
+    def _from_an_end(self, upper: Any, from_top: str, from_bottom: str, x: Any) -> Any:
+        if not np.any(upper):
+            return self._uncut(from_bottom)(x)
+        return np.where(upper, self._uncut(from_top)(x), self._uncut(from_bottom)(x))
 
     @cached_property
-    def _cut(self) -> tuple[bool, float, float]:
+    def _cut(self) -> tuple[Any, Any, Any]:
         """Whether shares are counted from the top, which keeps a far tail exact, and the ends'."""
-        upper = bool(self._uncut.cdf(self.low) > 0.5)
-        begin, end = (self._uncut.sf if upper else self._uncut.cdf)([self.low, self.high])
-        if begin == end:
+        if not self.call.is_cut:
+            return False, 0.0, 1.0
+        upper = self._uncut("cdf")(self.low) > 0.5
+        begin, end = (self._from_an_end(upper, "sf", "cdf", x) for x in (self.low, self.high))
+        empty, low, high = np.broadcast_arrays(begin == end, self.low, self.high)
+        if self.strict and empty.any():
             raise InputError(
-                f"the {self.family} prior has no weight between low = {self.low:g} and "
-                f"high = {self.high:g}. Move the bounds towards its centre."
+                f"the {self.call.family} prior has no weight between low = {low[empty][0]:g} and "
+                f"high = {high[empty][0]:g}. Move the bounds towards its centre."
             )
-        return upper, begin, end
+        return upper, begin, np.where(empty, np.nan, end)
 
 
-def read_prior(text: object, scope: Scope) -> Prior:
-    """Check text such as "gamma(mean=5, sd=2, high=14)". Any family takes low and high."""
-    call = parse_call(text, PRIORS, "uniform(0.1, 2)")
-    family, role, keywords, bounds = call.value, _role(call.value), dict(call.keywords), {}
-    if not role.flat:
-        bounds = {key: keywords.pop(key) for key in ("low", "high") if key in keywords}
-    forms = list(FAMILIES[family].forms)
-    forms = forms[:1] if role.in_order and call.args else forms
-    form = match_form(replace(call, keywords=keywords), forms)
-    given = {name: _constant(name, piece, scope) for name, piece in (form | bounds).items()}
-    for name, value in given.items():
-        if value <= 0 and name not in (*role.signed, *bounds):
-            raise InputError(f"{name} must be above 0, not {value:g}.")
+class _Unfrozen:
+    """Stands for `scipy.stats` in a law, since freezing costs more than all else done here."""
+
+    def __getattr__(self, family: str) -> Callable[..., Any]:
+        from scipy import stats
+
+        def bound(*arguments: Any, **keywords: Any) -> Any:
+            def call(method: str, x: Any) -> Any:
+                with np.errstate(all="ignore"):
+                    return getattr(getattr(stats, family), method)(x, *arguments, **keywords)
+
+            methods = ("logpdf", "cdf", "sf", "ppf", "isf")
+            return SimpleNamespace(**{method: partial(call, method) for method in methods})
+
+        return bound
+
+
+def read_priors(declared: Mapping[str, Any], around: Surroundings) -> dict[str, Prior]:
+    """Check each parameter's prior, at the declared values of those that it uses."""
+    priors = {}
+    for name, text in declared.items():
+        with located(f"parameters.{name}"), located("prior"):
+            call = read_call(name, text, around)
+            priors[name] = Prior(call, *call.numbers({}, strict=True))
+    in_order(priors)
+    return priors
+
+
+def in_order(priors: Mapping[str, Prior]) -> list[str]:
+    """The names, each after those that its prior uses."""
+    needs = {name: [p for p in prior.call.parents if p in priors] for name, prior in priors.items()}
     try:
-        first, second = FAMILIES[family].forms[tuple(form)](*(given[name] for name in form))
-        if not math.isfinite(first) or not math.isfinite(second):
-            raise OverflowError
-    except ArithmeticError:
-        raise InputError("its arguments are too large or too small to work with.") from None
-    low = max(given.get("low", -math.inf), role.low)
-    high = min(given.get("high", math.inf), role.high)
-    if not low < high:
-        raise InputError(f"low ({low:g}) must be below high ({high:g}).")
-    return Prior(family, first, second, low, high)
-
-
-def _role(family: str) -> AsPrior:
-    role = FAMILIES[family].prior
-    assert role
-    return role
-
-
-def _constant(name: str, piece: Syntax, scope: Scope) -> float:
-    node = scope.resolve(piece)
-    if node.uses:
-        raise InputError(f"{name} must be a number or a date: a prior cannot use other names.")
-    value = Evaluator({}, {})(node, lambda _: math.nan).item()
-    if not math.isfinite(value):
-        raise InputError(f"{name} is not a finite number.")
-    return value
+        return list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        cause = f"these priors form a cycle, each using the next: {' -> '.join(cycle)}"
+        if len(cycle) == 2:
+            cause = f"it uses {cycle[0]} itself"
+        raise InputError(
+            f"parameters.{cycle[0]}: prior: {cause}. A prior may use only parameters that can be "
+            "drawn before its own."
+        ) from None

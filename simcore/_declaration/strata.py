@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -61,14 +61,15 @@ def read_array(
     """
     if over and not isinstance(value, tuple | Mapping):
         return freeze(np.full([len(strata[name]) for name in over], _read_number(value, start)))
-    return _read_nested(value, over, strata, start)
+    return read_nested(value, over, strata, lambda item: _read_number(item, start))
 
 
-def _read_nested(
-    value: Any, over: tuple[str, ...], strata: Strata, start: datetime.date | None
+def read_nested(
+    value: Any, over: tuple[str, ...], strata: Strata, read: Callable[[Any], Any]
 ) -> Any:
+    """Lists or tables by label, as nested tuples of what `read` makes of each item."""
     if not over:
-        return _read_number(value, start)
+        return read(value)
     labels = strata[over[0]]
     if isinstance(value, Mapping):
         for label in value.keys() - set(labels):
@@ -82,7 +83,7 @@ def _read_nested(
             f"the shape does not match: expected {len(labels)} values, one for each "
             f"{over[0]} ({listing(labels, 6)}), but found {found}."
         )
-    return tuple(_read_nested(item, over[1:], strata, start) for item in value)
+    return tuple(read_nested(item, over[1:], strata, read) for item in value)
 
 
 def _read_number(value: Any, start: datetime.date | None) -> float:

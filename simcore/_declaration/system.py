@@ -98,6 +98,19 @@ def timetable_parameters(system: System) -> set[str]:
 
 def initial_only(system: System) -> set[str]:
     """The parameters that matter only through the initial counts."""
+    at_first, later = _parameters_used(system)
+    return at_first - later
+
+
+def only_in_priors(system: System) -> set[str]:
+    """The parameters that matter only through the priors of others."""
+    parents = {name for prior in system.priors.values() for name in prior.call.parents}
+    delays = (each.delay.parameters for each in system.observations.values() if each.delay)
+    return parents.difference(*_parameters_used(system), *delays)
+
+
+def _parameters_used(system: System) -> tuple[set[str], set[str]]:
+    """Those of the initial counts, and those of all that happens later."""
     flows, observations = system.flows.values(), system.observations.values()
     pairs: list[Any] = [
         *(flow.dwell for flow in flows if flow.dwell),
@@ -111,4 +124,4 @@ def initial_only(system: System) -> set[str]:
         later += [trigger.condition, *trigger.assignments.values()]
     groups = system.initial_expressions, system.with_draws(filter(None, later))
     names = [{node.value[1] for node in symbols(roots, "parameter")} for roots in groups]
-    return names[0] - names[1] - timetable_parameters(system)
+    return names[0], names[1] | timetable_parameters(system)

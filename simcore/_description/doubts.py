@@ -4,13 +4,18 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from simcore._dates import to_time
+from simcore._declaration.priors import in_order
 from simcore._declaration.sections import KEYS, Sections
 from simcore._declaration.transitions import ways_of
 from simcore._declaration.values import plain
 from simcore._description.gates import OVERSHOOTING, overshot_gates
-from simcore._errors import listing
+from simcore._errors import InputError, listing
 from simcore._expressions.tree import Node, symbols, walk
+
+_TRIAL_DRAWS, _FAR_TAIL = 200, 1e-4
 
 
 def doubts(model: Sections) -> list[str]:
@@ -19,7 +24,7 @@ def doubts(model: Sections) -> list[str]:
     found += _of_transfers(model)
     if model.simulation.get("method") in (None, *OVERSHOOTING):
         found += overshot_gates(model._system)
-    return [*found, *_of_parameters(model)]
+    return [*found, *_of_parameters(model), *_of_priors(model)]
 
 
 def _of_counts(model: Sections) -> Iterator[str]:
@@ -110,6 +115,22 @@ def _of_parameters(model: Sections) -> Iterator[str]:
     used = {*re.findall(r"[^\W\d]\w*", text)}
     if unused := [name for name in model.parameters if name not in used]:
         yield f"parameters: nothing uses {listing(unused)}, so setting that changes nothing."
+
+
+def _of_priors(model: Sections) -> Iterator[str]:
+    """Try each prior with draws of the parameters that it uses, some from their far tails."""
+    priors, random = model._system.priors, np.random.default_rng(0)
+    drawn: dict[str, np.ndarray] = {}
+    if not any(name in priors for prior in priors.values() for name in prior.call.parents):
+        return
+    for name in in_order(priors):
+        shares = random.beta(0.5, 0.5, (_TRIAL_DRAWS, model._system.values[name].size))
+        try:
+            prior = priors[name].given(drawn, strict=True)
+            drawn[name] = prior.ppf(shares.clip(_FAR_TAIL, 1 - _FAR_TAIL))
+        except InputError as error:
+            yield f"parameters.{name}: prior: with some draws from the priors, {error}"
+            return
 
 
 def _texts(value: object) -> Iterator[str]:

@@ -1,14 +1,14 @@
 """The beta distribution."""
 
+from typing import Any
+
 from simcore._distributions.family import AsPrior, Family, as_given
-from simcore._errors import InputError
 
 
-def _from_moments(mean: float, sd: float) -> tuple[float, float]:
-    size = mean * (1 - mean) / sd**2 - 1
-    if not size > 0:
-        raise InputError("a beta prior needs a mean below 1, and sd^2 below mean * (1 - mean).")
-    return mean * size, (1 - mean) * size
+def _from_moments(mean: Any, sd: Any) -> tuple[Any, Any]:
+    rest = -mean + 1
+    size = mean * rest / (sd * sd) - 1
+    return mean * size, rest * size
 
 
 FAMILY = Family(
@@ -17,5 +17,9 @@ FAMILY = Family(
     {("a", "b"): as_given, ("mean", "sd"): _from_moments},
     law=lambda stats, a, b: stats.beta(a, b),
     # Everybody writes beta(a, b) in that order.
-    prior=AsPrior(high=1.0, in_order=True),
+    prior=AsPrior(
+        high=1.0,
+        in_order=True,
+        needs="a beta prior needs a mean below 1, and sd^2 below mean * (1 - mean).",
+    ),
 )

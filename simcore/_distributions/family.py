@@ -84,6 +84,7 @@ class AsPrior:
         signed: The arguments, however spelled, that need not be above 0.
         flat: Whether its arguments only give bounds. It is flat in the logarithm if `logarithmic`.
         in_order: Whether unnamed arguments mean the first form, although there are several.
+        needs: What makes its standard arguments positive, in words, if those given may not.
     """
 
     low: float = 0.0
@@ -92,6 +93,7 @@ class AsPrior:
     flat: bool = False
     logarithmic: bool = False
     in_order: bool = False
+    needs: str = ""
 
 
 @dataclass(frozen=True)
