@@ -61,7 +61,8 @@ def read_level(name: str, table: Any, strata: Strata, folder: Path) -> Level:
         raise InputError('give its value at the start and its change, as in change = "a - b * x".')
     over = tuple(strata) if level.over is None else level.over
     read = read_count(name, Parameter(level.value, over=over), strata, folder)
-    return Level(getattr(read, "value", read), level.change, getattr(read, "over", ()))
+    value = float(level.value) if isinstance(level.value, Real) else getattr(read, "value", read)
+    return Level(value, level.change, getattr(read, "over", ()))
 
 
 def strata_of(

@@ -39,6 +39,8 @@ from simcore._kernel.windows import limit_span
 
 # Between leaps, doses come in batches of this many tolerances of a stratum's people.
 _BATCH_SHARE = 0.1
+# Veltkamp's, which rounds off the last 12 bits of a number.
+_SPLITTER = 2.0**12 + 1
 
 
 @kernel
@@ -167,6 +169,8 @@ def plan_doses(frame: Frame, tables: Tables) -> int:
         shorter = shorter & (tables.span_count > 0)
         step = where(shorter, 0.5 * step, step)
     stop = frame[TIME] + larger(smaller(wait, step), rounding(frame[TIME]))
+    # Earlier stops leave their mark on the last bits, which must not decide what comes first.
+    stop = _SPLITTER * stop - (_SPLITTER * stop - stop)
     put(frame, STOP, live & (stop < frame[STOP] - rounding(stop)), stop)
     return 0
 

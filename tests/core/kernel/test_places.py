@@ -250,3 +250,15 @@ def test_doses_between_events_favour_no_stratum(method):
         strata={"age": 2},
     )
     assert_mean(last(run(model, method, times=[1], runs=400), "V")[:, 0], 5)
+
+
+def test_output_times_change_no_exact_run_with_doses():
+    model = Model(
+        {"S": 5000, "V": 0, "X": 0},
+        {
+            "dose": Transition("S", "V", supply=400 / 3),
+            "arrive": Transition(None, "X", rate="3000 * (1 + sin(3 * t))"),
+        },
+    )
+    often, once = (run(model, until=3, every=every, runs=5) for every in (0.125, 3))
+    np.testing.assert_array_equal(last(often, "X"), last(once, "X"))
