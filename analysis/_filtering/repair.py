@@ -76,10 +76,11 @@ class Repair:
         for law, own in zip(laws, exclusive, strict=True):
             lightest = {*names[own & (abs(law) == abs(law[own]).min())]}
             held, kept = names[law != 0], self._strata_that_keep(names[law != 0])
-            widths = [self._cells([name], kept).shape[0] for name in held]
-            weights = np.repeat(law[law != 0], widths)
-            balancing = np.repeat(np.isin(held, [*(lightest - capped or lightest)]), widths)
-            self._laws.append((self._cells(held, kept), weights, np.flatnonzero(balancing)))
+            for dims in _through_transfers(system, kept):
+                widths = [self._cells([name], dims).shape[0] for name in held]
+                weights = np.repeat(law[law != 0], widths)
+                balancing = np.repeat(np.isin(held, [*(lightest - capped or lightest)]), widths)
+                self._laws.append((self._cells(held, dims), weights, np.flatnonzero(balancing)))
         self._parts = self._bound_together(size)
 
     def __call__(self, before: np.ndarray, after: np.ndarray, offsets: np.ndarray) -> np.ndarray:
@@ -168,6 +169,15 @@ class Repair:
         pairs = np.concatenate([np.zeros((2, 0), int), *ends], axis=1)
         links = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(size, size))
         return connected_components(links, directed=False)[1]
+
+
+def _through_transfers(system: System, kept: frozenset[str]) -> list[frozenset[str]]:
+    """These strata, and then the fewer whose totals a table of transfers fixes in every member."""
+    found = [kept]
+    for trade in system.transfers.values():
+        picked = [frozenset(choice) for choice in trade.rows.choices]
+        found += [kept & (frozenset.intersection(*picked or [frozenset()]) | {trade.stratum})]
+    return list(dict.fromkeys([*found, frozenset.intersection(*found)]))
 
 
 def _filled_under_limits(system: System) -> dict[Node, list[str]]:

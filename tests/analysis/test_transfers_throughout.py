@@ -96,3 +96,14 @@ def test_a_stored_fit_forecasts_with_its_table(tmp_path):
     assert open_fit(tmp_path / "fit.h5").model.transfers == model.transfers
     ahead = forecast(tmp_path / "fit.h5", until=8, runs=10, seed=1, jobs=1, record=[*"SIR"])
     assert np.allclose(sizes(ahead), expected_sizes(ahead.time))
+
+
+def test_kalman_updates_keep_the_sizes_of_herds_whose_ages_are_drawn():
+    rows = traded().transfers["trade"].rows
+    model = traded(observations=OBSERVED).replace(
+        strata={"herd": 2, "age": 2},
+        compartments={"S": 10, "I": 5, "R": 0},
+        transfers={"trade": {"rows": rows, "stratum": "herd", "among": ["S", "I", "R"]}},
+    )
+    states = kalman_filter(model, DATA, particles=50, seed=1).states.sum("age")
+    assert (sizes(states) == expected_sizes(states.time)).all()
