@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
@@ -50,6 +49,16 @@ class Runs(Course):
 
     def __repr__(self) -> str:
         return f"<Runs: {self.size:,} of {self.simulator.model.name!r}, at time {self.time:g}>"
+
+    # The tables hold addresses, so a copy made in the usual ways would advance the original.
+    def __copy__(self) -> Self:
+        return self.copy()
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self.copy()
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("runs in progress cannot be pickled. Start them in each process.")
 
     def __getitem__(self, text: str) -> np.ndarray:
         self._check_in_step()
@@ -134,7 +143,8 @@ class Runs(Course):
 
         They have these runs' random streams, so the two stay the same until one is changed.
         """
-        other = copy(self)
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
         State.__init__(other, self.simulator, self.numbers)
         other._padded[:], other._values = self._padded, dict(self._values)
         other._allocate()

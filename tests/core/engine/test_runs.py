@@ -1,6 +1,8 @@
 """Runs that a program drives."""
 
+import copy
 import datetime
+import pickle
 
 import numpy as np
 import pytest
@@ -152,3 +154,15 @@ def test_runs_that_failed_half_way_cannot_be_read_or_advanced():
             attempt()
     earlier.advance(1)
     assert earlier["X"].min() >= 5
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_pythons_own_copies_leave_the_original_alone(duplicate):
+    runs = start(SIR, runs=3, seed=1)
+    before, other = runs["I"], duplicate(runs)
+    other.advance(5)
+    np.testing.assert_array_equal(runs["I"], before)
+    runs.advance(5)
+    np.testing.assert_array_equal(runs["I"], other["I"])
+    with pytest.raises(TypeError, match="cannot be pickled"):
+        pickle.dumps(runs)
