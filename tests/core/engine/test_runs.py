@@ -9,7 +9,7 @@ import pytest
 from methods import every_method, run, stochastic
 from scipy import stats
 
-from simcore import InputError, Model, Parameter, Schedule, Transition, start
+from simcore import InputError, Model, Parameter, Schedule, SimulationError, Transition, start
 
 SIR = Model(
     {"S": "N - I0", "I": "I0", "R": 0},
@@ -143,14 +143,14 @@ def test_a_value_for_each_run_is_never_taken_for_one_for_each_stratum():
 
 
 def test_runs_that_failed_half_way_cannot_be_read_or_advanced():
-    model = simcore.Model({"X": 5}, {"grow": {"to": "X", "rate": "k"}}, parameters={"k": 1})
-    runs = simcore.start(model, runs=20, seed=1)
+    model = Model({"X": 5}, {"grow": {"to": "X", "rate": "k"}}, parameters={"k": 1})
+    runs = start(model, runs=20, seed=1)
     earlier = runs.copy()
     runs.set({"k": np.where(np.arange(20) == 3, -1.0, 1.0)})
-    with pytest.raises(simcore.SimulationError, match="run 3"):
+    with pytest.raises(SimulationError, match="run 3"):
         runs.advance(1)
     for attempt in (lambda: runs["X"], lambda: runs.advance(2), lambda: runs.copy()["X"]):
-        with pytest.raises(simcore.SimulationError, match="different times"):
+        with pytest.raises(SimulationError, match="different times"):
             attempt()
     earlier.advance(1)
     assert earlier["X"].min() >= 5
