@@ -36,7 +36,9 @@ if TYPE_CHECKING:
     from simcore._description.doubts import doubts
     from simcore._engine.formula import Formula
     from simcore._engine.memory import check_fits_memory, memory_limit, size_text
-    from simcore._engine.observing.families import Density, draw, moments, side_seed
+    from simcore._engine.observing.censored import WIDEST_RANGE, score_censored
+    from simcore._engine.observing.delaying import RunDelays
+    from simcore._engine.observing.families import Density, draw, moments, side_seed, unknown_in
     from simcore._engine.observing.recording import (
         COUNTED_OVER_TIME,
         Recording,
@@ -44,7 +46,7 @@ if TYPE_CHECKING:
         open_windows,
         reached_back,
     )
-    from simcore._engine.observing.windows import History, first_opening
+    from simcore._engine.observing.windows import History, delayed, first_opening
     from simcore._engine.outputs import (
         Output,
         choose_outputs,
@@ -53,6 +55,7 @@ if TYPE_CHECKING:
         output_bytes,
         record_block,
         record_runs,
+        warn_of_left_out,
     )
     from simcore._engine.preflight import (
         check_ready,

@@ -9,6 +9,7 @@ from simcore.analysis._display.fit_plots import fit_figure, fit_panels
 from simcore.analysis._display.page import Html, footnote, join, section, tag
 from simcore.analysis._display.provenance import model_section, rerun_fit
 from simcore.analysis._ensembles.ensemble import Names
+from simcore.analysis._fitting.predictions import inside_intervals
 from simcore.analysis._fitting.result import Fit, RegionalFits
 from simcore.analysis._text import cell_text, percent_text
 from simcore.runners._store.request import differences
@@ -69,9 +70,8 @@ def _diagnostics(regions: Mapping[str, Fit]) -> pd.DataFrame:
             "log-likelihood": f"{fit.log_likelihood:.2f}",
         }
         if len(fit.predictions):
-            seen = fit.predictions.dropna(subset="observed")
-            inside = seen["observed"].between(seen["lower"], seen["upper"]).sum()
-            figures["observations inside their intervals"] = f"{inside:,} of {len(seen):,}"
+            seen = inside_intervals(fit.predictions)
+            figures["observations inside their intervals"] = f"{seen.sum():,} of {len(seen):,}"
         found[region or "value"] = figures | {
             name.replace("_", " "): value for name, value in fit.diagnostics.items()
         }

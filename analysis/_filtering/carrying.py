@@ -32,7 +32,8 @@ def stops_for(system: System, outputs: Mapping[str, Output], times: np.ndarray) 
 def outputs_of(variant: Simulator, outputs: Mapping[str, Output]) -> dict[str, Output]:
     """The same outputs, with the delays that a region or a scenario gives them."""
     record = tuple(output.text for output in outputs.values())
-    own = choose_outputs(variant.model, replace(variant.settings, record=record))
+    data = {name: each.observation.data for name, each in outputs.items() if each.observation}
+    own = choose_outputs(variant.model, replace(variant.settings, record=record), data)
     for name, output in own.items():
         if output.dims != outputs[name].dims:
             raise InputError(f"it changes the strata of {name!r}, which is recorded.")
@@ -56,7 +57,7 @@ def record_from(
     earlier = {
         old.output: old
         for name, old in filtered.simulator.system.observations.items()
-        if old.output in outputs and not _same_delay(old, system.observations[name])
+        if old.output in outputs and not _same_delay(old, system.observations[name], changed)
     }
     if earlier and runs.history is None:  # nothing is on its way
         nodes = (node for each in system.observations.values() for node in each.counts)
@@ -84,8 +85,9 @@ def record_from(
     return {name: found[name] for name in outputs}
 
 
-def _same_delay(old: Observation, new: Observation) -> bool:
+def _same_delay(old: Observation, new: Observation, changed: Collection[str]) -> bool:
     return not (old.delay and new.delay) or (
-        np.array_equal(old.delay.lags, new.delay.lags)
+        {*changed}.isdisjoint(old.delay.parameters)
+        and np.array_equal(old.delay.lags, new.delay.lags)
         and np.array_equal(old.delay.shares, new.delay.shares)
     )

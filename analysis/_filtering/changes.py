@@ -133,8 +133,8 @@ class Change:
         system = self._new.system
         ended: dict[str, str] = {}
         flows, observations = system.flows.values(), system.observations.values()
-        pairs: list[Any] = [*(flow.dwell for flow in flows if flow.dwell), *observations]
-        roots = [node for pair in pairs for node in pair.arguments]
+        roots: list[Any] = [node for flow in flows if flow.dwell for node in flow.dwell.arguments]
+        roots += [node for observation in observations for node in observation.expressions]
         roots += [n for flow in flows for n in (flow.rate, *(b.probability for b in flow.branches))]
         roots += [n for flow in flows for n in (flow.limit, flow.supply, flow.priority)]
         roots += system.levels.values()
@@ -148,7 +148,6 @@ class Change:
                 roots += own
         acting = names_in(system, roots, through_schedules=False)
         acting |= {flow.move for flow in flows if flow.move}
-        acting |= {name for each in observations if each.delay for name in each.delay.parameters}
         for schedule, knots in system.schedules.items():
             used = self._changed & {schedule, *names_in(system, knots.expressions)}
             if used and self._old.has_same_future(self._new, schedule):

@@ -2,12 +2,14 @@
 
 import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from simcore import InputError, Model, SimcoreWarning
 from simcore._inputs import listing, unknown
-from simcore._internals import Observation, system_of
-from simcore.analysis._series.columns import plain_name
+from simcore._internals import Node, Observation, system_of
+from simcore.analysis._series.columns import column_name, plain_name
 
 
 def match_columns(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:
@@ -32,8 +34,10 @@ def match_columns(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:
             raise InputError(f"one column fits two strata of {name!r}. Name them {wanted}.")
     if not found:
         return _only_column(model, columns)
+    # A multinomial that lacks only some of its columns is refused later.
+    begun = {observations[name].shares for name in found} - {None}
     for name in observations:
-        if name not in found:
+        if name not in found and observations[name].shares not in begun:
             wanted = _spellings(model, observations[name])[0][0]
             _warn(f"the data have no column {wanted!r}, so the observation {name!r} is not used.")
     return found
@@ -42,9 +46,37 @@ def match_columns(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:
 def column_names(model: Model) -> set[str]:
     """Every name under which data are looked for."""
     observations = system_of(model).observations.values()
-    return {name for o in observations for cell in _spellings(model, o) for name in cell} | {
-        o.column for o in observations
-    }
+    names = {name for o in observations for cell in _spellings(model, o) for name in cell}
+    for node in (node for o in observations for node in o.covariates):
+        names.update(name for _, cells in _layouts(model, node) for name in cells)
+    return names | {o.column for o in observations}
+
+
+def covariate_columns(model: Model, name: str, node: Node, columns: Sequence[str]) -> np.ndarray:
+    """The positions of the columns for data.NAME, with an axis for each of the model's strata."""
+    exact, loose = _positions(columns), _positions([plain_name(column) for column in columns])
+    wanted = None
+    for dims, cells in _layouts(model, node):
+        found = [_find([cell], exact, loose, columns) for cell in cells]
+        if None not in found:
+            return np.reshape(np.array(found), system_of(model).evaluator.shape(dims))
+        if (some := any(each is not None for each in found)) or wanted is None:
+            wanted = cells[found.index(None)]
+        if some:
+            break
+    raise InputError(
+        f"the observation {name!r} uses data.{node.value[1]}, but the data have no column "
+        f"{wanted!r}. They have: {listing(columns)}."
+    )
+
+
+def _layouts(model: Model, node: Node) -> Iterator[tuple[frozenset[str], list[str]]]:
+    """Its columns if it has all the strata of its observation, and then if it has fewer."""
+    strata = [stratum for stratum in model.strata if stratum in node.dims]
+    for count in range(len(strata), -1, -1):
+        for dims in itertools.combinations(strata, count):
+            cells = itertools.product(*(model.strata[stratum] for stratum in dims))
+            yield frozenset(dims), [column_name(node.value[1], labels) for labels in cells]
 
 
 def _only_column(model: Model, columns: Sequence[str]) -> dict[str, list[int]]:

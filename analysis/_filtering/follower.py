@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,13 @@ from simcore._internals import (
     Density,
     Formula,
     Node,
+    RunDelays,
     check_valid,
+    delayed,
+    draw,
     open_windows,
+    score_censored,
+    unknown_in,
 )
 from simcore.analysis._filtering.reports import Reports
 
@@ -37,6 +43,7 @@ class Follower:
         self._firsts = [0, *(windows.positions + 1).tolist()]
         present = reports.present
         self.names = [[n for n in present if present[n][row]] for row in range(len(reports.times))]
+        self._delays = RunDelays(block)
         self._formulas, self._day_shares, self.densities = {}, {}, {}
         for name, values in reports.values.items():
             observation = self.observations[name]
@@ -66,11 +73,38 @@ class Follower:
 
     def arguments(self, name: str, row: int) -> list[np.ndarray]:
         """The arguments of an observation's distribution, broadcastable to (runs, *strata)."""
+        return self._formulas[name](self._lookup(name, row))
+
+    def sample(self, name: str, row: int, runs: np.ndarray) -> np.ndarray:
+        """Synthetic (runs, *strata) reports of some runs, or NaN where none can be drawn."""
         block, observation = self.block, self.observations[name]
-        known: dict[Node, Any] = {TIME: self.reports.times[row]}
+        shape = self.densities[name].result.shape
+        if observation.report.sample is None:
+            return np.full((len(runs), *shape[1:]), np.nan)
+        lookup, simulator = self._lookup(name, row), block.simulator
+        found = (
+            simulator.system.evaluator(simulator.plan.lowered(n), lookup) for n in observation.drawn
+        )
+        drawn = [np.broadcast_to(each, shape)[runs] for each in found]
+        values = draw(
+            observation, drawn, block.seed, runs, block.time, list(simulator.model.strata)
+        )
+        lacking = np.broadcast_to(unknown_in(observation), self.reports.values[name].shape)
+        return np.where(lacking[row], np.nan, values)
+
+    def _lookup(self, name: str, row: int) -> Callable[[Node], Any]:
+        block, observation = self.block, self.observations[name]
+        known: dict[Node, Any] = {node: values[row] for node, values in observation.data.items()}
+        known[TIME] = self.reports.times[row]
         if name in self._day_shares:
             known.update(zip(DAY_SHARES, self._day_shares[name][:, row], strict=True))
-        if block.history and observation.reach:
+        if block.history and (own := self._delays.shares(observation)) is not None:
+            places = self._windows.places(observation)[..., row, None]
+            now = self._windows.known + self._firsts[row + 1]
+            for node in observation.counts:
+                counts = block.history.counts[node]
+                known[node] = delayed(counts, places - (now - counts.shape[1]), own)[:, 0]
+        elif block.history and observation.reach:
             firsts, weights = self._windows.band(observation)
             behind = self._windows.known + self._firsts[row + 1] - firsts[row]
             for node in observation.counts:
@@ -80,12 +114,16 @@ class Follower:
                 counts = counts[:, max(first, 0) : first + weights.shape[1]]
                 shares = weights[row, max(-first, 0) :][: counts.shape[1]]
                 known[node] = np.einsum("rs...,s->r...", counts, shares)
-        return self._formulas[name](lambda n: known[n] if n in known else block.read(n))
+        return lambda n: known[n] if n in known else block.read(n)
 
     def log_density(self, name: str, row: int, arguments: list[np.ndarray]) -> np.ndarray:
         """Of a report, as (runs, *strata). Invalid arguments give NaN if the block tolerates it."""
-        values = self.densities[name](self.reports.values[name][row], *arguments)
-        if self.densities[name].faulty:
+        density, family = self.densities[name], self.observations[name].family
+        values = density(self.reports.values[name][row], *arguments)
+        if name in self.reports.bounds:
+            bounds = self.reports.bounds[name][row]
+            density.faulty |= score_censored(family, bounds, values, *arguments)
+        if density.faulty:
             arrays = (array[:, None] for array in np.broadcast_arrays(values, *arguments))
             check_valid(self.block, self.observations[name], self.reports.times[row:], *arrays)
         return values

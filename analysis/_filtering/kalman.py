@@ -19,6 +19,7 @@ from simcore.analysis._filtering.repeats import Reversals
 from simcore.analysis._filtering.reports import Reports, align
 from simcore.analysis._filtering.result import FilterResult
 from simcore.analysis._filtering.states import States, start_particles
+from simcore.analysis._filtering.truncated import within_bounds
 
 UPDATES = ("square-root", "half-gain")
 ROUNDINGS = ("random", "nearest")
@@ -118,12 +119,12 @@ def run_kalman(
         if predicted:
             predicted(block, row)
         if names:
-            reported, means, noise, least = _predict(follower, row, groups)
+            reported, means, noise, least, bounds = _predict(follower, row, groups)
             broken = block.failed.reshape(groups, -1).any(axis=1)
             broken |= np.isnan(means).any(axis=(0, 2))
             means[:, broken], noise[:, broken] = 0.0, 1.0
             values = np.concatenate([state.read(), means])
-            for index, arguments in enumerate(zip(reported, noise, least, strict=True)):
+            for index, arguments in enumerate(zip(reported, noise, least, bounds, strict=True)):
                 position = index - len(reported)
                 scores[:, row] += _assimilate(values, position, *arguments, halved=halved)
             scores[broken, row] = -np.inf
@@ -134,32 +135,66 @@ def run_kalman(
 
 
 def _predict(follower: Follower, row: int, groups: int) -> list[np.ndarray]:
-    """For each value in the row: itself, the members' means, the noise, and the least variance."""
+    """For each value in the row: itself, the members' means, the noise, the least variance,
+    and its bounds if it is censored.
+    """
     parts = []
     for name in follower.names[row]:
         observation, reported = follower.observations[name], follower.reports.values[name][row]
         shape, arguments = (follower.block.size, *reported.shape), follower.arguments(name, row)
         checked = follower.log_density(name, row, arguments)
+        if observation.kind.moments is None:
+            raise InputError(
+                f"the Kalman filter needs the mean and variance of {name!r}, which a "
+                f"{observation.family} does not give. Use the particle filter."
+            )
         with np.errstate(all="ignore"):
             mean, variance = moments(observation.family, *arguments)
-        present = ~np.isnan(reported.ravel())
+        if observation.family == "student_t" and np.any(arguments[2] <= 2):
+            raise InputError(
+                f"the Kalman filter needs the variance of {name!r}, so its df must be above 2."
+            )
+        bounds = np.full((reported.size, 2), np.nan)
+        if name in follower.reports.bounds:
+            bounds = follower.reports.bounds[name][row].reshape(-1, 2)
+            if observation.whole or observation.report.positive:
+                # What the normal has below zero belongs to the least reports.
+                bounds = np.where(bounds > 0, bounds, [-np.inf, 0])
+            bounds = bounds + np.array([-0.5, 0.5]) * observation.whole
+        present = ~(np.isnan(reported.ravel()) & np.isnan(bounds[:, 0]))
         mean, variance = (
             _by_member(np.broadcast_to(array, shape), groups)[present]
             for array in (np.where(np.isnan(checked), np.nan, mean), variance)
         )
         least = np.full(len(mean), _LEAST_COUNT_VARIANCE * observation.whole)
-        parts.append((reported.ravel()[present], mean, variance.mean(axis=2).clip(0), least))
+        noise = variance.mean(axis=2).clip(0)
+        parts.append((reported.ravel()[present], mean, noise, least, bounds[present]))
     return [np.concatenate(part) for part in zip(*parts, strict=True)]
 
 
 def _assimilate(
-    values: np.ndarray, position: int, y: float, noise: np.ndarray, least: float, *, halved: bool
+    values: np.ndarray,
+    position: int,
+    y: float,
+    noise: np.ndarray,
+    least: float,
+    bounds: np.ndarray,
+    *,
+    halved: bool,
 ) -> np.ndarray:
     """Update (variables, groups, members) in place, by one report of the variable at `position`."""
     centred = values - values.mean(axis=2, keepdims=True)
     deviation, surprise = centred[position], y - values[position].mean(axis=1)
     covariance = np.einsum("vgm,gm->vg", centred, deviation) / (values.shape[2] - 1)
     total = np.maximum(covariance[position] + noise, least)
+    if np.isnan(y):
+        mean = values[position].mean(axis=1)
+        score, shift, learnt = within_bounds(mean, total, *bounds)
+        total = np.where(total > 0, total, 1.0)
+        kept = np.maximum(1 - learnt * covariance[position] / total, 0)
+        shrink = (learnt / (2 if halved else 1 + np.sqrt(kept)))[:, None]
+        values += (covariance / total)[..., None] * (shift[:, None] - shrink * deviation)
+        return score
     certain = total <= (1e-14 * y) ** 2
     total[certain] = 1.0
     noise_share = np.maximum(1 - covariance[position] / total, 0)

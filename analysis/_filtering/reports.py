@@ -5,17 +5,19 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from simcore import InputError, Model, SimcoreWarning
 from simcore._inputs import to_dates, unit_named
-from simcore._internals import Observation, Recording, system_of
+from simcore._internals import Node, Observation, Recording, system_of
+from simcore.analysis._filtering import cells
 from simcore.analysis._filtering.columns import column_names, match_columns
 from simcore.analysis._filtering.coverage import first_start, settle_starts, usual_starts
 from simcore.analysis._series.calendar import has_dates, lump_starts, model_times
-from simcore.analysis._series.log import NEGATIVE_ADVICE
+from simcore.analysis._series.censored import bounds_text, filled, split_censored
 from simcore.analysis._series.read import as_series
 
 if TYPE_CHECKING:
@@ -36,10 +38,13 @@ class Reports:
 
     Attributes:
         index: The data's own times or dates.
-        values: For each observation with data, (rows, *strata). NaN is missing.
+        values: For each observation with data, (rows, *strata). NaN is missing or censored.
         columns: For each of them, the data's column for each stratum.
         starts: For those that count events, when each row's count starts.
         period: The week, month or longer period that the data's times name, if any.
+        bounds: For those with censored reports, (rows, *strata, 2), with NaN for the others.
+        given: For each, the (rows, *strata) values of symbols such as data.tested.
+        covariates: The data's columns that those came from.
     """
 
     times: np.ndarray
@@ -49,6 +54,9 @@ class Reports:
     start: datetime.date | None
     starts: dict[str, np.ndarray] = field(default_factory=dict)
     period: str | None = None
+    bounds: dict[str, np.ndarray] = field(default_factory=dict)
+    given: dict[str, dict[Node, np.ndarray]] = field(default_factory=dict)
+    covariates: dict[str, np.ndarray] = field(default_factory=dict)
 
     def label(self, row: int) -> str:
         time = self.times[row]
@@ -56,17 +64,30 @@ class Reports:
         return f"time {time:.10g}{date}"
 
     def describe(self, name: str, row: int, cell: int) -> str:
-        value = self.values[name][row].flat[cell]
-        return f"{self.columns[name][cell] or name} = {value:.12g} at {self.label(row)}"
+        value = f"{self.values[name][row].flat[cell]:.12g}"
+        if name in self.bounds:
+            low, high = self.bounds[name][row].reshape(-1, 2)[cell]
+            value = value if np.isnan(low) else repr(bounds_text(low, high))
+        return f"{self.columns[name][cell] or name} = {value} at {self.label(row)}"
+
+    def filled(self, name: str) -> np.ndarray:
+        """The values, with a number between the bounds of each that is censored."""
+        return filled(self.values[name], self.bounds.get(name))
+
+    def known(self, name: str) -> np.ndarray:
+        """Marks the values that are not missing, though they may be censored."""
+        return ~np.isnan(self.filled(name))
 
     def head(self, rows: int) -> Reports:
         return self.part(slice(rows))
 
     def part(self, rows: slice) -> Reports:
-        values = {name: array[rows] for name, array in self.values.items()}
-        starts = {name: array[rows] for name, array in self.starts.items()}
-        times, index = self.times[rows], self.index[rows]
-        return replace(self, times=times, index=index, values=values, starts=starts)
+        def cut(arrays: Mapping[Any, np.ndarray]) -> Any:
+            return {key: array[rows] for key, array in arrays.items()}
+
+        parts = {key: cut(vars(self)[key]) for key in ("values", "starts", "bounds", "covariates")}
+        given = {name: cut(arrays) for name, arrays in self.given.items()}
+        return replace(self, times=self.times[rows], index=self.index[rows], given=given, **parts)
 
     def unusual(self, name: str, observation: Observation, t0: float) -> np.ndarray:
         """The rows whose counts do not start where those of a simulation would."""
@@ -77,35 +98,48 @@ class Reports:
         return apart & self.present[name]
 
     def timed(self, observations: Mapping[str, Observation], t0: float) -> dict[str, Observation]:
-        """The observations, each counting over what these reports cover."""
-        return {
-            name: replace(observation, spans=self.times - self.starts[name])
-            if self.unusual(name, observation, t0).any()
-            else observation
-            for name, observation in observations.items()
-        }
+        """The observations, each counting over what these reports cover, and with their data."""
+        found = dict(observations)
+        for name, observation in observations.items():
+            if self.unusual(name, observation, t0).any():
+                found[name] = replace(observation, spans=self.times - self.starts[name])
+            if self.given.get(name):
+                found[name] = replace(found[name], data=self.given[name])
+        return found
 
     @property
     def present(self) -> dict[str, np.ndarray]:
         """For each observation, the rows in which any stratum has a value."""
         rows = len(self.times)
-        return {n: ~np.isnan(v).reshape(rows, -1).all(axis=1) for n, v in self.values.items()}
+        return {n: np.asarray(self.known(n).reshape(rows, -1).any(axis=1)) for n in self.values}
 
     def log_likelihoods(self, block: Block) -> np.ndarray:
         """Advance each run through all the times, unfiltered, and score it: (runs, rows)."""
         observations = self.timed(block.simulator.system.observations, block.simulator.settings.t0)
         recording = Recording(block, observations.values(), self.times, {})
-        scores = [recording.log_density(observations[n], v) for n, v in self.values.items()]
+        scores = [
+            recording.log_density(observations[n], v, self.bounds.get(n))
+            for n, v in self.values.items()
+        ]
         return np.sum(scores, axis=0)
 
     def simulate(self, block: Block) -> dict[str, np.ndarray]:
-        """Synthetic (runs, rows, *strata) data that are missing where these are."""
+        """Synthetic (runs, rows, *strata) data that are missing where these are.
+
+        Where these are censored, they have the `filled` value plus any miss of the bounds.
+        """
         observations = self.timed(block.simulator.system.observations, block.simulator.settings.t0)
         recording = Recording(block, observations.values(), self.times, {})
-        return {
-            name: np.where(np.isnan(values), np.nan, recording.sample(observations[name]))
-            for name, values in self.values.items()
-        }
+        found = {}
+        for name in self.values:
+            if cause := observations[name].why_not_drawn:
+                raise InputError(f"the algorithm must simulate {name!r}, but {cause}. Use 'pmcmc'.")
+            real, drawn = self.filled(name), recording.sample(observations[name])
+            if name in self.bounds:
+                low, high = np.moveaxis(self.bounds[name], -1, 0)
+                drawn = np.where(np.isnan(low), drawn, real + drawn - np.clip(drawn, low, high))
+            found[name] = np.where(np.isnan(real), np.nan, drawn)
+        return found
 
 
 def read_for(model: Model, data: Any) -> pd.DataFrame:
@@ -152,16 +186,28 @@ def line_up(model: Model, frame: pd.DataFrame, t0: float) -> Reports:
             f"the data begin at {reports.label(0)}, before the model does at t0 = {t0:.10g}. "
             "Set an earlier t0 (--t0), or leave out the early rows (--since)."
         )
-    numbers, lumps = frame.to_numpy(dtype=float), lump_starts(frame, model.start)
+    (numbers, bounds), lumps = split_censored(frame), lump_starts(frame, model.start)
     opens = first_start(frame, times, model.start)
     for name, positions in match_columns(model, names).items():
         observation = system.observations[name]
         shape = system.evaluator.shape(observation.dims)
         reports.values[name] = numbers.take(positions, axis=1).reshape(len(times), *shape)
         reports.columns[name] = [names[position] for position in positions]
-        _check_values(reports, name, whole=observation.whole)
+        values, describe = reports.values[name], partial(reports.describe, name)
+        if not np.isnan(own := bounds.take(positions, axis=1)).all():
+            reports.bounds[name] = own.reshape(*values.shape, 2)
+            cells.check_bounds(observation, values, reports.bounds[name], describe)
+        cells.check_values(observation, values, describe)
         if observation.counts:
             _time_counts(reports, name, observation, lumps[:, positions], opens, t0)
+        given, used = cells.read_covariates(
+            model, name, reports.filled(name), names, numbers, describe
+        )
+        least = np.fmax(values, reports.bounds[name][..., 0]) if name in reports.bounds else values
+        cells.check_trials(observation, least, given, describe)
+        reports.given[name] = given
+        reports.covariates.update({names[position]: numbers[:, position] for position in used})
+    cells.read_shares(model, reports.values, reports.given, reports.describe)
     if not any(rows.any() for rows in reports.present.values()):
         raise InputError("the data have no values to compare with the model: all are missing.")
     return reports
@@ -176,7 +222,7 @@ def _time_counts(
     t0: float,
 ) -> None:
     """Note when each count starts, and leave out those that the runs cannot count."""
-    times, values = reports.times, reports.values[name].reshape(len(lumps), -1)
+    times, values = reports.times, reports.filled(name).reshape(len(lumps), -1)
     usual = usual_starts(observation, times, t0)
     if opens is not None and not observation.interval:
         usual[0] = opens
@@ -194,27 +240,15 @@ def _time_counts(
         if marked.any():
             more = f" Nor are {marked.sum() - 1:,} more." * bool(marked.sum() > 1)
             _warn(f"{reports.describe(name, *np.argwhere(marked)[0])} {cause}.{more}")
-        values[marked] = np.nan
-    values[times == t0] = np.nan
+        _drop(reports, name, marked)
+    _drop(reports, name, np.broadcast_to((times == t0)[:, None], values.shape))
 
 
-def _check_values(reports: Reports, name: str, *, whole: bool) -> None:
-    values = reports.values[name]
-    with np.errstate(invalid="ignore"):
-        fractional = abs(values - np.rint(values)) > 1e-9 + 1e-14 * abs(values)
-    for faulty, cause in (
-        (np.isinf(values), "is not finite. Leave it blank if it is missing"),
-        (
-            whole & (values < 0),
-            f"is a negative count. {NEGATIVE_ADVICE}",
-        ),
-        (whole & fractional, "is not a whole count. Use raw counts, or a normal observation"),
-    ):
-        if faulty.any():
-            row, cell = np.argwhere(faulty.reshape(len(values), -1))[0]
-            raise InputError(f"{reports.describe(name, row, cell)} {cause}.")
-    if whole:
-        np.rint(values, out=values)
+def _drop(reports: Reports, name: str, marked: np.ndarray) -> None:
+    marked = marked.reshape(reports.values[name].shape)
+    for arrays in (reports.values, reports.bounds):
+        if name in arrays:
+            arrays[name][marked] = np.nan
 
 
 def _warn(message: str) -> None:

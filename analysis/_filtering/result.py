@@ -24,6 +24,7 @@ from simcore._internals import (
     resolve_settings,
     side_seed,
     system_of,
+    warn_of_left_out,
 )
 from simcore.analysis._filtering.carrying import is_spent, record_from, stops_for
 from simcore.analysis._filtering.changes import Change
@@ -130,6 +131,7 @@ class FilterResult:
             raise InputError(f"until ({until}) is before the end of the data, at time {origin:g}.")
         times = replace(settings, t0=origin).output_times()
         outputs, numbers = choose_outputs(model, settings), np.arange(settings.runs)
+        warn_of_left_out(model, settings)
         check_fits_memory(
             output_bytes(outputs, len(numbers), len(times)), "they", "Use fewer runs."
         )
@@ -190,7 +192,7 @@ class FilterResult:
 
     def _facts(self) -> dict[str, str]:
         reports, settings = self._reports, self._settings
-        count = sum(int(np.count_nonzero(~np.isnan(v))) for v in reports.values.values())
+        count = sum(int(reports.known(name).sum()) for name in reports.values)
         step = f", dt = {settings.dt:.4g}" if settings.dt else ""
         facts = {
             "log-likelihood": f"{self.log_likelihood:,.2f}",

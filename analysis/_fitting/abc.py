@@ -93,7 +93,7 @@ def _nearest(
 
 def _simulate(problem: Problem, seed: Path, points: np.ndarray) -> Arrays:
     """How each point's simulated data differ from the real: in pooled features, and in all."""
-    real = _features(problem, {name: v[None] for name, v in problem.reports.values.items()})
+    real = _features(problem, {n: problem.reports.filled(n)[None] for n in problem.reports.values})
     edges = np.unique(np.linspace(0, real.shape[2], _MOST_BINS, endpoint=False).astype(int))
     offsets = np.zeros((len(points), 2 * len(edges)), np.float32)
     distances = np.full(len(points), np.inf)
@@ -107,7 +107,8 @@ def _simulate(problem: Problem, seed: Path, points: np.ndarray) -> Arrays:
 def _features(problem: Problem, data: Mapping[str, np.ndarray]) -> np.ndarray:
     """Each report on two scales, as (runs, 2, reports). The first steadies the noise of counts."""
     parts = []
-    for name, real in problem.reports.values.items():
+    for name in problem.reports.values:
+        real = problem.reports.filled(name)
         series = real.reshape(len(real), -1).T
         present = ~np.isnan(series)
         if present.any():

@@ -12,6 +12,7 @@ from simcore._inputs import listing
 from simcore._internals import Prior
 from simcore.analysis._filtering.particle import run_particles
 from simcore.analysis._filtering.repeats import Reversals
+from simcore.analysis._fitting.predictions import inside_intervals
 from simcore.analysis._fitting.problem import Path, Problem
 from simcore.analysis._fitting.search import Search
 from simcore.analysis._fitting.space import Space
@@ -129,8 +130,8 @@ def about_filter(
 
 
 def about_predictions(predictions: pd.DataFrame, level: float) -> list[str]:
-    seen = predictions.dropna(subset=["observed", "lower"])
-    missed = int(((seen["observed"] < seen["lower"]) | (seen["observed"] > seen["upper"])).sum())
+    seen = inside_intervals(predictions)
+    missed = int((~seen).sum())
     if not missed or bdtrc(missed - 1, len(seen), 1 - level) > _UNLIKELY:
         return []
     return [

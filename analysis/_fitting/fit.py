@@ -145,7 +145,8 @@ def _request(cases: Mapping[str, Case]) -> dict[str, Any]:
     first, data, models = next(iter(cases.values())), hashlib.sha256(), hashlib.sha256()
     for case in cases.values():
         models.update(repr(case.model.to_dict()).encode())
-        for array in (case.reports.times, *case.reports.values.values()):
+        parts = case.reports.values, case.reports.bounds, case.reports.covariates
+        for array in (case.reports.times, *(each for part in parts for each in part.values())):
             data.update(array.tobytes())
         timed = case.reports.timed(system_of(case.model).observations, case.settings.t0)
         for spans in (each.spans for each in timed.values() if each.spans is not None):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simcore._inputs import to_dates
-from simcore._internals import Block, System, draw, symbols
+from simcore._internals import Block, System, symbols
 from simcore.analysis._filtering.follower import Follower
 from simcore.analysis._filtering.states import changing_parameters
 from simcore.analysis._fitting.problem import Path, Problem
@@ -38,8 +38,20 @@ def predict(
     predictions = _table(problem, expected, tails)
     observed = np.concatenate([values.ravel() for values in reported.values()])
     predictions.insert(predictions.shape[1] - 4, "observed", observed, allow_duplicates=True)
+    if bounds := problem.reports.bounds:
+        ends = (
+            bounds.get(n, np.full((v.size, 2), np.nan)).reshape(-1, 2) for n, v in reported.items()
+        )
+        predictions[["at_least", "at_most"]] = np.concatenate(list(ends))
     dims = {name: node.dims for name, node in system.scope.names.items()}
     return predictions, _table(problem, {name: (dims[name], a) for name, a in paths}, tails)
+
+
+def inside_intervals(predictions: pd.DataFrame) -> pd.Series:
+    """For each report that was predicted, whether it is in its interval, or can be if censored."""
+    rows = predictions.dropna(subset="lower")
+    least, most = (rows["observed"].fillna(rows.get(e, np.nan)) for e in ("at_least", "at_most"))
+    return ((most >= rows["lower"]) & (least <= rows["upper"]))[least.notna()]
 
 
 def _varying(system: System) -> list[str]:
@@ -82,10 +94,7 @@ class _Sampler:
 
     def predict(self, block: Block, row: int) -> None:
         for name, array in zip(self._reported, self.arrays, strict=False):
-            shape, observation = (block.size, *array.shape[2:]), self._follower.observations[name]
-            arguments = self._follower.arguments(name, row)
-            arguments = [np.broadcast_to(a, shape)[self._runs] for a in arguments]
-            array[:, row] = draw(observation, arguments, block.seed, self._runs, block.time)
+            array[:, row] = self._follower.sample(name, row, self._runs)
             array[block.failed[self._runs], row] = np.nan
 
     def track(self, block: Block, row: int) -> None:

@@ -25,6 +25,7 @@ from simcore.analysis._fitting.result import BAYESIAN, LOG_LIKELIHOOD, Fit
 from simcore.analysis._fitting.search import Effort, Search
 from simcore.analysis._fitting.work import Work
 from simcore.analysis._series.calendar import lump
+from simcore.analysis._series.censored import with_censored
 from simcore.runners._store.pieces import Pieces
 
 ALGORITHMS: dict[str, Callable[[Work, Effort], Search]] = {
@@ -107,19 +108,24 @@ def data_of(model: Model, reports: Reports, t0: float) -> pd.DataFrame:
     dated = isinstance(reports.index, pd.DatetimeIndex)
     index = reports.index.rename("date") if dated else pd.Index(reports.times, name="time")
     columns: dict[str, np.ndarray] = {}
+    bounds: dict[str, np.ndarray] = {}
     lumps = []
     for name, values in reports.values.items():
         observation, names = system_of(model).observations[name], reports.columns[name]
         if values[0].size == 1:
             cell = ", ".join(own[0] for s, own in model.strata.items() if s in observation.dims)
             names = [f"{observation.column}[{cell}]" if cell else observation.column]
-        columns |= dict(zip(names, values.reshape(len(values), -1).T, strict=True))
+        columns |= dict(zip(names, reports.filled(name).reshape(len(values), -1).T, strict=True))
+        if name in reports.bounds:
+            ends = reports.bounds[name].reshape(len(values), -1, 2).swapaxes(0, 1)
+            bounds |= dict(zip(names, ends, strict=True))
         for row in np.flatnonzero(reports.unusual(name, observation, t0)):
             length = reports.times[row] - reports.starts[name][row]
             start = index[row] - (pd.Timedelta(days=length) if dated else length)
             cells = [(column, columns[column][row]) for column in names]
             lumps += [lump(column, start, index[row], n) for column, n in cells if not np.isnan(n)]
-    frame = pd.DataFrame(columns, index)
+    censored = {name: with_censored(columns[name], ends) for name, ends in bounds.items()}
+    frame = pd.DataFrame(columns | reports.covariates | censored, index)
     frame.attrs = {"absent": "skip", "dated": "end", "period": reports.period, "lumps": lumps}
     return frame
 

@@ -20,6 +20,7 @@ from simcore import InputError, Model
 from simcore._inputs import located, shown
 from simcore._internals import Settings, check_settings
 from simcore.analysis._fitting.result import Fit, RegionalFits
+from simcore.analysis._series.censored import split_censored, with_censored
 from simcore.runners._store.stored import is_unfinished, opened, real_path
 
 FORMAT_VERSION = 1
@@ -114,6 +115,10 @@ def _read_fit(group: h5py.Group) -> Fit:
     stored = group.attrs
     model = Model.from_dict(json.loads(stored["model"]))
     tables = {name: _read_table(group[name]) for name in _TABLES}
+    if text := [name for name, kind in tables["data"].dtypes.items() if kind.kind == "O"]:
+        values, bounds = split_censored(tables["data"][text])
+        for column, name in enumerate(text):
+            tables["data"][name] = with_censored(values[:, column], bounds[:, column])
     # A file that says nothing else was fitted with each count starting at the row before.
     tables["data"].attrs = {"absent": "skip", "dated": "end", **tables["data"].attrs}
     return Fit(
@@ -138,7 +143,7 @@ def _write_table(group: h5py.Group, table: pd.DataFrame) -> None:
     for key, column in [*levels, *((_key(name), column) for name, column in table.items())]:
         values = column.to_numpy()
         if values.dtype.kind == "O":
-            group.create_dataset(key, data=values, dtype=h5py.string_dtype())
+            group.create_dataset(key, data=[*map(str, values)], dtype=h5py.string_dtype())
         elif values.dtype.kind == "M":
             group[key] = values.astype(np.int64)
             group[key].attrs["dtype"] = str(values.dtype)

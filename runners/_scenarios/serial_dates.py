@@ -48,7 +48,7 @@ def _times(model: Model) -> set[str]:
         moments += [node for node in (*trigger.at, trigger.until) if node]
     roots = [*system.scope.names.values(), *(flow.rate for flow in system.flows.values())]
     roots += [b.probability for flow in system.flows.values() for b in flow.branches]
-    roots += [node for o in system.observations.values() for node in o.arguments]
+    roots += [node for o in system.observations.values() for node in o.expressions]
     for trigger in system.triggers.values():
         roots += [trigger.condition, *trigger.assignments.values()]
     for node in walk(root for root in roots if isinstance(root, Node)):

@@ -20,6 +20,7 @@ from simcore._internals import (
     check_settings,
     choose_outputs,
     system_of,
+    warn_of_left_out,
 )
 from simcore.runners._scenarios.scenario import Scenario
 from simcore.runners._store.layout import Layout, Variable
@@ -76,6 +77,7 @@ class Request:
     @cached_property
     def layout(self) -> Layout:
         outputs = choose_outputs(self.model, self.settings)
+        warn_of_left_out(self.model, self.settings)
         variables = {name: Variable.of(output, len(self.times)) for name, output in outputs.items()}
         for name, over in self.sampled.items():
             if DRAWN + name in {**variables, **self.model.strata}:

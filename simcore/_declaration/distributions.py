@@ -46,12 +46,12 @@ def read_distribution(text: object, scope: Scope, families: tuple[str, ...]) -> 
     family = FAMILIES[call.value]
     if family.listed:
         return Distribution(family.name, _ZERO, _ZERO, *family.listed(call, scope))
-    first, second = (*standard_arguments(call, scope), _ZERO)[:2]
+    first, second = (*standard_arguments(call, scope, family), _ZERO)[:2]
     return Distribution(family.name, first, second)
 
 
-def standard_arguments(call: Syntax, scope: Scope) -> tuple[Node, ...]:
-    forms = FAMILIES[call.value].forms
+def standard_arguments(call: Syntax, scope: Scope, family: Family) -> tuple[Node, ...]:
+    forms = family.forms
     given = match_form(call, forms)
     standard = forms[tuple(given)](*map(scope.resolve, given.values()))
     return tuple(each if isinstance(each, Node) else number(each) for each in standard)

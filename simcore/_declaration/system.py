@@ -112,11 +112,8 @@ def only_in_priors(system: System) -> set[str]:
 def _parameters_used(system: System) -> tuple[set[str], set[str]]:
     """Those of the initial counts, and those of all that happens later."""
     flows, observations = system.flows.values(), system.observations.values()
-    pairs: list[Any] = [
-        *(flow.dwell for flow in flows if flow.dwell),
-        *observations,
-    ]
-    later = [node for pair in pairs for node in pair.arguments]
+    later: list[Any] = [node for flow in flows if flow.dwell for node in flow.dwell.arguments]
+    later += [node for observation in observations for node in observation.expressions]
     later += [n for flow in flows for n in (flow.rate, flow.limit, flow.supply, flow.priority)]
     later += system.levels.values()
     later += [branch.probability for flow in flows for branch in flow.branches]

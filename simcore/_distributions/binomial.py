@@ -20,13 +20,13 @@ def _allows_draw(n: Lanes, p: Lanes) -> Mask:
 
 
 @inline
-def _allows_report(n: Lanes, p: Lanes) -> Mask:
+def allows_report(n: Lanes, p: Lanes) -> Mask:
     # The days of a week make a probability of 1 only to rounding.
     return is_amount(n) & (p >= 0.0) & (p <= 1.0 + 1e-12)
 
 
 @kernel
-def _sample(stream: Frame, active: Mask, n: Lanes, p: Lanes) -> Lanes:
+def sample(stream: Frame, active: Mask, n: Lanes, p: Lanes) -> Lanes:
     return binomial(stream, rint(larger(n, 0.0)), smaller(p, 1.0), active)
 
 
@@ -52,18 +52,17 @@ FAMILY = Family(
     whole=True,
     draw=Draw(
         _allows_draw,
-        _sample,
+        sample,
         counts_first=True,
         certain=lambda n, p: np.where((n == 0) | (p == 0), 0, np.nan),
     ),
     report=Report(
         "an n of at least 0 and a p from 0 to 1",
-        _allows_report,
-        _sample,
+        allows_report,
+        sample,
         _log_density,
         _shared,
         scaled=lambda factor, n, p: (n, p * factor),
-        no_delay="a delay shares counts out in fractions, and a binomial needs a whole n. "
-        "Use poisson or negbin, or add a compartment for those who await their report.",
+        trials=True,
     ),
 )

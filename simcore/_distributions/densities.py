@@ -20,7 +20,7 @@ def times_log(y: Lanes, x: Lanes) -> Lanes:
 
 
 @kernel
-def _stirling_rest(z: Lanes) -> Lanes:
+def stirling_rest(z: Lanes) -> Lanes:
     """`stirling_error` for any positive number."""
     rest = stirling_error(z)
     if any_of(z < 8.0):
@@ -31,4 +31,4 @@ def _stirling_rest(z: Lanes) -> Lanes:
 @kernel
 def log_ways(k: Lanes, y: Lanes) -> Lanes:
     """lgamma(k + y) - lgamma(k) - y log(k + y), in terms that do not cancel for a large k."""
-    return (k - 0.5) * log1p(y / k) - y + (_stirling_rest(k + y) - _stirling_rest(k))
+    return (k - 0.5) * log1p(y / k) - y + (stirling_rest(k + y) - stirling_rest(k))

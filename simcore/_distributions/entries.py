@@ -5,7 +5,7 @@ from functools import reduce
 from operator import and_, or_
 from typing import Any
 
-from simcore._distributions import FAMILIES
+from simcore._distributions import FAMILIES, REPORTS
 from simcore._kernel.elementary import INF, NAN
 from simcore._kernel.frame import fail, put
 from simcore._kernel.lanes import (
@@ -58,7 +58,7 @@ def redraw(name: str) -> Entry:
 
 
 def log_density(name: str) -> Entry:
-    role, count = FAMILIES[name].report, len(FAMILIES[name].arguments)
+    role, count = REPORTS[name].report, len(REPORTS[name].arguments)
     assert role
     allows, own, read = role.allows, role.log_density, _reader(count)
     shared, shares = role.shared or _nothing, role.shared is not None
@@ -92,8 +92,8 @@ def log_density(name: str) -> Entry:
 
 
 def sample(name: str) -> Entry:
-    family = FAMILIES[name]
-    assert family.report
+    family = REPORTS[name]
+    assert family.report and family.report.sample
     allows, own, read = family.report.allows, family.report.sample, _reader(len(family.arguments))
     most = MAX_COUNT if family.whole else INF
 

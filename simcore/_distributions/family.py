@@ -45,10 +45,13 @@ class Wait:
     Attributes:
         tail: The exponential rate at which the chance of still waiting falls in the end.
         corners: The times at which a continuous law's chance of still waiting is not smooth.
+        shortfall: From a time of at least 0, the integral of the distribution function up to
+            it. It takes arrays. Every family with a `law` needs one.
     """
 
     tail: Function = lambda *arguments: math.inf
     corners: Function = lambda *arguments: []
+    shortfall: Function | None = None
 
 
 @dataclass(frozen=True)
@@ -63,16 +66,21 @@ class Report:
         shared: Compiled. Terms that `log_density` leaves out, from the report and all arguments
             but the first. These are most often the same in all runs, and then worked out once.
         scaled: From a weekday's factor, the arguments with that effect on the mean.
-        no_delay: Why it cannot have a delay, if it cannot.
+        trials: Whether its first argument is a whole number of trials.
+        positive: Whether it is continuous, and its reports are above 0 unless their mean is 0.
+        log_tails: For a continuous family, the log chances of a report up to a finite value and
+            above it. It takes arrays.
     """
 
     needs: str
     allows: Function
-    sample: Function
+    sample: Function | None
     log_density: Function
     shared: Function | None = None
-    scaled: Function = lambda factor, first, *rest: (first * factor, *rest)
-    no_delay: str = ""
+    scaled: Function | None = lambda factor, first, *rest: (first * factor, *rest)
+    trials: bool = False
+    positive: bool = False
+    log_tails: Function | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The normal distribution."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,18 @@ def _log_density(y: Lanes, mean: Lanes, sd: Lanes) -> Lanes:
     return where(sd > 0.0, -0.5 * z * z - log(sd) - HALF_LOG_TWO_PI, point)
 
 
+def standardized(y: Any, mean: Any, sd: Any) -> Any:
+    """With no spread, all the mass counts as lying up to the mean."""
+    return np.where(sd > 0, (y - mean) / sd, np.where(y < mean, -np.inf, np.inf))
+
+
+def log_tails(y: Any, mean: Any, sd: Any) -> tuple[Any, Any]:
+    from scipy.special import log_ndtr
+
+    z = standardized(y, mean, sd)
+    return log_ndtr(z), log_ndtr(-z)
+
+
 FAMILY = Family(
     "normal",
     ("mean", "sd"),
@@ -41,6 +54,6 @@ FAMILY = Family(
         certain=lambda mean, sd: np.where(sd == 0, mean, np.nan),
         widened=lambda mean, sd: (mean, np.where(sd == 0, 1e-300, sd)),
     ),
-    report=Report(NEEDS, allows, sample, _log_density),
+    report=Report(NEEDS, allows, sample, _log_density, log_tails=log_tails),
     prior=AsPrior(low=-math.inf, signed=("mean",)),
 )

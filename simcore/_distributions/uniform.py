@@ -20,6 +20,11 @@ def _sample(stream: Frame, active: Mask, low: Lanes, high: Lanes) -> Lanes:
     return low + (high - low) * uniform(stream, active)
 
 
+def _shortfall(time: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    inside = np.clip(time, low, high) - low
+    return inside * inside / (2 * (high - low)) + np.maximum(time - high, 0)
+
+
 FAMILY = Family(
     "uniform",
     ("low", "high"),
@@ -29,6 +34,6 @@ FAMILY = Family(
     draw=Draw(
         _allows, _sample, widened=lambda low, high: (low, np.maximum(high, low + SLIVER * abs(low)))
     ),
-    wait=Wait(corners=lambda low, high: [low, high]),
+    wait=Wait(corners=lambda low, high: [low, high], shortfall=_shortfall),
     prior=AsPrior(low=-math.inf, signed=("low", "high"), flat=True),
 )

@@ -22,6 +22,13 @@ def _moments(shape: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return mean, scale * scale * gamma(1 + 2 / shape) - mean * mean
 
 
+def _shortfall(time: np.ndarray, shape: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    from scipy.special import gamma, gammainc
+
+    x = (time / scale) ** shape
+    return -time * np.expm1(-x) - scale * gamma(1 + 1 / shape) * gammainc(1 + 1 / shape, x)
+
+
 FAMILY = Family(
     "weibull",
     ("shape", "scale"),
@@ -32,6 +39,9 @@ FAMILY = Family(
     moments=_moments,
     law=lambda stats, shape, scale: stats.weibull_min(shape, scale=scale),
     draw=Draw(allows, _sample),
-    wait=Wait(tail=lambda shape, scale: np.select([shape > 1, shape == 1], [np.inf, 1 / scale], 0)),
+    wait=Wait(
+        tail=lambda shape, scale: np.select([shape > 1, shape == 1], [np.inf, 1 / scale], 0),
+        shortfall=_shortfall,
+    ),
     prior=AsPrior(),
 )

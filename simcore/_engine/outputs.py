@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from simcore._engine.running.block import Block
 from simcore._engine.seeds import Seed
 from simcore._engine.simulator import Simulator
 from simcore._engine.tables.weights import weight_count
-from simcore._errors import InputError, located
+from simcore._errors import InputError, SimcoreWarning, located
 from simcore._expressions.parser import parse
 from simcore._expressions.tree import TIME, Node, is_count, symbol, symbols, walk
 from simcore._model import Model
@@ -46,16 +47,27 @@ class Output:
     text: str = ""
 
 
-def choose_outputs(model: Model, settings: Settings) -> dict[str, Output]:
-    """Check `settings.record`: names, or totals such as "total(I)", which is named total_I."""
+def choose_outputs(
+    model: Model, settings: Settings, data: Mapping[str, Mapping[Node, np.ndarray]] | None = None
+) -> dict[str, Output]:
+    """Check `settings.record`: names, or totals such as "total(I)", which is named total_I.
+
+    `data` has, by output, the values of what observations take from the data at each time.
+    """
     system = model._system
     scope, outputs = system.reporting_scope, {}
-    observed = {observation.output: observation for observation in system.observations.values()}
+    observed = {
+        each.output: replace(each, data=(data or {}).get(each.output, {}))
+        for each in system.observations.values()
+    }
+    drawn = [name for name, each in observed.items() if not each.why_not_drawn]
     # Placeholders let a misspelt name suggest an observation.
     scope.names |= dict.fromkeys(observed, _REPORT)
-    for text in settings.record or (*system.usual_outputs, *observed):
+    for text in settings.record or (*system.usual_outputs, *drawn):
         if text in observed:
-            outputs[text] = _observed_output(model, observed[text])
+            if cause := observed[text].why_not_drawn:
+                raise InputError(f"record: {text!r} cannot be simulated: {cause}.")
+            outputs[text] = _observed_output(model, observed[text].assuming())
             continue
         with located("record"):
             node = scope.read(text)
@@ -78,6 +90,16 @@ def choose_outputs(model: Model, settings: Settings) -> dict[str, Output]:
             text=text,
         )
     return outputs
+
+
+def warn_of_left_out(model: Model, settings: Settings) -> None:
+    """Name the observations that are not recorded by default, since they cannot be simulated."""
+    observations = () if settings.record else model._system.observations.values()
+    causes = {o.shares.name if o.shares else o.output: o.why_not_drawn for o in observations}
+    for name, cause in causes.items():
+        if cause:
+            message = f"the observation {name!r} is left out of the results: {cause}."
+            warnings.warn(message, SimcoreWarning, stacklevel=3)
 
 
 def _observed_output(model: Model, observation: Observation) -> Output:
@@ -136,7 +158,7 @@ def record_runs(
         plan.lowered(o.node) for o in outputs.values() if plan.lowered(o.node).op != "symbol"
     ]
     observations = [o.observation for o in outputs.values() if o.observation]
-    derived += [node for o in observations for node in o.arguments]
+    derived += [node for o in observations for node in o.drawn]
     past = np.array([simulator.settings.t0])
     stops = len(Windows(observations, times, past).stops if observations else times)
     rows = plan.kept_end + stops * sum(plan.rows.cells(n.dims) for n in walk(derived))

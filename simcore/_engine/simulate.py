@@ -13,7 +13,14 @@ import numpy as np
 from simcore._dates import Time, to_dates
 from simcore._declaration.settings import Settings, resolve_settings, settings_among
 from simcore._engine.memory import check_fits_memory
-from simcore._engine.outputs import Output, choose_outputs, coordinates, output_bytes, record_runs
+from simcore._engine.outputs import (
+    Output,
+    choose_outputs,
+    coordinates,
+    output_bytes,
+    record_runs,
+    warn_of_left_out,
+)
 from simcore._engine.preflight import check_start, warn_of_method
 from simcore._engine.running.block import Block
 from simcore._engine.running.run_values import has_axis_of_runs
@@ -120,6 +127,7 @@ def simulate(
 
     model, settings = prepare(model, parameters, **settings_among(locals()))
     simulator, outputs, labels = _made_ready(model, replace(settings, seed=0))
+    warn_of_left_out(model, settings)
     moments, numbers = labels.variables["time"].values, np.arange(settings.runs)
     arrays = record_runs(simulator, outputs, moments, numbers, settings.seed)
     used = {key: getattr(settings, key) for key in ("method", "seed", "dt", "tolerance")}

@@ -47,7 +47,7 @@ _ADVICE = {
 
 @dataclass(eq=False)
 class Syntax:
-    """A piece of parsed text: number, date, name, label, list, call, index or operator."""
+    """A piece of parsed text: number, date, name, data, label, list, call, index or operator."""
 
     kind: str
     value: Any = None
@@ -150,6 +150,11 @@ class _Parser:
             name = self.take()
             if self.token == "(":
                 return Syntax("call", name, *self.arguments(")"))
+            if name == "data" and self.token == ".":
+                self.take()
+                if self.kind not in ("name", "label"):
+                    raise self.unexpected("a column's name")
+                return Syntax("data", self.take().strip("\"'"))
             return Syntax("name", name)
         if self.token == "[":
             return Syntax("list", None, *self.arguments("]"))

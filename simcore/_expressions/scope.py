@@ -47,6 +47,7 @@ class Scope:
     derived_matrices: dict[str, Node] = field(default_factory=dict)
     weights: dict[Any, Matrix] = field(default_factory=dict)  # by the value of a mix
     changing: frozenset[str] = frozenset()  # schedules, walks and what events set
+    data: frozenset[str] | None = None  # the strata of the data's columns, where they may be used
 
     def define(self, name: str, expression: object) -> None:
         """Give a name to an expression, which may be a matrix."""
@@ -100,6 +101,13 @@ class Scope:
                 return number(to_time(piece.value, self.start))
             case "name":
                 return self._name(piece.value)
+            case "data":
+                if self.data is None:
+                    raise InputError(
+                        f"data.{piece.value} can only stand in the distribution of an observation. "
+                        "Elsewhere, make the column a schedule under [parameters]."
+                    )
+                return symbol("data", piece.value, self.data)
             case "operator":
                 return OPERATORS[piece.value](*args)
             case "call":

@@ -43,7 +43,7 @@ def refusal(save, text):
 @pytest.mark.parametrize(
     ("old", "others", "listed"),
     [
-        ("poisson", "betabinomial lognormal nbinomial bbinomial zipoisson truncnormal", "negbin"),
+        ("poisson", "nbinomial bbinomial zipoisson truncnormal", "negbin"),
         ("uniform", "invgamma truncnormal halfcauchy logitnormal lnormal betaprime", "weibull"),
         ("step", "cubic nearest loglinear", "linear"),
         ("exact", "sde rk4 multinomial extract", "binomial"),

@@ -6,30 +6,18 @@ from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
+from simcore._declaration.observation import FROM_DATA
 from simcore._declaration.observations import DAY_SHARES, Observation
-from simcore._engine.observing.families import Density, describe_invalid, draw
-from simcore._engine.observing.windows import History, Windows
+from simcore._engine.observing.censored import score_censored
+from simcore._engine.observing.delaying import RunDelays, check_delays
+from simcore._engine.observing.families import Density, describe_invalid, draw, unknown_in
+from simcore._engine.observing.windows import History, Windows, delayed
 from simcore._engine.running.block import Block
 from simcore._errors import InputError, SimulationError
 from simcore._expressions.tree import TIME, Node, symbols
 
 COUNTED_OVER_TIME = ("count", "fired")
-_NOT_RECORDED = ("time", "index", "weekday")
-
-
-class _WindowsWithStops(Windows):
-    def __init__(
-        self,
-        observations: Iterable[Observation],
-        times: np.ndarray,
-        past: np.ndarray,
-        stops: np.ndarray | None,
-    ) -> None:
-        self._more = [] if stops is None else [stops]
-        super().__init__(observations, times, past)
-
-    def _stops(self, ends: Iterable[np.ndarray], begin: float) -> np.ndarray:
-        return super()._stops([*ends, *self._more], begin)
+_NOT_RECORDED = ("time", "index", "weekday", *FROM_DATA)
 
 
 def reached_back(observations: Iterable[Observation], times: np.ndarray) -> np.ndarray:
@@ -54,21 +42,14 @@ def open_windows(
 
     The history is also cut at `stops`, for the sake of reports that come after these.
     """
-    for observation in observations:
-        for name in observation.delay.parameters if observation.delay else ():
-            if block.varies(name):
-                raise InputError(
-                    f"the delay of {observation.column!r} uses {name!r}, which here varies "
-                    "between runs or over time. A delay is fixed: to estimate or sample one, "
-                    "add a compartment for those who await their report."
-                )
+    check_delays(block, observations)
     if not (times[0] >= block.time and (times[1:] > times[:-1]).all()):
         raise InputError(f"times must rise from {block.time:g}.")
     if not any(observation.reach for observation in observations):
         block.history = None
         return Windows(observations, times, np.array([block.time]))
     past = block.history.edges if block.history else np.array([block.time])
-    windows = _WindowsWithStops(observations, times, past, stops)
+    windows = Windows(observations, times, past, stops)
     if block.history is None and block.time == block.simulator.settings.t0:
         empty = {n: np.empty((block.size, 0, *block.shape(n))) for n in windows.nodes}
         block.history = History(past, empty)
@@ -101,7 +82,8 @@ class Recording:
         followed = [*observations, *self._earlier.values()]
         self._windows = windows = open_windows(block, followed, times)
         lowered, history = block.simulator.plan.lowered, block.history
-        needed = symbols(lowered(node) for o in observations for node in o.arguments)
+        needed = symbols(lowered(node) for o in observations for node in (*o.arguments, *o.drawn))
+        self._delays = RunDelays(block)
         self._steady = {n: block.read(n) for n in needed if n not in into and block.is_steady(n)}
         for node in (*needed, *(history.counts if history else ())):
             if not (node in into or node in self._steady or node.value[0] in _NOT_RECORDED):
@@ -122,11 +104,12 @@ class Recording:
             self._counts = history.counts
             block.history = history.since(block.time - windows.reach)
 
-    def arguments(self, observation: Observation) -> list[np.ndarray]:
-        """The arguments of its distribution, each (run, time, *strata)."""
+    def evaluate(self, observation: Observation, roots: Iterable[Node]) -> list[np.ndarray]:
+        """Some of its expressions, each (run, time, *strata)."""
         block, system = self.block, self.block.simulator.system
         over_time = (1, -1, *[1] * len(system.dims))
         known = {node: self._reported(observation, node) for node in observation.counts}
+        known |= {node: values[None] for node, values in observation.data.items()}
         known[TIME] = self.times.reshape(over_time)
         if system.scope.start:
             shares = self._windows.day_shares(observation, system.scope.start)
@@ -139,21 +122,31 @@ class Recording:
             return values.reshape(block.size, -1, *block.shape(node))
 
         shape = (block.size, len(self.times), *system.evaluator.shape(observation.dims))
-        nodes = map(block.simulator.plan.lowered, observation.arguments)
+        nodes = map(block.simulator.plan.lowered, roots)
         return [np.broadcast_to(system.evaluator(node, lookup), shape) for node in nodes]
 
     def sample(self, observation: Observation) -> np.ndarray:
-        """Synthetic reports, (run, time, *strata). A tolerated failure gives NaN."""
-        block, arguments = self.block, self.arguments(observation)
-        values = draw(observation, arguments, block.seed, block.numbers, self._begin)
-        check_valid(block, observation, self.times, values, *arguments)
+        """Synthetic (run, time, *strata) reports. A tolerated failure or a lack of data is NaN."""
+        block, drawn = self.block, self.evaluate(observation, observation.drawn)
+        strata = list(block.simulator.model.strata)
+        values = draw(observation, drawn, block.seed, block.numbers, self._begin, strata)
+        lacking = np.broadcast_to(unknown_in(observation), values.shape)
+        check_valid(block, observation, self.times, np.where(lacking, 0, values), *drawn)
+        values[lacking] = np.nan
         values[block.failed] = np.nan
         return values
 
-    def log_density(self, observation: Observation, reported: np.ndarray) -> np.ndarray:
-        """Of (time, *strata) reports, as (run, time). A tolerated failure gives -inf."""
-        arguments = self.arguments(observation)
+    def log_density(
+        self, observation: Observation, reported: np.ndarray, bounds: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Of (time, *strata) reports, as (run, time). A tolerated failure gives -inf.
+
+        `bounds`, (time, *strata, 2), are those of censored reports, and NaN for the others.
+        """
+        arguments = self.evaluate(observation, observation.arguments)
         values = Density(observation.family, arguments[0].shape)(reported, *arguments)
+        if bounds is not None:
+            score_censored(observation.family, bounds, values, *arguments)
         check_valid(self.block, observation, self.times, values, *arguments)
         total = values.reshape(*values.shape[:2], -1).sum(axis=2)
         return np.where(np.isnan(total) | self.block.failed[:, None], -np.inf, total)
@@ -168,14 +161,19 @@ class Recording:
             self._into[node].reshape(values.shape)[...] = values
 
     def _reported(self, observation: Observation, node: Node) -> np.ndarray:
-        counts = self._counts[node]
+        counts, shares = self._counts[node], self._delays.shares(observation)
         if (earlier := self._earlier.get(observation.output)) is None:
-            return self._weighted(observation, counts)
+            return self._weighted(observation, counts, shares)
         past = counts.copy()
         past[:, self._windows.known :] = 0
-        return self._weighted(earlier, past) + self._weighted(observation, counts - past)
+        before = self._weighted(earlier, past, self._delays.inherited(earlier))
+        return before + self._weighted(observation, counts - past, shares)
 
-    def _weighted(self, observation: Observation, counts: np.ndarray) -> np.ndarray:
+    def _weighted(
+        self, observation: Observation, counts: np.ndarray, shares: np.ndarray | None
+    ) -> np.ndarray:
+        if shares is not None:
+            return delayed(counts, self._windows.places(observation), shares)
         first, weights = self._windows.band(observation)
         total = np.zeros((len(counts), len(first), *counts.shape[2:]))
         # A matrix product would add in an order that depends on the number of runs.

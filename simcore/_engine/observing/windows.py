@@ -56,6 +56,7 @@ class Windows:
 
     Args:
         past: The edges of the segments already known. The last is where the runs are now.
+        stops: Further times at which to stop.
 
     Attributes:
         opens: When each report's window opens, for observations without an interval of their own.
@@ -64,7 +65,11 @@ class Windows:
     """
 
     def __init__(
-        self, observations: Iterable[Observation], times: np.ndarray, past: np.ndarray
+        self,
+        observations: Iterable[Observation],
+        times: np.ndarray,
+        past: np.ndarray,
+        stops: np.ndarray | None = None,
     ) -> None:
         self.times, self.known, begin = times, len(past) - 1, past[-1]
         self.opens = np.append(first_opening(times, begin), times[:-1])
@@ -75,10 +80,12 @@ class Windows:
         lengths += [lag for o in counting if o.delay for lag in o.delay.lags[:2] if lag]
         # Times in data files are rounded, so ends this close are the same moment.
         self.slack = 1e-4 * min(lengths, default=0.0)
-        self.stops = self._stops([self._ends(observation) for observation in counting], begin)
+        ends = [self._ends(observation) for observation in counting]
+        self.stops = self._stops(ends if stops is None else [*ends, stops], begin)
         self.positions = np.searchsorted(self.stops, times)
         self._edges = np.concatenate([past, self.stops])
         self._bands: dict[Observation, tuple[np.ndarray, np.ndarray]] = {}
+        self._places: dict[Observation, np.ndarray] = {}
 
     def opening(self, observation: Observation) -> np.ndarray:
         if observation.spans is not None:
@@ -90,6 +97,19 @@ class Windows:
         if observation not in self._bands:
             self._bands[observation] = self._band(observation)
         return self._bands[observation]
+
+    def places(self, observation: Observation) -> np.ndarray:
+        """(2, lags, reports): where among the edges each lag's events begin and end."""
+        if observation not in self._places:
+            edges, ends = self._edges, self._ends(observation)
+            places = _place(ends, edges)
+            nearest = np.rint(places)
+            close = abs(edges[nearest.astype(int)] - ends) <= 2 * self.slack
+            self._places[observation] = places = np.where(close, nearest, places)
+            if self.times[0] == edges[self.known]:
+                # As with transitions, nothing is counted at the very start.
+                places[0, :, 0] = places[1, :, 0]
+        return self._places[observation]
 
     def day_shares(self, observation: Observation, start: datetime.date) -> np.ndarray:
         """(7, reports): a report of n days belongs to its own date and the n - 1 before it."""
@@ -103,10 +123,11 @@ class Windows:
     def _ends(self, observation: Observation) -> np.ndarray:
         """(2, lags, reports): the times between which events count in a report."""
         lags = observation.delay.lags if observation.delay else np.zeros(1)
-        if len(lags) * len(self.times) > MAX_OUTPUT_TIMES:
+        if observation.delay and len(lags) * len(self.times) > MAX_OUTPUT_TIMES:
             raise InputError(
                 f"a delay of {len(lags):,} steps at {len(self.times):,} times passes the limit "
-                f"of {MAX_OUTPUT_TIMES:,} for their product. Raise delay_step."
+                f"of {MAX_OUTPUT_TIMES:,} for their product. {observation.delay.coarsening}. "
+                "Or use fewer times."
             )
         return np.stack([self.opening(observation), self.times])[:, None] - lags[:, None]
 
@@ -118,12 +139,7 @@ class Windows:
         return np.union1d(self.times, wanted[abs(wanted - nearest) > self.slack])
 
     def _band(self, observation: Observation) -> tuple[np.ndarray, np.ndarray]:
-        edges, ends = self._edges, self._ends(observation)
-        places = _place(ends, edges)
-        nearest = np.rint(places)
-        lows, highs = np.where(
-            abs(edges[nearest.astype(int)] - ends) <= 2 * self.slack, nearest, places
-        )
+        lows, highs = self.places(observation)
         first = np.floor(lows.min(axis=0)).astype(int)
         span = max(1, int((np.ceil(highs.max(axis=0)) - first).max()))
         segments = first[:, None] + np.arange(span)
@@ -131,9 +147,22 @@ class Windows:
         shares = observation.delay.shares if observation.delay else [1.0]
         for share, low, high in zip(shares, lows[..., None], highs[..., None], strict=True):
             weights += share * (np.clip(high - segments, 0, 1) - np.clip(low - segments, 0, 1))
-        if self.times[0] == edges[self.known]:
-            weights[0] = 0  # as with transitions, nothing is counted at the very start
         return first, weights
+
+
+def delayed(counts: np.ndarray, places: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """(runs, reports, *strata) from (runs, segments, *strata), by (runs, lags) shares."""
+    totals = np.zeros((len(counts), counts.shape[1] + 2, *counts.shape[2:]))
+    np.cumsum(counts, axis=1, out=totals[:, 1:-1])
+    found = np.empty((len(counts), places.shape[2], *counts.shape[2:]))
+    for report in range(places.shape[2]):
+        beyond, below = np.modf(places[..., report].clip(0, counts.shape[1]))
+        ends = totals.take(edges := below.astype(int), axis=1)
+        if beyond.any():
+            part = beyond.reshape(*beyond.shape, *[1] * (counts.ndim - 2))
+            ends += part * (totals.take(edges + 1, axis=1) - ends)
+        found[:, report] = np.einsum("rl...,rl->r...", ends[:, 1] - ends[:, 0], shares)
+    return found
 
 
 def _place(times: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -22,9 +22,11 @@ class Block(Runs):
     Attributes:
         tolerate: If set, a run that fails stops and shows in `failed`, instead of raising.
         history: The past counts that delayed reports need. Whoever advances the block renews it.
+        former: In a branch, its ancestors' values of the parameters of reporting delays.
     """
 
     _sets_stages = True  # as a Kalman update does
+    former: Mapping[str, np.ndarray] = {}
 
     @property
     def parameters(self) -> dict[str, np.ndarray]:
@@ -81,5 +83,8 @@ class Block(Runs):
             {n: spread_runs(simulator.model, n, v, len(numbers)) for n, v in carried.items()}
         )
         block.rows[layout.HANDLED] = self.rows[layout.HANDLED, ancestors]
+        names = self._system.scope.names
+        delays = [o.delay for o in self._system.observations.values() if o.delay]
+        block.former = {n: self.read(names[n])[ancestors] for d in delays for n in d.parameters}
         block._inherit_past(self, ancestors)
         return block

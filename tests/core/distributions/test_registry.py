@@ -5,10 +5,11 @@ import pytest
 from scipy import stats
 
 from simcore import Model, simulate
-from simcore._distributions import FAMILIES, normal
+from simcore._compiler import native
+from simcore._distributions import FAMILIES, REPORTS, normal
 from simcore._distributions.family import Family, Report, as_given
-from simcore._engine import draws, native
 from simcore._engine.observing.families import Density
+from simcore._engine.tables import draws
 from simcore._kernel.lanes import inline
 
 ARGUMENTS = {"binomial": (7.0, 0.3), "poisson": (2.5,)}
@@ -45,8 +46,7 @@ def test_an_observation_may_have_three_arguments(monkeypatch, tmp_path):
         log_density=inline(lambda y, mean, sd, shift: -0.5 * (y - mean - shift) / sd),
         shared=inline(lambda y, sd, shift: shift * sd),
     )
-    monkeypatch.setitem(FAMILIES, "moved", Family("moved", names, {names: as_given}, report=report))
-    monkeypatch.setattr("simcore._declaration.observations.REPORTS", ("moved",))
+    monkeypatch.setitem(REPORTS, "moved", Family("moved", names, {names: as_given}, report=report))
     model = Model({"X": 5}, observations={"y": "moved(X, 2, shift=10)"})
     reports = simulate(model, until=999, seed=1)["y"].values.ravel()
     assert stats.kstest(reports, stats.norm(15, 2).cdf).pvalue > 0.001
