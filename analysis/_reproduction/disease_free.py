@@ -11,7 +11,7 @@ from simcore import SimcoreWarning
 from simcore._inputs import listing
 from simcore._internals import System, initial_counts, initial_levels, walk
 from simcore.analysis._reproduction.changes import Change, Links, reached
-from simcore.analysis._reproduction.linear_rates import vanishes
+from simcore.analysis._reproduction.linear_rates import free_compartments, vanishes
 from simcore.analysis._reproduction.populations import hold_populations
 from simcore.analysis._reproduction.roles import Roles
 
@@ -19,6 +19,7 @@ Counts = Mapping[str, np.ndarray]
 Origins = dict[str, list[str]]
 
 _MOST_READINGS = 256
+_FEW = 0.01  # a share of the susceptibles too small to warn of
 
 
 class DiseaseFree:
@@ -46,6 +47,31 @@ class DiseaseFree:
         self._fed = self._fed_by_infection_alone()
         self.origins = self._likeliest_reading()
         self.counts = self._returned(self.origins)
+        self._warn_of_halves()
+
+    def _warn_of_halves(self) -> None:
+        """An infection that is written as an exit and an arrival does not say who becomes whom."""
+        roles = self._roles
+        arrivals = [c for c in roles.changes if c.transmits and c.rate and not c.taken]
+        used = {name for c in arrivals if c.rate for name in free_compartments(c.rate)}
+        drained = {
+            name
+            for change in roles.changes
+            if not (change.given or change.of_level) and change.causes & {*roles.infected}
+            for name in change.hosts & used - {*roles.infected}
+        }
+        lost = [n for n, sources in self.origins.items() if not sources and self._initial[n].any()]
+        if drained and sum(self._initial[n].sum() for n in lost) > _FEW * sum(
+            self._initial[n].sum() for n in drained
+        ):
+            declared = roles.system.declared
+            warnings.warn(
+                f"the infection has no source, so those in {listing(declared(lost))} are not "
+                f"returned to {listing(declared(drained))} for R0. To return them, write the "
+                "infection, and each move after it, as one transition with both from and to.",
+                SimcoreWarning,
+                stacklevel=5,
+            )
 
     def _surely_people(self) -> set[str]:
         """Those whom the model adds up with the susceptibles, or who can become one."""

@@ -1,5 +1,6 @@
 """Weeks, months and quarters that are numbered within their year, and so start again."""
 
+import datetime
 import re
 from collections.abc import Sequence
 
@@ -65,7 +66,19 @@ def find_parts(table: Table, counted: list[int], time: Sequence[int], rows: list
             whole = len(parts) == len(wanted) and (time or not finer)
             if whole and all(_in_range(table, i, rows) for i in parts):
                 return parts
-    return []
+    return [] if time else _days_of_years(table, units, rows)
+
+
+def _days_of_years(table: Table, units: dict[int, str | None], rows: list[int]) -> list[int]:
+    """A year and a day alone, if the days pass the 31st and start again with the year."""
+    if sorted(map(str, units.values())) != ["day", "year"]:
+        return []
+    day, year = sorted(units, key=lambda i: str(units[i]))
+    days, years = ordinals(table, day)[rows], ordinals(table, year)[rows]
+    if not (are_years(years) and _within(days, 1, 366)):
+        return []
+    later = days[years > np.nanmin(years)]
+    return [year, day] if later.size and np.nanmin(later) < 32 < np.nanmax(days) else []
 
 
 def named_parts(table: Table, time: Sequence[int], rows: list[int]) -> list[int]:
@@ -84,7 +97,17 @@ def join(table: Table, parts: Sequence[int]) -> int:
     if unit == "week":
         _mend_years(table, *numbers.T)
     cells = ["-".join(f"{n:02.0f}" for n in row) if row.sum() > 0 else "" for row in numbers]
+    if unit == "day" and len(parts) == 2:
+        cells = [cell and _day_of_year(cell) for cell in cells]
     return table.add(_name(" and ".join(table.columns[i] for i in parts), unit), cells)
+
+
+def _day_of_year(cell: str) -> str:
+    try:
+        date = datetime.datetime.strptime(cell, "%Y-%j")
+    except ValueError:
+        return f"day {cell}"
+    return f"{date:%Y-%m-%d}" if cell.startswith(str(date.year)) else f"day {cell}"
 
 
 def _mend_years(table: Table, years: np.ndarray, weeks: np.ndarray) -> None:

@@ -24,6 +24,7 @@ _AFTER = r"s?( ?(no|nr|num|number|of year|epidemiol[oó]gica))?\.?"
 _MARKS = {"week": "[ke]?w|wk|se?|week|woche|semana|semaine", "month": "m", "quarter": "[qt]"}
 _MOST = {"week": 53, "month": 12, "quarter": 4}
 _YEAR = r"(?P<year>[12]\d{3})"
+_SPLIT_YEAR = r"[12]\d{3}[-/]\d\d"
 _CDC_NAME = re.compile(r"mmwr|\bcdc|\bepi ?(week|wk)|epidemiol[oó]gica")
 _ISO_NAME = re.compile(r"\biso ?(week|year|wk)|\bkw\b|woche|semaine")
 _ILINET = re.compile(r"(% ?(un)?weighted )?ili(total)?")
@@ -99,12 +100,16 @@ def spelled_out(cells: Sequence[str], name: str, *, dated: bool) -> Sequence[str
     `dated` says that the name is one for times of any kind.
     """
     unit = unit_mentioned(name)
+    if unit is None and _are_split_years(cells):
+        return [cell and f"{cell[:4]} to {int(cell[:4]) + 1}" for cell in cells]
     if unit is None and not (dated or re.fullmatch(r"\d{6}", next(filter(None, cells), ""))):
         return cells
     forms = [rf"{_YEAR}[-/_ ](?P<number>\d\d?)", rf"(?P<number>\d\d?)[-/]{_YEAR}"]
     forms.append(r"(?P<year>(19|20)\d\d)(?P<number>\d\d)(\.0)?")
     if unit in ("week", "month"):
         cells = _without_points(cells, _MOST[unit])
+        if re.search(_WORDS["year"], name):  # 20209 under yearweek
+            forms.append(r"(?P<year>(19|20)\d\d)(?P<number>[1-9])")
     found = {
         cell: (int(match["year"]), int(match["number"]))
         for cell in set(cells)
@@ -117,6 +122,17 @@ def spelled_out(cells: Sequence[str], name: str, *, dated: bool) -> Sequence[str
         return cells
     spelled = {cell: f"{year}-{unit[0].upper()}{n:02}" for cell, (year, n) in found.items()}
     return [spelled.get(cell, cell) for cell in cells]
+
+
+def _are_split_years(cells: Sequence[str]) -> bool:
+    """Seasons such as 2008-09 and 2009-10 are not September and the next October."""
+    if not re.fullmatch(_SPLIT_YEAR, next(filter(None, cells), "")):
+        return False
+    own = set(cells) - {""}
+    return len(own) > 1 and all(
+        re.fullmatch(_SPLIT_YEAR, cell) and int(cell[5:]) == (int(cell[:4]) + 1) % 100
+        for cell in own
+    )
 
 
 def _without_points(cells: Sequence[str], most: int) -> Sequence[str]:

@@ -40,8 +40,9 @@ def test_a_week_at_new_year_with_the_year_of_its_date(save, weeks, last):
     "content",
     [
         "year,x / 2017/18,1 / 2018/19,2",
+        "year,x / 2008-09,1 / 2009-10,2",
         "period,x / 2019-H1,1 / 2019-H2,2",
-        "yearweek,x / 20209,1 / 202010,2",
+        "yearweek,x / 909,1 / 910,2 / 1001,3",
         "region,W51,W52,W1 / a,1,2,3 / b,4,5,6",
     ],
 )
@@ -72,3 +73,25 @@ def test_numbers_that_count_weeks_are_not_days(name):
         for each in (name, "week")
     )
     np.testing.assert_array_equal(found, expected)
+
+
+def test_a_season_beside_the_weeks_is_no_month(save):
+    path = save("season,year,week,x / 2009-10,2010,39,1 / 2010-11,2010,40,2 / 2010-11,2010,41,3")
+    assert read_series(path, weeks="cdc")["x"].to_dict() == {39: 1, 40: 2, 41: 3}
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("yearweek,x / 20209,1 / 202010,2", ["2020-03-01", "2020-03-08"]),
+        ("year,day,x / 2020,366,1 / 2021,1,2", ["2020-12-31", "2021-01-01"]),
+    ],
+)
+def test_numbers_that_start_again_with_the_year(save, content, expected):
+    for source in (path := save(content), pd.read_csv(path)):
+        assert days(read_series(source, weeks="iso")) == expected
+
+
+def test_a_day_that_the_year_lacks_is_refused(save):
+    with pytest.raises(InputError, match="2019-366"):
+        read_series(save("year,day,x / 2019,365,1 / 2019,366,1 / 2020,1,2"))
