@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from simcore.cli._filter_options import Blocks
 from simcore.cli._options import Jobs, Solving
 
 DataArgument = Annotated[Path, typer.Argument(metavar="DATA", help="A CSV or xlsx file.")]
@@ -38,3 +39,4 @@ class Fitting(Solving):
     level: Level = 0.95
     regions: Regions = None
     jobs: Jobs = None
+    blocks: Blocks = None

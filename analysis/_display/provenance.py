@@ -135,6 +135,7 @@ def _fitting(fit: Fit) -> str:
         f"    dtype=float,\n)\ndata.attrs = {_literal(data.attrs, 4)}"
     )
     options = {"algorithm": fit.algorithm, "level": fit.level, "seed": fit.settings.seed}
+    options |= {"blocks": fit.blocks} if fit.blocks else {}
     return _call(setup, fit.model.to_dict(), "fit", options, "model, data")
 
 

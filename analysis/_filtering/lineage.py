@@ -24,20 +24,33 @@ class Lineage:
 
     def __init__(self, particles: int) -> None:
         self._particles, self._generations = particles, 0
-        depth = min(_MOST_GENERATIONS, max(1, _MOST_VALUES // particles))
-        self._ancestors: deque[np.ndarray] = deque(maxlen=depth)
+        self._ancestors: deque[np.ndarray] = deque()
 
     def add(self, ancestors: np.ndarray) -> None:
+        """`ancestors` is (labels, particles)."""
         self._generations += 1
         self._ancestors.append(ancestors.astype(np.int32))
+        if len(self._ancestors) > min(_MOST_GENERATIONS, max(1, _MOST_VALUES // ancestors.size)):
+            self._ancestors.popleft()
 
     def families(self) -> Families:
         """Trace the particles back for as long as enough families survive."""
-        found, traced = np.arange(self._particles), 0
+        own = np.arange(self._particles)
+        found, traced = own[None], 0
         for ancestors in reversed(self._ancestors):
-            older = ancestors[found]
-            shares = np.bincount(older) / len(older)
-            if traced and 1 / (shares @ shares) < _FEWEST_FAMILIES:
+            older = np.take_along_axis(ancestors, found, axis=1)
+            if traced and effective_lines(older).min() < _FEWEST_FAMILIES:
                 break
             found, traced = older, traced + 1
-        return Families(found.astype(np.int64), self._generations - traced)
+        # Each label has families of its own. Resampling keeps kin side by side in all of them.
+        labels = found[0] if len(found) == 1 else own * _FEWEST_FAMILIES // len(own)
+        return Families(labels.astype(np.int64), self._generations - traced)
+
+
+def effective_lines(ancestors: np.ndarray) -> np.ndarray:
+    """How many equally common ancestors those along the last axis are worth."""
+    ordered, places = np.sort(ancestors), np.arange(ancestors.shape[-1])
+    begins = np.where(np.diff(ordered, prepend=-1) != 0, places, 0)
+    # The first n odd numbers add up to the square of n.
+    squares = (2 * (places - np.maximum.accumulate(begins, axis=-1)) + 1).sum(axis=-1)
+    return len(places) ** 2 / squares

@@ -1,4 +1,4 @@
-"""The bootstrap particle filter."""
+"""The bootstrap particle filter, whole or in blocks."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from simcore._inputs import Time
-from simcore._internals import WIDTH, Block, ModelSource, Seed, compiled, prepare, side_seed
+from simcore._internals import WIDTH, Block, ModelSource, Seed, Splice, compiled, prepare, side_seed
+from simcore.analysis._filtering.blocks import advice_on_blocks, check_blocks
 from simcore.analysis._filtering.follower import Follower
 from simcore.analysis._filtering.lineage import Families, Lineage
 from simcore.analysis._filtering.reports import Reports, align
@@ -27,15 +28,27 @@ _COLLAPSED = 2.0
 
 @dataclass
 class Pass:
-    """What one pass gave, as (groups, rows). Rows that it did not reach hold 0 and NaN.
+    """What one pass gave. Rows that it did not reach hold 0 and NaN.
 
     Attributes:
+        terms, sizes: Log-likelihoods and effective sizes, as (labels, groups, rows). A filter
+            without blocks has one label.
         impossible: Names the first report that left some group without any weight.
     """
 
-    log_likelihoods: np.ndarray
-    effective_sizes: np.ndarray
+    terms: np.ndarray
+    sizes: np.ndarray
     impossible: str | None = None
+
+    @property
+    def log_likelihoods(self) -> np.ndarray:
+        """(groups, rows)."""
+        return self.terms.sum(axis=0)
+
+    @property
+    def effective_sizes(self) -> np.ndarray:
+        """(groups, rows), in the label that has fewest."""
+        return self.sizes.min(axis=0)
 
 
 def particle_filter(
@@ -49,6 +62,7 @@ def particle_filter(
     parameters: Mapping[str, Any] | None = None,
     t0: Time | None = None,
     record: Sequence[str] | None = None,
+    blocks: str | None = None,
 ) -> FilterResult:
     """Estimate the likelihood of data, and the hidden states, with a bootstrap particle filter.
 
@@ -62,25 +76,39 @@ def particle_filter(
         seed, method, dt, parameters, t0: As in `simulate`.
         record: The names to keep in the result's `states`. By default: compartments,
             transitions, and parameters that change in a run.
+        blocks: A stratum, each of whose labels is weighed and resampled by its own reports. That
+            lets a filter follow many places, but biases the likelihood where they are coupled.
     """
     model, settings = prepare(model, parameters, seed=seed, method=method, dt=dt, t0=t0)
     reports = align(model, data, settings.t0)
     block = start_particles(model, settings, particles, least=1)
+    check_blocks(block.simulator, reports, blocks)
     states = States(block, reports, record)
-    done, families = _follow(block, reports, states, None)
-    sizes = done.effective_sizes[0]
-    problems = [done.impossible] if done.impossible else _collapses(reports, sizes, block.size)
-    columns = {"log_likelihood": done.log_likelihoods[0], "effective_particles": sizes}
+    done, families = _follow(block, reports, blocks, states, None)
+    problems = [done.impossible] if done.impossible else _collapses(block, reports, done, blocks)
+    columns = {
+        "log_likelihood": done.log_likelihoods[0],
+        "effective_particles": done.effective_sizes[0],
+    }
+    if blocks:
+        names = (f"log_likelihood[{label}]" for label in model.strata[blocks])
+        columns |= zip(names, done.terms[:, 0], strict=True)
 
     def again(fresh: Block, stops: np.ndarray) -> Families | None:
-        repeat, families = _follow(fresh, reports, None, stops)
+        repeat, families = _follow(fresh, reports, blocks, None, stops)
         return None if repeat.impossible else families
 
-    return FilterResult("particle", block, reports, columns, states, problems, families, again)
+    return FilterResult(
+        "particle", block, reports, columns, states, problems, families, again, blocks
+    )
 
 
 def _follow(
-    block: Block, reports: Reports, states: States | None, stops: np.ndarray | None
+    block: Block,
+    reports: Reports,
+    blocks: str | None,
+    states: States | None,
+    stops: np.ndarray | None,
 ) -> tuple[Pass, Families]:
     """One filter's pass, and the family of each particle at its end."""
     lineage = Lineage(block.size)
@@ -88,9 +116,10 @@ def _follow(
     def after(block: Block, row: int, ancestors: np.ndarray) -> None:
         lineage.add(ancestors)
         if states:
-            states.keep(block, row, ancestors)
+            states.keep(block, row, ancestors, blocks)
 
-    return run_particles(block, reports, after=after, stops=stops), lineage.families()
+    done = run_particles(block, reports, after=after, stops=stops, blocks=blocks)
+    return done, lineage.families()
 
 
 def run_particles(
@@ -101,16 +130,26 @@ def run_particles(
     before: Callable[[Block, int], object] | None = None,
     after: Callable[[Block, int, np.ndarray], object] | None = None,
     stops: np.ndarray | None = None,
+    blocks: str | None = None,
 ) -> Pass:
     """Filter a block that holds `groups` separate filters, one after another.
 
     `before(block, row)` is called ahead of each advance, and `after(block, row, ancestors)` just
     ahead of resampling. The block ends equally weighted, unless every group lost its weight.
+    `ancestors` is (labels, runs), for the labels of the stratum `blocks`, or else for just one.
     """
-    follower, rows = Follower(block, reports, stops), len(reports.times)
-    resampler = _Resampler(groups, block.size // groups, rows, block.seed)
-    done = Pass(resampler.results[:, 0].T, resampler.results[:, 1].T)
-    log_weights = resampler.log_weights
+    follower, rows, system = (
+        Follower(block, reports, stops),
+        len(reports.times),
+        block.simulator.system,
+    )
+    labels = len(system.scope.strata[blocks]) if blocks else 1
+    # To the compiled step, each label of each group is a filter of its own.
+    resampler = _Resampler(labels * groups, block.size // groups, rows, block.seed)
+    done = Pass(*resampler.results.reshape(rows, 2, labels, groups).transpose(1, 2, 3, 0))
+    log_weights = resampler.log_weights.reshape(labels, block.size)
+    ancestors, firsts = resampler.ancestors.reshape(labels, -1), block.size * np.arange(labels)
+    splice = Splice(system, blocks, ancestors) if blocks else None
     for row, names in enumerate(follower.names):
         if before:
             before(block, row)
@@ -120,9 +159,9 @@ def run_particles(
             scores = follower.log_density(name, row, follower.arguments(name, row))
             if follower.densities[name].faulty:
                 scores[np.isnan(scores)] = -np.inf
-            log_weights += scores if scores.ndim == 1 else scores.reshape(block.size, -1).sum(1)
+            log_weights += splice.totals(scores) if splice else _totals(scores)
         if block.tolerate:
-            log_weights[block.failed] = -np.inf
+            log_weights[:, block.failed] = -np.inf
         if resampler.resample(row):
             dead = np.isneginf(done.log_likelihoods)
             if done.impossible is None:
@@ -130,11 +169,17 @@ def run_particles(
                 done.impossible = _blame(follower, row, group, block.size // groups)
             if dead.any(axis=1).all():
                 break
+        if splice:
+            ancestors -= firsts[:, None]
         if after:
-            after(block, row, resampler.ancestors)
+            after(block, row, ancestors)
         if names or block.tolerate:
-            block.resample(resampler.ancestors)
+            block.splice(splice) if splice else block.resample(ancestors[0])
     return done
+
+
+def _totals(scores: np.ndarray) -> np.ndarray:
+    return scores if scores.ndim == 1 else scores.reshape(len(scores), -1).sum(axis=1)
 
 
 class _Resampler:
@@ -184,13 +229,17 @@ def _blame(follower: Follower, row: int, group: int, size: int) -> str:
     )
 
 
-def _collapses(reports: Reports, sizes: np.ndarray, particles: int) -> list[str]:
+def _collapses(block: Block, reports: Reports, done: Pass, blocks: str | None) -> list[str]:
+    sizes, particles, strata = done.effective_sizes[0], block.size, block.simulator.model.strata
     collapsed = np.flatnonzero(sizes < min(_COLLAPSED, particles / 10))
     if not collapsed.size:
         return []
+    row = collapsed[0]
+    place = f" in {strata[blocks][np.argmin(done.sizes[:, 0, row])]}" if blocks else ""
     return [
         f"the filter collapsed at {len(collapsed)} of {len(sizes)} reports, first at "
-        f"{reports.label(collapsed[0])}, where only {sizes[collapsed[0]]:.1f} of {particles:,} "
+        f"{reports.label(row)}{place}, where only {sizes[row]:.1f} of {particles:,} "
         "particles counted. The log-likelihood is noisy and too low. Use more particles, other "
         "parameters, or an observation with more noise."
+        + ("" if blocks else advice_on_blocks(block.simulator, reports))
     ]

@@ -61,13 +61,14 @@ class FilterResult:
         problems: Sequence[str],
         families: Families,
         again: Again,
+        blocks: str | None = None,
     ) -> None:
         self.log_likelihood = float(columns["log_likelihood"].sum())
         self.problems, self.seed = tuple(problems), block.simulator.settings.seed
         self._algorithm, self._reports, self._columns = algorithm, reports, columns
         self._model, self._settings = block.simulator.model, block.simulator.settings
         self._block, self._particles, self._states = block, block.size, states
-        self._families, self._again = families, again
+        self._families, self._again, self._blocks = families, again, blocks
         for problem in problems:
             warnings.warn(problem, SimcoreWarning, stacklevel=3)
 
@@ -76,6 +77,7 @@ class FilterResult:
         """For each row of the data, its `log_likelihood` given the rows before it.
 
         A particle filter adds `effective_particles`. Rows that it did not reach are left out.
+        With blocks, that is the fewest in any, and each has a `log_likelihood[label]` too.
         """
         import pandas as pd
 
@@ -202,11 +204,16 @@ class FilterResult:
             "method": f"{settings.method}{step}",
             "seed": str(self.seed),
         }
+        if self._blocks:
+            count = len(self._model.strata[self._blocks])
+            facts["blocks"] = f"{count:,} of {self._blocks}; any coupling biases the likelihood"
         if (sizes := self._columns.get("effective_particles")) is not None:
             worst = int(np.nanargmin(sizes))
             facts["particles"] += (
                 f"; effectively {np.nanmedian(sizes):,.0f} at the median report "
                 f"and {sizes[worst]:,.0f} at {reports.label(worst)}"
+                + ", in the worst block"
+                * bool(self._blocks)
             )
         return facts | ({"problem": " ".join(self.problems)} if self.problems else {})
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -17,6 +17,7 @@ from simcore._internals import (
     Output,
     Settings,
     Simulator,
+    Splice,
     check_fits_memory,
     check_settings,
     choose_outputs,
@@ -50,6 +51,13 @@ def changing_parameters(system: System) -> list[str]:
     return list(dict.fromkeys(node.value[1] for node in targets if node.value[0] == "parameter"))
 
 
+def picker(
+    block: Block, runs: np.ndarray, blocks: str | None
+) -> Callable[[np.ndarray], np.ndarray]:
+    """What takes these (labels, count) runs from (runs, *strata) values."""
+    return Splice(block.simulator.system, blocks, runs).of if blocks else lambda a: a[runs[0]]
+
+
 class States:
     """An evenly spaced sample of the filtered runs, as (rows, runs, *strata) `arrays`."""
 
@@ -79,12 +87,13 @@ class States:
         self.arrays = [np.empty((rows, size, *block.shape(node))) for node in nodes]
         self.rows = 0
 
-    def keep(self, block: Block, row: int, ancestors: np.ndarray | None = None) -> None:
-        runs, time = (
-            self.sample if ancestors is None else ancestors[self.sample],
-            self._times[row],
-        )
-        found = self._formula(lambda node: time if node is TIME else block.read(node)[runs])
+    def keep(
+        self, block: Block, row: int, ancestors: np.ndarray | None = None, blocks: str | None = None
+    ) -> None:
+        """`ancestors` and `blocks` are those with which the block is about to be resampled."""
+        runs = self.sample[None] if ancestors is None else ancestors[:, self.sample]
+        pick, time = picker(block, runs, blocks), self._times[row]
+        found = self._formula(lambda node: time if node is TIME else pick(block.read(node)))
         for array, values in zip(self.arrays, found, strict=True):
             array[row] = values
         self.rows = row + 1

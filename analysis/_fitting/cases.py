@@ -61,6 +61,15 @@ def _algorithm(asked: str | None, model: Model, settings: Settings, effort: Effo
     return algorithm
 
 
+def _algorithm_for_blocks(asked: str | None, model: Model, settings: Settings) -> str:
+    """A chain faces the noise of all the blocks together, so it is chosen only to pool them."""
+    if asked not in (None, "if2", "pmcmc"):
+        raise InputError(f"blocks applies to the algorithms 'if2' and 'pmcmc', not to {asked!r}.")
+    if settings.method == "ode" and not system_of(model).begins_at_random:
+        raise InputError("an ODE has one course, and needs no filter. Leave out blocks.")
+    return asked or ("pmcmc" if any(unknown_parents(system_of(model).priors).values()) else "if2")
+
+
 def plan_cases(
     model: ModelSource,
     data: Any,
@@ -68,6 +77,7 @@ def plan_cases(
     effort: Effort,
     parameters: Mapping[str, Any] | None,
     regions: Any,
+    blocks: str | None = None,
     **settings: Any,
 ) -> tuple[dict[str, Case], dict[str, str]]:
     """The cases by region, and why any region cannot be fitted."""
@@ -99,10 +109,12 @@ def plan_cases(
     for part in parts:
         with in_region(part.label):
             own, resolved = _prepared(model, {**(parameters or {}), **part.parameters}, settings)
+        if blocks is not None:
+            algorithm = _algorithm_for_blocks(algorithm, own, resolved)
         algorithm = _algorithm(algorithm, own, resolved, effort)
         path = (zlib.crc32(part.label.encode()),) if part.label else ()
         own, notes = (own, ()) if algorithm in BAYESIAN else _without_hierarchy(own, algorithm)
-        case = Case(own, resolved, part.reports, algorithm, effort, path, notes)
+        case = Case(own, resolved, part.reports, algorithm, effort, path, notes, blocks)
         cases[part.label or WHOLE] = case
     return cases, left_out
 

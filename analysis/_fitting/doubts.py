@@ -10,7 +10,7 @@ from scipy.special import bdtrc
 
 from simcore._inputs import listing
 from simcore._internals import Prior
-from simcore.analysis._filtering.particle import run_particles
+from simcore.analysis._filtering.blocks import advice_on_blocks
 from simcore.analysis._filtering.repeats import Reversals
 from simcore.analysis._fitting.predictions import inside_intervals
 from simcore.analysis._fitting.problem import Path, Problem
@@ -101,9 +101,11 @@ def about_filter(
     noise, reports = search.diagnostics.get("filter_noise", 0), problem.reports
     doubts = []
     if noise > _NOISY:
+        each = " of a block" * bool(problem.stratum and algorithm == "if2")
         doubts.append(
-            f"With {search.particles:,} particles, the log-likelihood varies by {noise:.1f} from "
-            "one filter to the next, which hides real differences. Use more (--particles)."
+            f"With {search.particles:,} particles, the log-likelihood{each} varies by "
+            f"{noise:.1f} from one filter to the next, which hides real differences. Use more "
+            "(--particles)."
         )
     estimate = search.estimates["estimate"][None]
     if problem.kalman:
@@ -111,7 +113,7 @@ def about_filter(
         if reversals.conditions:
             problem.filter(problem.start(estimate, particles, seed), 1, updated=reversals.look)
         return doubts + [f"At the estimates, {text}" for text in reversals.problems(reports)]
-    done = run_particles(problem.start(estimate, particles, seed), reports)
+    done = problem.particle_pass(problem.start(estimate, particles, seed))
     # Counts are whole, so several particles can tie for being least far from an outlier.
     sizes, outlying = done.effective_sizes[0], done.log_likelihoods[0] < _OUTLIER
     collapsed = np.flatnonzero(sizes < np.where(outlying, _TIED, _COLLAPSED))
@@ -125,6 +127,7 @@ def about_filter(
             f"{reports.label(worst)}: only {sizes[worst]:.1f} of {particles:,} particles "
             f"count there. Check that report, {more}or allow for more noise in the model or the "
             "observation."
+            + ("" if problem.stratum else advice_on_blocks(problem.simulator, reports))
         )
     return doubts
 

@@ -45,6 +45,7 @@ def fit(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
+    blocks: str | None = None,
 ) -> Fit | RegionalFits:
     """Estimate the parameters that have priors, with intervals, and say whether to trust them.
 
@@ -73,10 +74,15 @@ def fit(
         resume: Finish an interrupted fit to `out`, or begin it if there is none.
         overwrite: Replace `out`. Without `resume`, also drop an unfinished fit.
         progress: Show progress on standard error.
+        blocks: A stratum whose labels are filtered apart, as in `particle_filter`. Parameters over
+            it are each label's own, and the others are shared. The default algorithm is then
+            "if2", with intervals from the likelihood's curvature.
     """
     effort, jobs = check_effort(level, particles, chains, iterations), check_jobs(jobs)
     settings = settings_among(locals())
-    cases, left_out = plan_cases(model, data, algorithm, effort, parameters, regions, **settings)
+    cases, left_out = plan_cases(
+        model, data, algorithm, effort, parameters, regions, blocks, **settings
+    )
     if out is None:
         if resume:
             raise InputError("only a fit that is stored can resume. Give its file as out (--out).")
@@ -157,6 +163,7 @@ def _request(cases: Mapping[str, Case]) -> dict[str, Any]:
         "seed": first.settings.seed,
         "model": first.model.to_dict(),
         "regions": list(cases),
+        **({"blocks": first.blocks} if first.blocks else {}),
         "the checksum of the data": data.hexdigest()[:16],
         "the checksum of the models": models.hexdigest()[:16],
         "simcore": simcore.__version__,

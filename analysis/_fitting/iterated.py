@@ -1,6 +1,8 @@
 """Iterated filtering, IF2 (Ionides et al. 2015, doi:10.1073/pnas.1410597112).
 
 Each particle carries its own parameters, which take random steps that shrink from pass to pass.
+With blocks, each label's parameters follow its own ancestors, and the labels' copies of a shared
+one are drawn toward each other (Ionides, Ning and Wheeler 2022, arXiv:2206.03837).
 """
 
 from __future__ import annotations
@@ -14,8 +16,8 @@ import numpy as np
 from simcore import InputError
 from simcore._internals import Block, initial_only
 from simcore.analysis._filtering.changes import names_in, timed_by
-from simcore.analysis._filtering.particle import run_particles
 from simcore.analysis._filtering.states import changing_parameters
+from simcore.analysis._fitting.copies import owners_of
 from simcore.analysis._fitting.problem import Path, Problem, random_from
 from simcore.analysis._fitting.proposal import axes_within
 from simcore.analysis._fitting.work import Arrays
@@ -28,6 +30,7 @@ _FIRST_STEP, _LAST_STEP = 1.0, 0.25
 # The part of the prior's spread that a search from afar begins with is gone by this share of it.
 _SETTLED = 0.6
 _AVERAGED = 0.25
+_PULL = 0.1  # the share of its distance from the others that a copy loses at each report
 
 
 def iterate_filters(
@@ -39,10 +42,12 @@ def iterate_filters(
     roaming: np.ndarray,
     particles: int,
     iterations: int,
+    originals: np.ndarray | None = None,
 ) -> Arrays:
     """Climb side by side from `starts`, each moving its `free` columns. Return ends and traces.
 
     Steps are shaped like `covariance`. At first they also have the standard deviations `roaming`.
+    Columns that have the same number in `originals` are copies of one unknown.
     """
     random, system, space = random_from(seed), problem.simulator.system, problem.space
     # Later steps would do nothing to an initial value, would undo what an event has set, and
@@ -55,7 +60,7 @@ def iterate_filters(
         done = iteration / max(iterations - 1, 1)
         steps = covariance * (_FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** done) ** 2
         steps += np.diag(roaming * 0.01 ** (done / _SETTLED) * (done < _SETTLED)) ** 2
-        walk = _Walk(problem, random, swarms, moving, steps)
+        walk = _Walk(problem, random, swarms, moving, steps, originals)
         found = walk.run(free, (*seed, iteration))
         swarms = np.where(np.isfinite(found)[:, None, None], walk.swarms, swarms)
         traces[:, iteration] = np.column_stack([swarms.mean(axis=1), found])
@@ -73,11 +78,14 @@ class _Walk:
         swarms: np.ndarray,
         moving: np.ndarray,
         steps: np.ndarray,
+        originals: np.ndarray | None,
     ) -> None:
         self.problem, self.random, self.swarms, self._steps = problem, random, swarms, steps
         self._axes = self._axes_for(moving) / math.sqrt(len(problem.reports.times))
         columns = problem.space.columns
         self._names = [name for name in columns if moving[:, columns[name]].any()]
+        # A shared column is the same throughout its swarm, so any label's ancestors will do.
+        self._owners, self._originals = owners_of(problem).clip(0), originals
 
     def run(self, free: np.ndarray, seed: Path) -> np.ndarray:
         problem, groups = self.problem, len(self.swarms)
@@ -93,8 +101,8 @@ class _Walk:
             for swarm, kept in zip(self.swarms, usable, strict=True):
                 swarm[:] = np.resize(swarm[kept] if kept.any() else spare, swarm.shape)
             block = problem.start(self._natural(self.swarms), 1, seed)
-        hooks: dict = {"before": self._step, "after": self._select}
-        done = run_particles(block, problem.reports, groups=groups, **hooks)
+        done = problem.particle_pass(block, groups, before=self._step, after=self._select)
+        self._pull(1.0)
         return np.where(stuck, -np.inf, done.log_likelihoods.sum(axis=1))
 
     def _natural(self, swarms: np.ndarray) -> np.ndarray:
@@ -120,4 +128,17 @@ class _Walk:
 
     def _select(self, block: Block, row: int, ancestors: np.ndarray) -> None:
         flat = self.swarms.reshape(block.size, -1)
-        self.swarms = flat.take(ancestors, axis=0).reshape(self.swarms.shape)
+        if len(ancestors) == 1:
+            flat = flat.take(ancestors[0], axis=0)
+        else:
+            flat = np.take_along_axis(flat, ancestors[self._owners].T, axis=0)
+        self.swarms = flat.reshape(self.swarms.shape)
+        self._pull(_PULL)
+
+    def _pull(self, share: float) -> None:
+        """Move each copy's mean toward that of all the copies, and leave its spread."""
+        if (originals := self._originals) is not None:
+            for swarm in self.swarms:
+                means = swarm.mean(axis=0)
+                common = np.bincount(originals, means) / np.bincount(originals)
+                swarm += share * (common[originals] - means)

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from simcore import InputError, Model, SimcoreError
 from simcore._internals import Block, Node, Settings, Simulator, spread_runs, symbols, system_of
+from simcore.analysis._filtering.blocks import check_blocks
 from simcore.analysis._filtering.kalman import Hook, run_kalman
-from simcore.analysis._filtering.particle import generator, run_particles
+from simcore.analysis._filtering.particle import Pass, generator, run_particles
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._fitting.space import Space
 
@@ -27,17 +29,27 @@ def random_from(seed: Path) -> np.random.Generator:
 
 @dataclass(frozen=True)
 class Problem:
-    """`kalman` chooses the ensemble Kalman filter in place of the particle filter."""
+    """`kalman` chooses the ensemble Kalman filter, and `stratum` a particle filter in blocks."""
 
     simulator: Simulator
     space: Space
     reports: Reports
     kalman: bool = False
+    stratum: str | None = None
 
     @classmethod
-    def of(cls, model: Model, settings: Settings, reports: Reports, algorithm: str) -> Problem:
+    def of(
+        cls,
+        model: Model,
+        settings: Settings,
+        reports: Reports,
+        algorithm: str,
+        blocks: str | None = None,
+    ) -> Problem:
         space = Space(model, whole=settings.method != "ode")
-        return cls(Simulator(model, settings), space, reports, kalman=algorithm == "enkf")
+        simulator = Simulator(model, settings)
+        check_blocks(simulator, reports, blocks)
+        return cls(simulator, space, reports, kalman=algorithm == "enkf", stratum=blocks)
 
     @cached_property
     def _one_course(self) -> bool:
@@ -84,10 +96,15 @@ class Problem:
             before=updated and (lambda block, row: row and updated(block, row - 1)),
             after=predicted and (lambda block, row, _: predicted(block, row)),
             stops=stops,
+            blocks=self.stratum,
         )
         if updated:
             updated(block, len(self.reports.times) - 1)
         return done.log_likelihoods
+
+    def particle_pass(self, block: Block, groups: int = 1, **options: Any) -> Pass:
+        """`run_particles` on these reports, and in these blocks."""
+        return run_particles(block, self.reports, groups=groups, blocks=self.stratum, **options)
 
     def blocks(
         self, natural: np.ndarray, particles: int, seed: Path
@@ -137,13 +154,13 @@ class Problem:
         """Explain the point that gets furthest through the data, when none gets to the end."""
         natural, reached = self.space.natural(points), np.full(len(points), -1)
         for positions, block in self.blocks(natural, particles, seed):
-            terms = run_particles(block, self.reports, groups=len(positions)).log_likelihoods
+            terms = self.particle_pass(block, len(positions)).log_likelihoods
             reached[positions] = np.isfinite(terms).cumprod(axis=1).sum(axis=1)
         best = natural[np.argmax(reached)]
         try:
             block = self.start(best[None], particles, seed)
             block.tolerate = False
-            cause = run_particles(block, self.reports).impossible
+            cause = self.particle_pass(block).impossible
         except SimcoreError as error:
             cause = str(error)
         values = ", ".join(f"{k} = {v:.4g}" for k, v in zip(self.space.labels, best, strict=True))

@@ -50,6 +50,7 @@ class Fit:
             any `date` and strata, then `observed`, `mean`, `median`, `lower` and `upper`.
         paths: Parameters that vary in time, given the data up to each time. The columns are
             those of `predictions`, without `observed`.
+        blocks: The stratum whose labels were filtered apart, if any.
     """
 
     algorithm: str
@@ -67,6 +68,7 @@ class Fit:
     profiles: pd.DataFrame
     predictions: pd.DataFrame
     paths: pd.DataFrame
+    blocks: str | None = None
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -104,7 +106,8 @@ class Fit:
     def _title(self) -> str:
         exact = self.algorithm == "pmcmc" and self.settings.method == "ode"
         exact = exact and not system_of(self.model).begins_at_random
-        return f"{'MCMC on the ODE' if exact else TITLES[self.algorithm]} ({self.algorithm})"
+        title = f"{'MCMC on the ODE' if exact else TITLES[self.algorithm]} ({self.algorithm})"
+        return f"{title}, with a block for each {self.blocks}" if self.blocks else title
 
     @property
     def headline(self) -> list[str]:
@@ -112,11 +115,14 @@ class Fit:
         error = self.diagnostics.get("log_likelihood_error", 0)
         kind = "Posterior medians" if self.algorithm in BAYESIAN else "Maximum-likelihood estimates"
         interval = "credible" if self.algorithm in BAYESIAN else "profile-likelihood"
+        if self.blocks and self.algorithm == "if2":
+            interval = "quadratic"
         return [
             f"Fit of {self.model.name} by {self._title}: "
             f"{'converged' if self.converged else 'NOT converged'}.",
             f"Log-likelihood {self.log_likelihood:.2f}"
-            + (f" (Monte Carlo error {error:.2f})." if error else "."),
+            + (f" (Monte Carlo error {error:.2f})." if error else ".")
+            + " Any coupling between the blocks biases it." * bool(self.blocks),
             f"{kind} with {100 * self.level:g}% {interval} intervals:",
         ]
 

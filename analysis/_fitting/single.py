@@ -17,6 +17,7 @@ from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._filtering.states import check_particles
 from simcore.analysis._fitting import doubts
 from simcore.analysis._fitting.abc import approximate_posterior
+from simcore.analysis._fitting.blockwise import log_likelihood_by_blocks, maximize_by_blocks
 from simcore.analysis._fitting.maximum import maximize_likelihood
 from simcore.analysis._fitting.mcmc import sample_posterior
 from simcore.analysis._fitting.predictions import predict
@@ -28,9 +29,16 @@ from simcore.analysis._series.calendar import lump
 from simcore.analysis._series.censored import with_censored
 from simcore.runners._store.pieces import Pieces
 
+
+def _iterated_filtering(work: Work, effort: Effort) -> Search:
+    if work.problem.stratum:
+        return maximize_by_blocks(work, effort)
+    return maximize_likelihood(work, effort, exact=False)
+
+
 ALGORITHMS: dict[str, Callable[[Work, Effort], Search]] = {
     "pmcmc": sample_posterior,
-    "if2": partial(maximize_likelihood, exact=False),
+    "if2": _iterated_filtering,
     "abc": approximate_posterior,
     "enkf": sample_posterior,
     "trajectory": partial(maximize_likelihood, exact=True),
@@ -53,9 +61,10 @@ class Case:
     effort: Effort
     path: Path = ()
     notes: tuple[str, ...] = ()
+    blocks: str | None = None
 
     def problem(self) -> Problem:
-        problem = Problem.of(self.model, self.settings, self.reports, self.algorithm)
+        problem = Problem.of(self.model, self.settings, self.reports, self.algorithm, self.blocks)
         if self.effort.particles:
             check_particles(problem.simulator, self.effort.particles, least=2)
         return problem
@@ -100,6 +109,7 @@ def fit_case(
         profiles=search.profiles,
         predictions=predictions,
         paths=paths,
+        blocks=case.blocks,
     )
 
 
@@ -145,6 +155,8 @@ def _startable(problem: Problem, search: Search) -> Search:
 def _log_likelihood(work: Work, estimate: np.ndarray, particles: int) -> tuple[float, float]:
     """The logarithm of the mean of several estimates of the likelihood, and its standard error."""
     count, problem = 1 if work.problem.deterministic else _REPLICATES, work.problem
+    if problem.stratum:
+        return log_likelihood_by_blocks(work, estimate, particles, count)
     priors = problem.space.priors_at(estimate)
     # Rounding may have taken a head count just outside its prior.
     inside = np.clip(estimate, [prior.low for prior in priors], [prior.high for prior in priors])

@@ -107,6 +107,8 @@ def _write_fit(group: h5py.Group, fit: Fit) -> None:
         warnings=json.dumps(fit.warnings),
         diagnostics=json.dumps(dict(fit.diagnostics)),
     )
+    if fit.blocks:
+        group.attrs["blocks"] = fit.blocks
     for name in _TABLES:
         _write_table(group.create_group(name), getattr(fit, name))
 
@@ -130,6 +132,7 @@ def _read_fit(group: h5py.Group) -> Fit:
         settings=Settings(**check_settings(json.loads(stored["settings"]), model.start)),
         warnings=tuple(json.loads(stored["warnings"])),
         diagnostics=json.loads(stored["diagnostics"]),
+        blocks=stored.get("blocks"),
         **tables,
     )
 

@@ -92,6 +92,7 @@ def backtest(
     seed: int | None = None,
     jobs: int | None = None,
     progress: bool = False,
+    blocks: str | None = None,
 ) -> Backtest:
     """Fit the data up to each origin afresh, and score its forecast beside a flat baseline.
 
@@ -106,7 +107,9 @@ def backtest(
     effort, jobs = check_effort(level, particles, chains, iterations), check_jobs(jobs)
     runs = check_whole("runs", runs, 2, 10**6)
     settings = {"method": method, "dt": dt, "t0": t0, "seed": seed}
-    whole, left_out = plan_cases(model, data, algorithm, effort, parameters, regions, **settings)
+    whole, left_out = plan_cases(
+        model, data, algorithm, effort, parameters, regions, blocks, **settings
+    )
     first = next(iter(whole.values()))
     reported = np.any([rows for c in whole.values() for rows in c.reports.present.values()], axis=0)
     check_whole("horizon", horizon, 1)

@@ -47,7 +47,7 @@ class Continuation:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SimcoreWarning)  # the fit gave them already
             reports = line_up(fit.model, fit.data, fit.settings.t0)
-        problem = Problem.of(fit.model, fit.settings, reports, fit.algorithm)
+        problem = Problem.of(fit.model, fit.settings, reports, fit.algorithm, fit.blocks)
         fitted = cls(problem, fit.draws.to_numpy(), int(fit.diagnostics["particles"]), (), seed)
         variants, notes = [], []
         for scenario in scenarios:

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from simcore.cli._filter_options import Algorithm, Data, Particles, Rounding, Update
+from simcore.cli._filter_options import Algorithm, Blocks, Data, Particles, Rounding, Update
 from simcore.cli._options import (
     ModelArgument,
     Record,
@@ -32,6 +32,7 @@ def command(
         Path | None,
         typer.Option(metavar="FILE.csv", help="Write a summary of the filtered states here."),
     ] = None,
+    blocks: Blocks = None,
 ) -> None:
     """Find the likelihood and hidden states at given parameters."""
     from simcore import InputError, load_model
@@ -39,8 +40,12 @@ def command(
     from simcore.analysis import kalman_filter, particle_filter, summarize
     from simcore.analysis._filtering.kalman import kalman_options
 
-    filters = {"particle": particle_filter, "enkf": kalman_filter}
+    filters: dict = {"particle": particle_filter, "enkf": kalman_filter}
     options = kalman_options(check_choice("algorithm", algorithm, tuple(filters)), update, rounding)
+    if blocks is not None:
+        if algorithm != "particle":
+            raise InputError("blocks applies to the algorithm 'particle' alone.")
+        options["blocks"] = blocks
     for target in (out, states):
         if target:
             check_target(target, [Path(model), data])

@@ -9,6 +9,7 @@ import numpy as np
 from simcore._engine.running.block_tables import record_tables
 from simcore._engine.running.run_values import as_declared, spread_runs
 from simcore._engine.running.runs import Runs
+from simcore._engine.running.splicing import Splice
 from simcore._engine.seeds import Seed
 from simcore._engine.simulator import Simulator
 from simcore._errors import InputError
@@ -56,6 +57,20 @@ class Block(Runs):
         if into:
             self._tables.update(record_tables(self._plan, self.size, len(times), into))
         self._run_to(float(times[-1]))
+
+    def splice(self, splice: Splice) -> None:
+        """Resample each label apart. Runs that are mixed must agree in all that has no label."""
+        # Schedules and matrices are worked out from some parameters, and must follow them.
+        inputs = {
+            name: splice.of(self.read(self._system.scope.names[name]))
+            for name in self._timetable_parameters | self._weight_parameters
+            if self.varies(name) and splice.stratum in self._system.scope.names[name].dims
+        }
+        splice.gather(self._plan, self._padded, self._inherited_rows())
+        self.history = self.history and splice.of_history(self.history)
+        if inputs:
+            self._set(inputs)
+        self._start_afresh()
 
     def branch(
         self,

@@ -130,6 +130,15 @@ class Course(State):
         rows = [self._plan.rows.of(self._plan.slots[node]).ravel() for node in nodes]
         return np.concatenate([_INHERITED_ROWS, *rows], dtype=np.int64)
 
+    def _inherited_rows(self) -> np.ndarray:
+        """The rows that a run takes from its ancestor."""
+        if self._inherited is None:
+            idle = [symbol("idle", name) for name in self._system.triggers]
+            idle += [WEIGHTS] * bool(self._system.computed)
+            counts = np.arange(self._plan.state_row + self._plan.state_count, self._plan.counts_end)
+            self._inherited = np.append(self._rows_of([*self._varying_symbols(), *idle]), counts)
+        return self._inherited
+
     def _inherit_past(self, source: Course, ancestors: np.ndarray) -> None:
         if source.population is not None:
             self.population = source.population.copy(ancestors)

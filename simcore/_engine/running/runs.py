@@ -15,20 +15,18 @@ from simcore._declaration.initial import (
     check_counts,
     parameter_lookup,
 )
-from simcore._declaration.quantities import WEIGHTS
 from simcore._declaration.rules import without
 from simcore._declaration.system import initial_only
 from simcore._engine.observing.families import side_seed
 from simcore._engine.running.course import Course
 from simcore._engine.running.idle_events import idle_events
 from simcore._engine.running.run_values import as_declared, for_each_run, spread_runs
+from simcore._engine.running.splicing import GATHER
 from simcore._engine.running.state import State
 from simcore._engine.seeds import stream_words
 from simcore._engine.tables.weights import weights_of_runs
 from simcore._errors import InputError, located, shown, unknown
 from simcore._expressions.tree import Node, is_count, symbol
-
-_GATHER = ("simcore._engine.running.gather_kernel", "gather", "floats int longs int longs int")
 
 
 class Runs(Course):
@@ -116,16 +114,11 @@ class Runs(Course):
 
         Every run keeps its own random stream, so copies of one ancestor soon part.
         """
-        if self._inherited is None:
-            idle = [symbol("idle", name) for name in self._system.triggers]
-            idle += [WEIGHTS] * bool(self._system.computed)
-            counts = np.arange(self._plan.state_row + self._plan.state_count, self._plan.counts_end)
-            self._inherited = np.append(self._rows_of([*self._varying_symbols(), *idle]), counts)
-        rows, given = self._inherited, np.asarray(ancestors)
+        rows, given = self._inherited_rows(), np.asarray(ancestors)
         usable = given.shape == (self.size,) and given.dtype.kind in "iu"
         ancestors = np.ascontiguousarray(given if usable else [-1], np.int64)
         block = self._padded.ctypes.data, self._padded.shape[1]
-        if not usable or compiled(*_GATHER)(
+        if not usable or compiled(*GATHER)(
             *block, rows.ctypes.data, len(rows), ancestors.ctypes.data, self.size
         ):
             raise InputError(
