@@ -36,7 +36,10 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
     """Return a file's content, refusing one of more than `limit` bytes."""
     try:
         with path.open("rb") as file:
-            content = file.read(limit + 1)
+            # One read would reserve memory for the whole limit.
+            content = file.read(min(path.stat().st_size, limit))
+            while len(content) <= limit and (more := file.read(max(len(content), 1 << 16))):
+                content += more
     except OSError as error:
         odd = odd_characters(path.name)
         note = f" Its name has {odd}." if odd else ""

@@ -5,8 +5,9 @@ two ends of the file and one line for each distinct cell, so every convention an
 """
 
 import io
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from simcore._tables.options import FIXED
 from simcore._tables.table import Table
 from simcore._text import decode
 
-_END_LINES = 400
+_END_LINES, _PIECE_LINES = 400, 1 << 20
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ def _sampled(text: bytes, wanted: set[str], name: str) -> LongTable | None:
     width = max(len(row.cells) for row in head.rows)
     header = [*map(fold, trim(head.rows)[0][0].cells), *[""] * width][:width]
     # A cell under no name may be a fault, which the reader must see.
-    codes = _codes(text, separator, [title in {*wanted, ""} for title in header])
+    pieces = (text[a:b] for a, b in pairwise([*starts[::_PIECE_LINES], len(text)]))
+    codes = _codes(pieces, separator, [title in {*wanted, ""} for title in header])
     if any(len(column) != len(ends) for column in codes.values()):
         return None
     chosen = np.zeros(len(ends), bool)
@@ -89,24 +91,30 @@ def _sampled(text: bytes, wanted: set[str], name: str) -> LongTable | None:
     return LongTable(sample, np.flatnonzero(body) + 1, named)
 
 
-def _codes(text: bytes, separator: str, wanted: list[bool]) -> dict[int, np.ndarray]:
+def _codes(pieces: Iterable[bytes], separator: str, wanted: list[bool]) -> dict[int, np.ndarray]:
     """For each wanted column, a number on each line that is the same where the cells are."""
     import pandas as pd
 
     if not any(wanted):
         raise InputError("no column is wanted.")
-    header = separator.join(map(str, range(len(wanted)))).encode() + b"\n"
-    frame = pd.read_csv(
-        # The second copy keeps pandas from taking a long first row to have an index.
-        io.BytesIO(2 * header + text),
-        sep=separator,
-        dtype={str(i): "category" if used else "S1" for i, used in enumerate(wanted)},
-        na_filter=False,
-        skip_blank_lines=False,
-        skipinitialspace=True,
-    )
+    names = [f"c{i}" for i in range(len(wanted))]
+    header = separator.join(names).encode() + b"\n"
+    frames = [
+        pd.read_csv(
+            # The second copy keeps pandas from taking a long first row to have an index, and from
+            # taking cells such as 007 and 7 for one number.
+            io.BytesIO(2 * header + piece),
+            sep=separator,
+            dtype={n: "category" if used else "S1" for n, used in zip(names, wanted, strict=True)},
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,  # or it sorts the distinct cells again for every few thousand lines
+        )[1:]
+        for piece in pieces
+    ]
     return {
-        i: frame[str(i)].cat.codes.to_numpy(np.int32)[1:] + 1
+        i: pd.api.types.union_categoricals([f[names[i]] for f in frames]).codes.astype(np.int32) + 1
         for i, used in enumerate(wanted)
         if used
     }

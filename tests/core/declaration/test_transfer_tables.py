@@ -210,7 +210,9 @@ def test_a_long_file_is_read_as_the_usual_reader_would(tmp_path_factory, odd, ti
         except InputError as error:
             return str(error)
 
-    quick = read()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(long, "_PIECE_LINES", 451)
+        quick = read()
     if not odd:
         assert len(long.read_long_table(file, ["time", "from"]).sample) < 900
     with pytest.MonkeyPatch.context() as patch:
