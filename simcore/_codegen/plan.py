@@ -13,6 +13,7 @@ from simcore._codegen.draws import lay_out_draws
 from simcore._codegen.events import EventPlan, assignments_by_stage
 from simcore._codegen.islands import Islands, find_islands
 from simcore._codegen.kept import KeptRows
+from simcore._codegen.pools import a_step_ahead
 from simcore._codegen.regroup import regroup
 from simcore._codegen.rows import Slot
 from simcore._codegen.stages import Output, Program, Stages
@@ -191,8 +192,10 @@ class Plan(KeptRows):
     def _plan_levels_and_places(self) -> None:
         names = self.system.scope.names
         self.change_row = self.rows.end
+        slopes = {names[n]: symbol("change", n, names[n].dims) for n in self.system.levels}
         changes = [
-            (self.lowered(c), self.rows.take(names[n].dims)) for n, c in self.system.levels.items()
+            (self.lowered(change), self.take(slope))
+            for change, slope in zip(self.system.levels.values(), slopes.values(), strict=True)
         ]
         # The rows of the units follow those of the changes.
         units = [(unit_of(change), self.rows.take(slot.dims)) for change, slot in changes]
@@ -200,9 +203,17 @@ class Plan(KeptRows):
         self.programs[layout.UNITS] = self.stages.program(units)
         flows = [flow for group in self.groups for flow in group.flows.values()]
         needed = dict.fromkeys(n for f in flows for n in (f.limit, f.supply, f.priority) if n)
-        self.places = {node: self.rows.take(node.dims) for node in needed}
+        limits = () if self.method.whole else {flow.limit for flow in flows}
+        # Under the ODE, each row of a limit is followed by one for the places that are free now.
+        self.places = {
+            node: self.rows.take_interleaved([node.dims] * (1 + (node in limits)))[0]
+            for node in needed
+        }
         self.programs[layout.PLACES] = self.stages.program(
-            [(self.lowered(node), slot) for node, slot in self.places.items()]
+            [
+                (a_step_ahead(self.lowered(n), slopes) if n in limits else self.lowered(n), slot)
+                for n, slot in self.places.items()
+            ]
         )
         supplies = [self.lowered(group.supply) for group in self.groups if group.supply]
         scaled = [change / unit_of(change) for change, _ in changes]

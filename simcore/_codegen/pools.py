@@ -1,10 +1,13 @@
 """Limits and supplies as groups of flows that draw on the same places."""
 
+import math
 from dataclasses import dataclass
 
 from simcore._declaration.flows import Flow
 from simcore._declaration.system import System
-from simcore._expressions.tree import Node
+from simcore._expressions.tree import STEP, TIME, Node, apply, substitute
+
+_MOMENT = 1e-7
 
 
 @dataclass(frozen=True)
@@ -32,3 +35,15 @@ def groups_of(system: System) -> list[Group]:
         elif flow.limit:
             limits.setdefault(flow.limit, Group({}, flow.limit)).flows[name] = flow
     return [*limits.values(), *supplies.values()]
+
+
+def a_step_ahead(limit: Node, slopes: dict[Node, Node]) -> Node:
+    """A limit after dt more of its present drift with time, and with levels of these slopes."""
+    if not limit.uses & {"time", "level"}:
+        return limit
+    moment = apply("maximum", apply("absolute", TIME), 1) * _MOMENT
+    later = {level: level + slope * moment for level, slope in slopes.items()}
+    drift = (substitute(limit, later | {TIME: TIME + moment}) - limit) / moment
+    return limit + apply(
+        "where", apply("less", apply("absolute", drift), math.inf), drift * STEP, 0
+    )

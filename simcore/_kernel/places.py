@@ -49,7 +49,26 @@ def _room(frame: Frame, tables: Tables, row: int, pool: int) -> Lanes:
     if not row:
         return filled(frame, INF)
     fail(frame, (frame[LIVE] != 0.0) & (frame[row] != frame[row]), BAD_PLACES, pool)
-    return larger(floor(frame[row] + PLACE_ROUNDING) if tables.whole else frame[row], 0.0)
+    if tables.whole:
+        return larger(floor(frame[row] + PLACE_ROUNDING), 0.0)
+    free, frame[row + 1] = frame[row + 1], 0.0
+    return larger(larger(free, frame[row]), 0.0)
+
+
+@kernel
+def _note_free_places(frame: Frame, tables: Tables) -> None:
+    """For the ODE. Places that are free now may be taken, though they would not stay so.
+
+    Otherwise a long step could shut the flow before its time, with no error that the step shows.
+    """
+    pools, step = tables.group_start[tables.group_count], frame[DT]
+    frame[DT] = 0.0
+    run_program(frame, tables, PLACES)
+    frame[DT] = step
+    for item in range(pools + tables.pool_start[pools]):
+        row = tables.pool_limit[item] if item < pools else tables.claim_limit[item - pools]
+        if row:
+            frame[row + 1] = frame[row]
 
 
 @kernel
@@ -109,6 +128,17 @@ def _all_eligible(frame: Frame, tables: Tables, pool: int) -> None:
         frame[tables.claim_scratch + claim] = smaller(eligible, room)
 
 
+@kernel
+def _spill(frame: Frame, tables: Tables, first: int, last: int, sign: float) -> None:
+    """Send to their overflow those who still wait under these limits, or bring them back."""
+    if tables.limit_count > 1:
+        starts, pools = tables.pool_start, tables.group_start
+        for claim in range(starts[pools[first]], starts[pools[last]]):
+            if tables.claim_overflow[claim] >= 0:
+                waiting = sign * frame[tables.claim_scratch + claim]
+                add_changes(frame, tables, tables.claim_overflow[claim], waiting, 0)
+
+
 def share_places(frame: Frame, tables: Tables) -> int:
     """Cut the firings of a step down to the places that there are once the other firings are made.
 
@@ -117,6 +147,8 @@ def share_places(frame: Frame, tables: Tables) -> int:
     fired, wanted = shifted(frame, tables.fired_row), shifted(frame, tables.claim_scratch)
     saved, state = shifted(wanted, -tables.state_count), shifted(frame, tables.state_row)
     claims = tables.pool_start[tables.group_start[tables.limit_count]]
+    if not tables.whole:
+        _note_free_places(frame, tables)
     for item in range(tables.state_count):
         saved[item] = state[item]
     for claim in range(claims):
@@ -124,10 +156,13 @@ def share_places(frame: Frame, tables: Tables) -> int:
         fired[tables.claim_channel[claim]] = 0.0
     for channel in range(tables.channel_count):
         add_changes(frame, tables, channel, fired[channel], 0)
-    # Those who get places under one limit may leave places under another.
+    # Those who get places under one limit, or overflow from it, may leave places under another.
+    _spill(frame, tables, 0, tables.limit_count, 1.0)
     turns = tables.limit_count * tables.limit_count
     for turn in range(turns + (0 if tables.whole else tables.group_count - tables.limit_count)):
         group = turn % tables.limit_count if turn < turns else tables.limit_count + turn - turns
+        following = group + (group < tables.limit_count)
+        _spill(frame, tables, group, following, -1.0)
         run_program(frame, tables, PLACES)
         for pool in range(tables.group_start[group], tables.group_start[group + 1]):
             places = filled(frame, INF)
@@ -135,6 +170,7 @@ def share_places(frame: Frame, tables: Tables) -> int:
                 _all_eligible(frame, tables, pool)
                 places = _supply(frame, tables, pool) * frame[DT]
             _hand_out(frame, tables, pool, places, shifted(frame, STREAM))
+        _spill(frame, tables, group, following, 1.0)
     for claim in range(claims):
         if tables.claim_overflow[claim] >= 0:
             fired[tables.claim_overflow[claim]] += wanted[claim]

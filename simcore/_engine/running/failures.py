@@ -153,7 +153,7 @@ class _Failure:
     def _fastest(self) -> str:
         rates = self._rates()
         if not rates:
-            return "a dwell" if self.system.flows else "the levels"
+            return "a dwell or a supply" if self.system.flows else "the levels"
         name = max(rates, key=lambda name: np.abs(rates[name]).max())
         return self._blame("transition", name, int(np.argmax(np.abs(rates[name]))))
 

@@ -262,3 +262,32 @@ def test_output_times_change_no_exact_run_with_doses():
     )
     often, once = (run(model, until=3, every=every, runs=5) for every in (0.125, 3))
     np.testing.assert_array_equal(last(often, "X"), last(once, "X"))
+
+
+@every_method
+def test_whoever_overflows_from_one_ward_frees_a_place_in_it(method):
+    model = Model(
+        {"C": 1_000_000, "U": 20, "W": 0, "O": 0, "D": 0},
+        {
+            "admit": Transition("C", "U", hazard=0.1, limit="20 - U", overflow="D"),
+            "down": Transition("U", "W", hazard=1, limit="5 - W", overflow="O"),
+        },
+    )
+    np.testing.assert_allclose(run(model, method, dt=0.5, until=1).U, 20, rtol=1e-6)
+
+
+@pytest.mark.parametrize("speed", [{"rate": 500}, {"source": "C", "supply": 500}])
+def test_the_ode_follows_limits_that_move_or_that_others_fill(speed):
+    limits = {"A": "10 * t - A", "B": "beds - B", "F": "50 - F"}
+    model = Model(
+        {"C": 10_000, **dict.fromkeys(limits, 0)},
+        {
+            **{f"to_{n}": Transition(target=n, limit=x, **speed) for n, x in limits.items()},
+            "others": Transition(None, "F", rate=5000),
+        },
+        levels={"beds": {"value": 0, "change": "100 - beds"}},
+    )
+    results, times = run(model, "ode", until=10, max_events=1e6).isel(run=0), np.arange(11)
+    np.testing.assert_allclose(results.A, 10 * times, rtol=1e-6)
+    np.testing.assert_allclose(results.B, -100 * np.expm1(-times), rtol=1e-6)
+    np.testing.assert_allclose(results.to_F.sum(), 50 / 11, rtol=1e-4)
