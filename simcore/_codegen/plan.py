@@ -13,7 +13,7 @@ from simcore._codegen.draws import lay_out_draws
 from simcore._codegen.events import EventPlan, assignments_by_stage
 from simcore._codegen.islands import Islands, find_islands
 from simcore._codegen.kept import KeptRows
-from simcore._codegen.pools import a_step_ahead
+from simcore._codegen.pools import a_step_ahead, response_to_waiting, time_tests
 from simcore._codegen.regroup import regroup
 from simcore._codegen.rows import Slot
 from simcore._codegen.stages import Output, Program, Stages
@@ -217,7 +217,11 @@ class Plan(KeptRows):
         )
         supplies = [self.lowered(group.supply) for group in self.groups if group.supply]
         scaled = [change / unit_of(change) for change, _ in changes]
-        timed = [node for node in dict.fromkeys([*scaled, *supplies]) if "time" in node.uses]
+        # The ODE must not step over a spell in which a limit or a priority is different.
+        tests = [] if self.method.whole else time_tests(list(map(self.lowered, needed)))
+        timed = [
+            node for node in dict.fromkeys([*scaled, *supplies, *tests]) if "time" in node.uses
+        ]
         self.span_row, span = self.rows.end, (symbol("span's", "start"), symbol("span's", "end"))
         self.take_interleaved(list(span))
         ends = [
@@ -227,6 +231,10 @@ class Plan(KeptRows):
         ]
         self.span_count = (self.rows.end - self.span_row) // 2 - 1
         self.most_in_span = dict(zip(timed, (slot for _, slot in ends[len(timed) :]), strict=True))
+        self.response_row = 0
+        if supplies and self.method.fires_events and not self.method.only_events:
+            self.response_row = self.rows.end
+            ends.append((response_to_waiting(self.system, self.rates), self.rows.take()))
         self.programs[layout.SPAN_BOUNDS] = self.stages.program(ends)
 
     def _plan_draws_and_events(self) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from simcore._declaration.flows import Flow
 from simcore._declaration.system import System
-from simcore._expressions.tree import STEP, TIME, Node, apply, substitute
+from simcore._expressions.tree import STEP, TIME, Node, apply, make, number, substitute, walk
 
 _MOMENT = 1e-7
 
@@ -47,3 +47,24 @@ def a_step_ahead(limit: Node, slopes: dict[Node, Node]) -> Node:
     return limit + apply(
         "where", apply("less", apply("absolute", drift), math.inf), drift * STEP, 0
     )
+
+
+def time_tests(roots: list[Node]) -> list[Node]:
+    """The comparisons in these expressions that depend on time, and not on the state."""
+    tests = (node for node in walk(roots) if node.op in ("less", "less_equal"))
+    return [n for n in tests if "time" in n.uses and not n.uses & {"compartment", "level"}]
+
+
+def response_to_waiting(system: System, rates: list[Node]) -> Node:
+    """The events in a unit of time that one more person in each supply's source would change."""
+    names = {name: None for f in system.flows.values() if f.supply for name in f.reactants}
+    if any(flow.dwell and names.keys() & flow.reactants for flow in system.flows.values()):
+        return number(math.inf)
+    response = number(0)
+    for source in (system.scope.names[name] for name in names):
+        cells = math.prod(system.evaluator.shape(source.dims))
+        for rate in rates:
+            if (more := substitute(rate, {source: source + 1})) is not rate:
+                change = apply("absolute", more - rate) / cells
+                response += make("total", (change,), None, frozenset()) if change.dims else change
+    return response

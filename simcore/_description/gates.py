@@ -32,16 +32,19 @@ def overshot_gates(system: System) -> tuple[str, ...]:
 
 
 def switches(system: System) -> list[tuple[str, Node]]:
-    """Each test on the state at which a rate or a level's change may jump, and where it stands."""
+    """Each test or priority at which the state may make a flow or a change jump, and its place."""
     flows = (flow.attempts or flow for flow in system.flows.values() if not flow.overflow_of)
     roots = [(f"transitions.{flow.transition}", flow.hazard or flow.rate) for flow in flows]
     roots += [(f"levels.{name}", change) for name, change in system.levels.items()]
-    return [
+    tests = [
         (place, node)
         for place, root in roots
         for node in walk([root] if root else [])
-        if node.op in _SWITCHES[:4] and node.uses & {"compartment", "level"}
+        if node.op in _SWITCHES[:4]
     ]
+    supplied = (flow for flow in system.flows.values() if flow.priority)
+    tests += [(f"transitions.{flow.transition}.priority", flow.priority) for flow in supplied]
+    return [(place, node) for place, node in tests if node.uses & {"compartment", "level"}]
 
 
 def _limited(flow: Flow, system: System) -> Iterator[str]:

@@ -95,7 +95,7 @@ class Machine:
             "leap_cost": 0 if plan.system.levels else 8 if plan.loop == "lockstep" else 1,
             "reach": _REACH * plan.bracketed,
             **{key: getattr(plan, key) for key in ("level_row", "change_row", "pace_row")},
-            **{key: getattr(plan, key) for key in ("span_row", "span_count")},
+            **{key: getattr(plan, key) for key in ("span_row", "span_count", "response_row")},
             "level_count": plan.state_row - plan.level_row,
             "levels_act": method.fires_events
             and bool(symbols([*plan.rates, *plan.watches], "level")),
@@ -188,7 +188,7 @@ class Machine:
             for name in ("plan_levels", "follow_levels") * bool(system.levels):
                 found[name] = library("levels", name)
             for name in ["deliver", *["plan_doses"] * method.fires_events] * bool(plan.credits):
-                found[name] = library("places", name)
+                found[name] = library("doses", name)
         if self.tables["sum_is_computed"].any():
             found["computed_sum"] = library("weights", "computed_sum")
         if plan.draws:

@@ -143,7 +143,7 @@ FIELDS = {
     **_fields("int", "span_row span_count each_step switches pace_row spread_row"),
     **_fields("int", "plan_levels follow_levels plan_doses deliver share_places"),
     # Places. Limits and then supplies are groups of pools, whose claims are channels.
-    **_fields("int", "limit_count group_count credit_row claim_scratch"),
+    **_fields("int", "limit_count group_count credit_row claim_scratch response_row"),
     **_fields("ints", "group_start pool_start pool_limit pool_supply pool_most"),
     **_fields("ints", "claim_channel claim_overflow claim_source claim_priority claim_limit"),
     # Transfers: the address of each one's own tables, and what those hold.

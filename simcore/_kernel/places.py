@@ -6,7 +6,7 @@ priority get shares in proportion to what they want, rounded at random so that n
 
 from simcore._kernel.elementary import INF
 from simcore._kernel.firing import add_changes
-from simcore._kernel.frame import fail, put, rounding, run_program, running
+from simcore._kernel.frame import fail, run_program
 from simcore._kernel.lanes import (
     Frame,
     Lanes,
@@ -20,27 +20,15 @@ from simcore._kernel.lanes import (
     where,
 )
 from simcore._kernel.layout import (
-    AT,
     BAD_PLACES,
     DT,
     LIVE,
-    NEXT_KNOT,
     PLACE_ROUNDING,
     PLACES,
-    SIDE_STREAM,
-    SPAN_BOUNDS,
-    STOP,
     STREAM,
-    TIME,
 )
 from simcore._kernel.memory import Tables, shifted
 from simcore._kernel.streams import uniform
-from simcore._kernel.windows import limit_span
-
-# Between leaps, doses come in batches of this many tolerances of a stratum's people.
-_BATCH_SHARE = 0.1
-# Veltkamp's, which rounds off the last 12 bits of a number.
-_SPLITTER = 2.0**12 + 1
 
 
 @kernel
@@ -78,7 +66,7 @@ def _priority(frame: Frame, tables: Tables, claim: int) -> Lanes:
 
 
 @kernel
-def _hand_out(frame: Frame, tables: Tables, pool: int, places: Lanes, stream: Frame) -> None:
+def hand_out(frame: Frame, tables: Tables, pool: int, places: Lanes, stream: Frame) -> None:
     """Move those who get a place: from the claims' scratch rows to the state and the fired rows."""
     wanted = shifted(frame, tables.claim_scratch)
     first, last = tables.pool_start[pool], tables.pool_start[pool + 1]
@@ -110,14 +98,14 @@ def _hand_out(frame: Frame, tables: Tables, pool: int, places: Lanes, stream: Fr
 
 
 @inline
-def _supply(frame: Frame, tables: Tables, pool: int) -> Lanes:
+def supply_of(frame: Frame, tables: Tables, pool: int) -> Lanes:
     supply = frame[tables.pool_supply[pool]]
     fail(frame, (frame[LIVE] != 0.0) & ~((supply >= 0.0) & (supply < INF)), BAD_PLACES, pool)
     return supply
 
 
 @kernel
-def _all_eligible(frame: Frame, tables: Tables, pool: int) -> None:
+def all_eligible(frame: Frame, tables: Tables, pool: int) -> None:
     # The ODE leaves a trace behind, so that rounding never takes more than there is.
     share = 1.0 if tables.whole else 1.0 - 1e-12
     for claim in range(tables.pool_start[pool], tables.pool_start[pool + 1]):
@@ -167,79 +155,13 @@ def share_places(frame: Frame, tables: Tables) -> int:
         for pool in range(tables.group_start[group], tables.group_start[group + 1]):
             places = filled(frame, INF)
             if group >= tables.limit_count:
-                _all_eligible(frame, tables, pool)
-                places = _supply(frame, tables, pool) * frame[DT]
-            _hand_out(frame, tables, pool, places, shifted(frame, STREAM))
+                all_eligible(frame, tables, pool)
+                places = supply_of(frame, tables, pool) * frame[DT]
+            hand_out(frame, tables, pool, places, shifted(frame, STREAM))
         _spill(frame, tables, group, following, 1.0)
     for claim in range(claims):
         if tables.claim_overflow[claim] >= 0:
             fired[tables.claim_overflow[claim]] += wanted[claim]
     for item in range(tables.state_count):
         state[item] = saved[item]
-    return 0
-
-
-def plan_doses(frame: Frame, tables: Tables) -> int:
-    """Bring STOP forward to when the next dose, or batch of doses, may be due."""
-    live, first = frame[LIVE] != 0.0, tables.group_start[tables.limit_count]
-    step, span = frame[STOP] - frame[TIME], shifted(frame, tables.span_row)
-    frame[AT] = frame[TIME]
-    run_program(frame, tables, PLACES)
-    shorter = live
-    while any_of(shorter):
-        span[0], span[1] = frame[TIME], frame[TIME] + step
-        run_program(frame, tables, SPAN_BOUNDS)
-        wait = filled(frame, INF)
-        for pool in range(first, tables.group_start[tables.group_count]):
-            people = filled(frame, 0.0)
-            for claim in range(tables.pool_start[pool], tables.pool_start[pool + 1]):
-                channel = tables.claim_channel[claim]
-                for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
-                    people += frame[tables.term_row[term]]
-            people /= tables.pool_start[pool + 1] - tables.pool_start[pool]
-            batch = larger(floor(_BATCH_SHARE * tables.tolerance * people), 1.0)
-            owed = batch - frame[tables.credit_row + pool - first]
-            wait = smaller(owed / larger(frame[tables.pool_most[pool]], 0.0), wait)
-        # A supply that varies has a lower bound over a shorter span, and so a longer wait.
-        shorter = shorter & (wait < 0.5 * step) & (step > 10.0 * rounding(frame[TIME]))
-        shorter = shorter & (tables.span_count > 0)
-        step = where(shorter, 0.5 * step, step)
-    stop = frame[TIME] + larger(smaller(wait, step), rounding(frame[TIME]))
-    # Earlier stops leave their mark on the last bits, which must not decide what comes first.
-    stop = _SPLITTER * stop - (_SPLITTER * stop - stop)
-    put(frame, STOP, live & (stop < frame[STOP] - rounding(stop)), stop)
-    return 0
-
-
-def deliver(frame: Frame, tables: Tables) -> int:
-    """Add the supplies of the last DT to their credit, and hand out what is whole of it."""
-    live, first = (frame[LIVE] != 0.0) & running(frame), tables.group_start[tables.limit_count]
-    credit, left = shifted(frame, tables.credit_row - first), where(live, frame[DT], 0.0)
-    while any_of(left > 0.0):
-        step, began = left, frame[TIME] - left
-        if tables.span_count:
-            step = limit_span(frame, tables, began, step, left > 0.0, 0.01, 0.01 * PLACE_ROUNDING)
-        frame[AT] = began + 0.5 * step
-        run_program(frame, tables, PLACES)
-        for pool in range(first, tables.group_start[tables.group_count]):
-            credit[pool] += where(left > 0.0, _supply(frame, tables, pool) * step, 0.0)
-        left -= step
-    frame[AT] = frame[TIME]
-    for group in range(tables.limit_count, tables.group_count):
-        if group > tables.limit_count or tables.span_count:
-            run_program(frame, tables, PLACES)
-        for pool in range(tables.group_start[group], tables.group_start[group + 1]):
-            doses = where(live & running(frame), floor(credit[pool] + PLACE_ROUNDING), 0.0)
-            if not any_of(doses > 0.0):
-                continue
-            credit[pool] -= doses
-            _all_eligible(frame, tables, pool)
-            for claim in range(tables.pool_start[pool], tables.pool_start[pool + 1]):
-                frame[tables.fired_row + tables.claim_channel[claim]] = 0.0
-            # The main stream may hold the uniforms of a pending event, known to give a late one.
-            _hand_out(frame, tables, pool, doses, shifted(frame, SIDE_STREAM))
-            for claim in range(tables.pool_start[pool], tables.pool_start[pool + 1]):
-                count = frame[tables.fired_row + tables.claim_channel[claim]]
-                frame[tables.channel_counter[tables.claim_channel[claim]]] += count
-                put(frame, NEXT_KNOT, count > 0.0, -INF)
     return 0

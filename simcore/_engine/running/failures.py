@@ -212,6 +212,14 @@ class _Failure:
 
     def _chatter(self) -> str:
         for place, test in switches(self.system):
+            if place.endswith(".priority"):
+                ranks = np.sort(self._value(test), axis=None)
+                if (np.diff(ranks) <= 1e-4 * np.maximum(abs(ranks[1:]), 0.01)).any():
+                    return (
+                        f"the ODE chatters: {place} depends on the state, and strata keep passing "
+                        "each other. Give equals one fixed priority, or use 'tau'."
+                    )
+                continue
             left, right = map(self._value, test.args)
             if ((abs(left - right) <= 1e-4 * np.maximum(abs(left), 0.01)) & (left != right)).any():
                 used = [

@@ -291,3 +291,26 @@ def test_the_ode_follows_limits_that_move_or_that_others_fill(speed):
     np.testing.assert_allclose(results.A, 10 * times, rtol=1e-6)
     np.testing.assert_allclose(results.B, -100 * np.expm1(-times), rtol=1e-6)
     np.testing.assert_allclose(results.to_F.sum(), 50 / 11, rtol=1e-4)
+
+
+def test_leaps_treat_a_few_cases_promptly_beside_many_who_have_been_treated():
+    model = Model(
+        {"I": 0, "R": 10_000_000, "D": 0},
+        {
+            "fall_ill": Transition(None, "I", rate=1000),
+            "die": Transition("I", "D", hazard=2),
+            "treat": Transition("I", "R", supply=800),
+        },
+    )
+    assert (last(run(model, "tau", times=[20], runs=8), "treat") > 0.995 * 16_000).all()
+
+
+def test_the_ode_sees_a_short_change_of_priority_and_says_when_priorities_chatter():
+    def ranked(priority):
+        dose = Transition("S", "V", supply=100, priority=priority)
+        return Model({"S": "1000 * (1 + age)", "V": 0}, {"dose": dose}, strata={"age": 2})
+
+    results = run(ranked("where(2.3 < t < 2.4, -age, age)"), "ode", times=[9])
+    np.testing.assert_allclose(last(results, "V")[0], [890, 10], rtol=1e-5)
+    with pytest.raises(SimulationError, match=r"chatters: transitions.dose.priority"):
+        run(ranked("V"), "ode", times=[9])
