@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from simcore._engine.memory import check_fits_memory, memory_limit, size_text
     from simcore._engine.observing.censored import WIDEST_RANGE, score_censored
     from simcore._engine.observing.delaying import RunDelays
-    from simcore._engine.observing.families import Density, draw, moments, side_seed, unknown_in
+    from simcore._engine.observing.families import Density, draw, moments, unknown_in
     from simcore._engine.observing.recording import (
         COUNTED_OVER_TIME,
         Recording,
@@ -69,7 +69,7 @@ if TYPE_CHECKING:
     from simcore._engine.running.revising import after_revision
     from simcore._engine.running.run_values import spread_runs
     from simcore._engine.running.splicing import Splice
-    from simcore._engine.seeds import Seed, new_seed, stream_words
+    from simcore._engine.seeds import Seed, new_seed, side_seed, stream_words
     from simcore._engine.simulate import ModelSource, prepare
     from simcore._engine.simulator import Simulator
     from simcore._engine.tables.network import Routes, routes_of

@@ -15,6 +15,10 @@ from simcore._declaration.compartments import Count, Level, read_count, read_lev
 from simcore._declaration.events import Event
 from simcore._declaration.initial import initial_counts
 from simcore._declaration.parameters import Parameter, overridden, read_parameter
+from simcore._declaration.people.checking import head_counts
+from simcore._declaration.people.contacts import read_contacts
+from simcore._declaration.people.responses import read_response
+from simcore._declaration.people.roster import Chosen, read_people
 from simcore._declaration.sections import KEYS, Sections
 from simcore._declaration.settings import check_settings
 from simcore._declaration.strata import check_size, read_labels
@@ -55,6 +59,12 @@ class Model(Sections):
         levels: Real-valued states, each a table of its `value` at the start and its `change`.
         transfers: Recorded movements, each a table of its `file` or `rows`, `stratum`, `among`,
             `into` and `partial`. `rows` is a DataFrame or columns: time, from, to and n.
+        people: Makes it a model of individuals: a table of their `count`, `file` or `rows`, and
+            perhaps the `seed` that fixes their contacts for all runs.
+        traits: What is drawn for each person: a distribution, or shares by label.
+        contacts: Layers of contacts. Each is a table, or its edges as an array of pairs, a
+            DataFrame, a SciPy sparse matrix or a networkx graph.
+        responses: What follows for a person or their contacts, such as testing or tracing.
     """
 
     def __init__(
@@ -75,6 +85,10 @@ class Model(Sections):
         description: str = "",
         levels: Mapping[str, Any] | None = None,
         transfers: Mapping[str, Any] | None = None,
+        people: Any = None,
+        traits: Mapping[str, Any] | None = None,
+        contacts: Mapping[str, Any] | None = None,
+        responses: Mapping[str, Any] | None = None,
     ) -> None:
         arguments = locals()
         self._declare({key: arguments[key] for key in KEYS}, Path())
@@ -163,6 +177,13 @@ class Model(Sections):
         check_size(self.strata)
         section("parameters", lambda name, p: read_parameter(name, p, self.strata, start, folder))
         section("compartments", lambda name, count: read_count(name, count, self.strata, folder))
+        with located("people"):
+            own["people"] = people = read_people(given.get("people"), folder)
+        if people is None:
+            _check_needs_no_people(given, self.compartments)
+        section("traits", lambda _, trait: freeze(trait))
+        section("contacts", lambda _, table: read_contacts(table, own["people"], start, folder))
+        section("responses", lambda _, table: read_response(table))
         section("levels", lambda name, table: read_level(name, table, self.strata, folder))
         section("transitions", lambda _, table: from_table(Transition, table))
         section("transfers", lambda _, table: read_transfer(table, self.strata, start, folder))
@@ -174,7 +195,9 @@ class Model(Sections):
             with located(f"parameters.{name}"):
                 knots.evaluate(system.evaluator, lambda node: system.values[node.value[1]])
         # Whether counts must be whole is known only with the method, which a run may choose.
-        initial_counts(system, system.values, self.simulation.get("t0", 0.0), whole=False)
+        counts = initial_counts(system, system.values, self.simulation.get("t0", 0.0), whole=False)
+        if people:
+            head_counts(system, counts)
 
     def _read_event(self, table: Any) -> Event:
         event = from_table(Event, table)
@@ -192,7 +215,8 @@ class Model(Sections):
     def _identity(self) -> tuple[Any, ...]:
         # Order decides which random number goes where, so it counts.
         ordered = (self.strata, self.compartments, self.draws, self.transitions, self.events)
-        return (*(getattr(self, key) for key in KEYS), *map(tuple, (*ordered, self.transfers)))
+        later = (self.transfers, self.traits, self.contacts, self.responses)
+        return (*(getattr(self, key) for key in KEYS), *map(tuple, (*ordered, *later)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._identity() == other._identity()
@@ -225,6 +249,13 @@ def _restarted(name: str, level: Level, new: Any) -> Level:
         if given.change != level.change:
             raise InputError("only its value can be set. Put parameters in its change.")
     return given
+
+
+def _check_needs_no_people(given: Mapping[str, Any], counts: Mapping[str, Any]) -> None:
+    places = [key for key in ("traits", "contacts", "responses") if given.get(key)]
+    places += [f"compartments.{name}" for name, c in counts.items() if isinstance(c, Chosen)]
+    if places:
+        raise InputError(f"{places[0]}: this needs a section [people], such as count = 1000.")
 
 
 def _table(given: object) -> Mapping[str, Any]:

@@ -28,6 +28,7 @@ from simcore.runners._store.layout import Layout, Variable
 SAMPLES = ("random", "lhs")
 DRAWN = "parameter_"  # begins the name under which a sampled parameter is stored
 _ORDERED = ("strata", "compartments", "draws", "transitions", "events")
+_ORDERED_IF_ANY = ("transfers", "traits", "contacts", "responses")
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class Request:
             "order": {
                 "scenarios": [scenario.name for scenario in self.scenarios],
                 **{section: list(getattr(self.model, section)) for section in _ORDERED},
-                **({"transfers": list(self.model.transfers)} if self.model.transfers else {}),
+                **{key: list(own) for key in _ORDERED_IF_ANY if (own := getattr(self.model, key))},
             },
             "versions": {"simcore": simcore.__version__, **{p: version(p) for p in packages}},
         }

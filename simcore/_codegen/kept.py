@@ -54,7 +54,12 @@ class KeptRows:
             self.take(symbol("fired", name, trigger.condition.dims))
         for trade in system.transfers.values():
             self.take(trade.counter)
+        for node in system.people.counters.values() if system.people else ():
+            self.take(node)
         self.counts_end = self.rows.end
+        self.in_force = list(system.people.in_force.values()) if system.people else []
+        for node in self.in_force:
+            self.take(node)
         self.groups = groups_of(system)
         # What has been supplied and not yet handed out.
         self.credits = [

@@ -14,6 +14,7 @@ from simcore._codegen.events import EventPlan, assignments_by_stage
 from simcore._codegen.islands import Islands, find_islands
 from simcore._codegen.kept import KeptRows
 from simcore._codegen.pools import a_step_ahead, response_to_waiting, time_tests
+from simcore._codegen.people import PeoplePlan
 from simcore._codegen.regroup import regroup
 from simcore._codegen.rows import Slot
 from simcore._codegen.stages import Output, Program, Stages
@@ -48,9 +49,9 @@ def sole_source(flow: Flow) -> str | None:
 
 
 class Plan(KeptRows):
-    """`loop` names the exact event loop that suits the model: lockstep, sweep or queue. It is
-    "islands" where the method is left to the plan of one of the `islands`, and "none" where the
-    method fires no events.
+    """`loop` names the exact event loop that suits the model: lockstep, sweep, queue or
+    people. It is "islands" where the method is left to the plan of one of the `islands`, and
+    "none" where the method fires no events.
 
     `flat` names schedules that are known to keep one value, and so need no line. An
     `island` is itself one of several, and so runs in lanes.
@@ -73,13 +74,14 @@ class Plan(KeptRows):
         self.lower = [bounds(rate)[0] for rate in self.rates]
         self.upper = [bounds(rate)[1] for rate in self.rates]
         self.varies_in_time = any("time" in rate.uses for rate in self.rates)
-        self.individuals = line_list or any(flow.dwell for flow in flows)
+        self.individuals = line_list or any(flow.dwell for flow in flows) or bool(system.people)
         self.rate_count = sum(self.rows.cells(flow.dims) for flow in flows)
         # Otherwise the queue works from the rates themselves, and gives the other loops' runs.
         self.bracketed = bool(system.dims) and self.rate_count > _MOST_SWEPT_RATES
         self.islands: Islands | None = None
         self.loop = self._choose_loop()
         self._lay_out_rows_of_loop()
+        self.people = PeoplePlan(self) if system.people else None
         self.kept_end = self.rows.end
 
         self.stages = Stages(self.rows, self.slots)
@@ -99,6 +101,8 @@ class Plan(KeptRows):
 
     def _choose_loop(self) -> str:
         count = self.rate_count
+        if self.system.people:
+            return "people"
         if not (self._island or self.individuals):
             self.islands = find_islands(self.system, self.method, self.lowered)
             if self.islands:
@@ -143,6 +147,9 @@ class Plan(KeptRows):
         self.rate_row = self.lower_row = self.upper_row = self.rows.end
         stages, programs = self.stages, self.programs
         self.rate_slots = lower = upper = block()
+        if self.people:
+            programs[layout.RATES] = stages.program(self.people.census)
+            return
         if self.islands:
             inputs = list(self.islands.inputs.values())
             indices = [
@@ -240,6 +247,7 @@ class Plan(KeptRows):
     def _plan_draws_and_events(self) -> None:
         self.assignments, roundings = assignments_by_stage(self.system, whole=self.method.whole)
         self.draws, self.probabilities, arguments = lay_out_draws(self, roundings)
+        self.draws.update(self.people.draws if self.people else {})
         self.programs[layout.ARGUMENTS] = self.stages.program(arguments)
         planned = EventPlan(self, self.stages, self.assignments)
         self.programs |= planned.programs

@@ -21,7 +21,7 @@ from numba.extending import (
 )
 
 from simcore._kernel.layout import FIELDS
-from simcore._kernel.values import FLAG, KINDS, REAL, SHORT_WORD, WORD, TablesValue, Value
+from simcore._kernel.values import BYTE, FLAG, KINDS, REAL, SHORT_WORD, WORD, TablesValue, Value
 
 
 class _Vector(types.Type):
@@ -74,7 +74,7 @@ def numba_type(kind: Any) -> Any:
     if isinstance(kind, ir.VectorType):
         return (LanesType if kind.element == REAL else MaskType)(kind.count)
     plain = {REAL: types.float64, WORD: types.int64, SHORT_WORD: types.int32, FLAG: types.boolean}
-    return plain[kind]
+    return types.uint8 if kind == BYTE else plain[kind]
 
 
 @infer_getattr

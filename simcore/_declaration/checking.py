@@ -17,6 +17,9 @@ from simcore._declaration.flows import Flow
 from simcore._declaration.initial_draws import read_initial
 from simcore._declaration.observations import check_observations
 from simcore._declaration.parameters import Parameter, Schedule
+from simcore._declaration.people.checking import check_people, name_people
+from simcore._declaration.people.roster import Chosen
+from simcore._declaration.people.traits import add_trait
 from simcore._declaration.prior_calls import Surroundings
 from simcore._declaration.priors import read_priors
 from simcore._declaration.rules import within, without
@@ -30,6 +33,7 @@ from simcore._declaration.walks import add_walk
 from simcore._errors import InputError, located
 from simcore._expressions.computed import computed_matrices
 from simcore._expressions.parser import Syntax, parse
+from simcore._expressions.personal import PeopleScope
 from simcore._expressions.scope import Scope
 from simcore._expressions.tree import Node, number, symbol, walk
 
@@ -39,7 +43,8 @@ _RESULT_DIMENSIONS = ("scenario", "run", "time", "date")
 
 def build_system(model: Sections) -> System:
     _check_names(model)
-    scope = Scope(strata=model.strata, start=model.start, transitions=frozenset(model.transitions))
+    kind = PeopleScope if model.people else Scope
+    scope = kind(strata=model.strata, start=model.start, transitions=frozenset(model.transitions))
     system = System(scope, matrices=scope.weights)
     scope.changing = _changing(model)
     scope.names |= {name: symbol("index", name, [name]) for name in model.strata}
@@ -47,6 +52,8 @@ def build_system(model: Sections) -> System:
     for name, declared in model.parameters.items():
         with located(f"parameters.{name}"):
             _add_parameter(system, name, declared)
+    if model.people:
+        name_people(system, model)
     _add_definitions(system, model)
     scheduled = {name for name, p in model.parameters.items() if isinstance(p, Schedule)}
     for name, declared in model.parameters.items():
@@ -69,9 +76,10 @@ def build_system(model: Sections) -> System:
             with located("change"):
                 change = without(scope.read(level.change), "draw", "dt", because="it has no step")
                 system.levels[name] = within(change, dims)
+    of_people = check_people(system, model) if model.people else {}
     for name, transition in model.transitions.items():
         with located(f"transitions.{name}"):
-            _add_flows(system, model, flows_of(name, transition, system))
+            _add_flows(system, model, of_people.get(name) or flows_of(name, transition, system))
     for name, event in model.events.items():
         with located(f"events.{name}"):
             system.triggers[name] = check_event(
@@ -115,7 +123,11 @@ def _check_names(model: Sections) -> None:
 def _add_states(system: System, model: Sections) -> None:
     names = system.scope.names
     system.compartments = parts_of(model.compartments, model.transitions)
-    for name, dims in strata_of(model.compartments, model.transitions, model.strata).items():
+    if model.people:  # Everyone has a label of every stratum.
+        strata = dict.fromkeys(model.compartments, system.dims)
+    else:
+        strata = strata_of(model.compartments, model.transitions, model.strata)
+    for name, dims in strata.items():
         parts = {part: symbol("compartment", part, dims) for part in system.compartments[name]}
         names |= parts
         names[name] = reduce(Node.__add__, parts.values())
@@ -156,10 +168,11 @@ def _add_priors(system: System, model: Sections, scheduled: set[str]) -> None:
 
 
 def _add_definitions(system: System, model: Sections) -> None:
-    """Resolve derived expressions and draws, each after those that it uses."""
+    """Resolve derived expressions, draws and traits, each after those that it uses."""
     scope = system.scope
     sections = dict.fromkeys(model.derived, "derived") | dict.fromkeys(model.draws, "draws")
-    texts: dict[str, Any] = {**model.derived, **model.draws}
+    sections |= dict.fromkeys(model.traits, "traits")
+    texts: dict[str, Any] = {**model.derived, **model.draws, **model.traits}
     needs = {}
     for name, text in texts.items():
         with located(f"{sections[name]}.{name}"):
@@ -174,11 +187,14 @@ def _add_definitions(system: System, model: Sections) -> None:
             f"{' -> '.join(cycle)}. Define one of them without the others."
         ) from None
     # Placeholders let a misspelt name suggest a definition that is not resolved yet.
-    scope.names |= dict.fromkeys(texts, number(0))
+    scope.names |= {name: number(0) for name in texts if name not in model.strata}
     for name in order:
         with located(f"{sections[name]}.{name}"):
             if name in model.derived:
                 scope.define(name, texts[name])
+                continue
+            if system.people and isinstance(scope, PeopleScope) and name in model.traits:
+                add_trait(system.people, scope, name, texts[name])
                 continue
             draw = read_distribution(texts[name], scope, DRAWS)
             without(draw.first + draw.second, "draw", because="draws are made all at once")
@@ -209,7 +225,10 @@ def _changing(model: Sections) -> frozenset[str]:
 def _read_initial(system: System, name: str, count: Any) -> Node | np.ndarray:
     if isinstance(count, Parameter):
         return spread(np.array(count.value, dtype=float), count.over, system.scope.strata)
-    return read_initial(system, name, count.value if isinstance(count, Count) else count)
+    if isinstance(count, Chosen):
+        return number(len(count.people))
+    over = getattr(count, "over", ()) if system.people else None
+    return read_initial(system, name, count.value if isinstance(count, Count) else count, over)
 
 
 def _check_size(system: System) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from simcore._declaration.parameters import Parameter, Unsaid, read_parameter
+from simcore._declaration.people.roster import Chosen, is_chosen, read_chosen
 from simcore._declaration.strata import Strata, is_matrix, read_over
 from simcore._declaration.transitions import Transition, ways_of
 from simcore._declaration.values import freeze, from_table
@@ -21,7 +22,7 @@ class Count:
     over: tuple[str, ...]
 
 
-Initial = str | float | Count | Parameter
+Initial = str | float | Count | Parameter | Chosen
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Level:
 
 
 def read_count(name: str, count: Any, strata: Strata, folder: Path) -> Initial:
+    if is_chosen(count) and not any("people" in labels for labels in strata.values()):
+        return read_chosen(count)
     if isinstance(count, Count):
         count = Parameter(count.value, over=count.over)
     elif isinstance(count, Mapping) and "over" in count:

@@ -1,7 +1,7 @@
 """Draws in initial counts. They are made by inversion, so scenarios that share a run's random
 numbers stay close even where their distributions differ."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,14 @@ from simcore._expressions.tree import Node, symbol
 Shares = Callable[[Node], Any]
 
 
-def read_initial(system: System, name: str, text: object) -> Node:
-    """An expression, or a distribution that is drawn apart in each stratum of `name`."""
+def read_initial(
+    system: System, name: str, text: object, over: Iterable[str] | None = None
+) -> Node:
+    """An expression, or a distribution drawn apart in each stratum of `name`, or of `over`."""
     scope, dims = system.scope, system.scope.names[name].dims
     call = parse(text) if isinstance(text, str) else None
     if call and call.kind == "call" and call.value in DRAWS:
-        node = symbol("draw", f"first {name}", dims)
+        node = symbol("draw", f"first {name}", dims if over is None else over)
         system.draws[node] = draw = read_distribution(text, scope, DRAWS)
         without(draw.first + draw.second, "draw", because="draws are made all at once")
     else:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -21,10 +22,16 @@ from simcore._tables.numbers import to_number
 class LongFile:
     word = "line"
 
-    def __init__(self, path: Path, wanted: Sequence[str]) -> None:
-        self.long = read_long_table(path, [*wanted, "date"])
+    def __init__(self, path: Path, wanted: Sequence[str] | None) -> None:
+        self.long = read_long_table(path, None if wanted is None else [*wanted, "date"])
         self.table, self.lines = self.long.sample, self.long.lines
         self.names: Sequence[str] = self.table.columns
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def place(self, row: int) -> str:
+        return f"line {self.lines[row]}"
 
     def each(self, name: str, read: Callable[[Any], float]) -> np.ndarray:
         cells = self.table.text(name)
@@ -49,11 +56,12 @@ class LongFile:
 
 
 class LongFrame:
-    word = "row"
+    """`first_line` is that of the first row, if the columns were read from a file."""
 
-    def __init__(self, given: Any) -> None:
+    def __init__(self, given: Any, first_line: int | None = None) -> None:
         import pandas as pd
 
+        self.word, self._first = ("line", first_line) if first_line else ("row", 1)
         if not isinstance(given, pd.DataFrame | Mapping):
             raise InputError(f"rows must be a DataFrame or a table of columns, not {shown(given)}.")
         try:
@@ -61,17 +69,31 @@ class LongFrame:
         except (ValueError, TypeError):
             raise InputError("the columns of rows must be lists of one length.") from None
         self.names: Sequence[str] = [str(name) for name in self.frame.columns]
-        self.lines = np.arange(1, len(self.frame) + 1)
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @cached_property
+    def lines(self) -> np.ndarray:
+        return np.arange(len(self)) + self._first
+
+    def place(self, row: int) -> str:
+        return f"{self.word} {row + self._first}"
+
+    def column(self, name: str) -> Any:
+        return self.frame.iloc[:, self.names.index(name)]
 
     def each(self, name: str, read: Callable[[Any], float]) -> np.ndarray:
         try:
-            codes, cells = self.frame.iloc[:, self.names.index(name)].factorize()
+            codes, cells = self.column(name).factorize()
         except TypeError:
             raise InputError(f"the column {name!r} must have one value in each row.") from None
         distinct = [*cells, *[""] * bool((codes < 0).any())]
         codes[codes < 0] = len(cells)
         return _read_once(
-            distinct, read, lambda code: f"row {np.argmax(codes == code) + 1}, column {name!r}"
+            distinct,
+            read,
+            lambda code: f"{self.place(int(np.argmax(codes == code)))}, column {name!r}",
         )[codes]
 
     def numbers(self, name: str) -> np.ndarray:

@@ -7,6 +7,9 @@ from typing import Any
 from simcore._declaration.compartments import Initial, Level
 from simcore._declaration.events import Event
 from simcore._declaration.parameters import Declared
+from simcore._declaration.people.contacts import Contacts
+from simcore._declaration.people.responses import Response
+from simcore._declaration.people.roster import People
 from simcore._declaration.system import System
 from simcore._declaration.transfers import Transfer
 from simcore._declaration.transitions import Transition
@@ -18,12 +21,16 @@ KEYS = (
     "simulation",
     "strata",
     "parameters",
+    "people",
+    "traits",
+    "contacts",
     "compartments",
     "levels",
     "derived",
     "draws",
     "transitions",
     "transfers",
+    "responses",
     "events",
     "observations",
     "scenarios",
@@ -48,6 +55,10 @@ class Sections:
     events: Mapping[str, Event]
     observations: Mapping[str, Any]
     scenarios: Mapping[str, Any]
+    people: People | None
+    traits: Mapping[str, Any]
+    contacts: Mapping[str, Contacts]
+    responses: Mapping[str, Response]
     _system: System
 
 

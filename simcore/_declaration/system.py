@@ -12,6 +12,7 @@ from simcore._declaration.distributions import Distribution
 from simcore._declaration.events import Trigger
 from simcore._declaration.flows import Flow
 from simcore._declaration.observations import Observation
+from simcore._declaration.people.society import Society
 from simcore._declaration.quantities import Quantities
 from simcore._declaration.transfers import Trade
 from simcore._expressions.scope import Scope
@@ -38,6 +39,7 @@ class System(Quantities):
     triggers: dict[str, Trigger] = field(default_factory=dict)
     transfers: dict[str, Trade] = field(default_factory=dict)
     observations: dict[str, Observation] = field(default_factory=dict)
+    people: Society | None = None
 
     @property
     def counts(self) -> dict[str, Node]:
@@ -75,7 +77,9 @@ class System(Quantities):
 
     @property
     def usual_outputs(self) -> tuple[str, ...]:
-        return (*self.compartments, *self.levels, *self.counts)
+        responses = [*self.people.counters] if self.people else []
+        lasting = [node.value[1] for node in self.people.in_force.values()] if self.people else []
+        return (*self.compartments, *self.levels, *self.counts, *responses, *lasting)
 
     @property
     def reporting_scope(self) -> Scope:
@@ -85,7 +89,15 @@ class System(Quantities):
             for name, trigger in self.triggers.items()
         }
         fired |= {name: trade.counter for name, trade in self.transfers.items()}
-        return replace(self.scope, names={**fired, **self.scope.names, **self.counts})
+        counts = self.counts | (self.people.counters if self.people else {})
+        return replace(self.scope, names={**fired, **self.scope.names, **counts})
+
+
+def event_names(system: System) -> list[str]:
+    """What a line list calls its events: transitions or their branches, and responses."""
+    branches = (branch for flow in system.flows.values() for branch in flow.branches)
+    names = [name for branch in branches for name in branch.counted_as[-1:]]
+    return [*dict.fromkeys(names), *(system.people.responses if system.people else ())]
 
 
 def timetable_parameters(system: System) -> set[str]:
@@ -99,7 +111,13 @@ def timetable_parameters(system: System) -> set[str]:
 def initial_only(system: System) -> set[str]:
     """The parameters that matter only through the initial counts."""
     at_first, later = _parameters_used(system)
-    return at_first - later
+    return at_first - later | founding_parameters(system)
+
+
+def founding_parameters(system: System) -> set[str]:
+    """Those from which people's traits and contacts are drawn, once for each run."""
+    nodes = symbols(system.people.founding, "parameter") if system.people else ()
+    return {node.value[1] for node in nodes}
 
 
 def only_in_priors(system: System) -> set[str]:
@@ -116,6 +134,7 @@ def _parameters_used(system: System) -> tuple[set[str], set[str]]:
     later += [node for observation in observations for node in observation.expressions]
     later += [n for flow in flows for n in (flow.rate, flow.limit, flow.supply, flow.priority)]
     later += system.levels.values()
+    later += [*system.people.running, *system.people.founding] if system.people else []
     later += [branch.probability for flow in flows for branch in flow.branches]
     for trigger in system.triggers.values():
         later += [trigger.condition, *trigger.assignments.values()]

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from simcore._dates import to_time
+from simcore._declaration.columns import Columns
 from simcore._declaration.movements import Movements
 from simcore._errors import InputError, shown, unknown
 from simcore._expressions.parser import KEYWORDS
@@ -58,7 +59,7 @@ def freeze(value: Any, depth: int = 0) -> Any:
 
 def plain(value: Any) -> Any:
     """Turn declared values into what JSON and TOML hold, leaving out defaults."""
-    if isinstance(value, Movements):
+    if isinstance(value, Movements | Columns):
         return value.text
     if dataclasses.is_dataclass(value):
         return {

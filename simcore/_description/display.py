@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from html import escape
 from typing import Any
 
 import numpy as np
 
+from simcore._declaration.columns import Columns
 from simcore._declaration.compartments import Count, Level
 from simcore._declaration.events import Event
 from simcore._declaration.parameters import Parameter, Schedule
+from simcore._declaration.people.roster import Chosen
 from simcore._declaration.sections import Sections
 from simcore._declaration.transfers import Transfer
 from simcore._declaration.transitions import Transition
@@ -70,10 +73,14 @@ def _sections(model: Sections) -> dict[str, Rows]:
 
     sections: dict[str, Rows] = {
         "Strata": [(name, listing(labels, _MOST_VALUES)) for name, labels in model.strata.items()],
+        "People": _people(model),
+        "Traits": named(model.traits),
+        "Contacts": [(name, _keys(layer)) for name, layer in model.contacts.items()],
         "Compartments": named(model.compartments),
         "Levels": [(n, _level(level)) for n, level in model.levels.items()],
         "Transitions": [(name, _route(t), _speed(t)) for name, t in model.transitions.items()],
         "Transfers": [(name, _transfer(each)) for name, each in model.transfers.items()],
+        "Responses": [(name, _keys(each)) for name, each in model.responses.items()],
         "Parameters": named(model.parameters),
         "Derived": named(model.derived),
         "Draws": named(model.draws),
@@ -83,6 +90,19 @@ def _sections(model: Sections) -> dict[str, Rows]:
         + named(model.simulation),
     }
     return {title: rows for title, rows in sections.items() if rows}
+
+
+def _people(model: Sections) -> Rows:
+    if (people := model.people) is None:
+        return []
+    rows = {"count": f"{people.size:,}", "seed": people.seed}
+    rows["columns"] = listing(people.rows.head["traits"]) or None if people.rows else None
+    return [(key, str(item)) for key, item in rows.items() if item is not None]
+
+
+def _keys(declared: Any) -> str:
+    given = {f: getattr(declared, f.name) for f in fields(declared)}
+    return _pairs({f.metadata.get("key", f.name): v for f, v in given.items() if v != f.default})
 
 
 def _route(transition: Transition) -> str:
@@ -137,6 +157,11 @@ def _value(item: Any) -> str:
         values = _value(item.value) if item.entries is None else f"{len(item.entries):,} entries"
         extras = _pairs({"prior": item.prior, "walk": item.walk, "revert": item.revert})
         return ", ".join(filter(None, (values + _over(item), extras)))
+    if isinstance(item, Chosen):
+        return f"people {_value(item.people)}"
+    if isinstance(item, Columns):
+        extras = (key for key in ("weighted", "timed") if item.head[key])
+        return ", ".join([f"{item.head['rows']:,}", *extras])
     if isinstance(item, Count):
         return _value(item.value) + (_over(item) or " over no strata")
     if isinstance(item, Mapping):

@@ -1,7 +1,7 @@
 """The negative binomial distribution."""
 
 from simcore._distributions.densities import is_amount, log_ways, times_log
-from simcore._distributions.family import Family, Report, as_given
+from simcore._distributions.family import Draw, Family, Report, as_given
 from simcore._kernel.continuous import gamma
 from simcore._kernel.discrete import poisson
 from simcore._kernel.elementary import lgamma, log1p
@@ -13,6 +13,11 @@ _HUGE = 1e100
 @inline
 def _allows(mean: Lanes, size: Lanes) -> Mask:
     return is_amount(mean) & (size > 0.0)
+
+
+@inline
+def _can_draw(mean: Lanes, size: Lanes) -> Mask:
+    return (mean >= 0.0) & (size > 0.0)
 
 
 @kernel
@@ -37,7 +42,9 @@ FAMILY = Family(
     ("mean", "size"),
     {("mean", "size"): as_given},
     moments=lambda mean, size: (mean, mean + mean * mean / size),
+    law=lambda stats, mean, size: stats.nbinom(size, size / (size + mean)),
     whole=True,
+    draw=Draw(_can_draw, _sample),
     report=Report(
         "a finite mean of at least 0 and a size above 0", _allows, _sample, _log_density, _shared
     ),

@@ -14,6 +14,8 @@ from simcore._codegen.plan import Plan
 from simcore._compiler.native import generated_function, library_function
 from simcore._declaration.settings import Settings
 from simcore._description.gates import switches
+from simcore._engine.people.tables import people_functions, people_tables
+from simcore._engine.people.worlds import Worlds
 from simcore._engine.tables.draws import clock_tables, draw_tables, samplers
 from simcore._engine.tables.islands import island_tables
 from simcore._engine.tables.network import network_tables
@@ -58,7 +60,10 @@ class Machine:
             tables.update(network_tables(plan))
             if plan.groups:
                 tables.update(place_tables(plan, tables["channel_start"]))
-        if plan.individuals:
+        self.worlds = Worlds(plan.system, plan.people) if plan.people else None
+        if plan.people:
+            tables.update(people_tables(plan, plan.people) | {"keeps_log": line_list})
+        elif plan.individuals:
             tables.update(clock_tables(plan, tables["channel_start"], track_all=line_list))
         if method.fires_events and not method.only_events:
             tables.update({"state_order": _state_orders(plan)})
@@ -152,7 +157,9 @@ class Machine:
             key: ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value
             for key, name in _PYTHON_CALLS.items()
         }
-        if self.island:
+        if plan.people:
+            found |= people_functions(plan.people)
+        elif self.island:
             found["solver"] = library("islands", "step_islands")
             kinds = ("frame", "tables", "floats", "tables")
             found["each_island"] = library_function(
@@ -199,7 +206,7 @@ class Machine:
             found["follow_timetable"] = library("timetable", "follow_timetable")
         if system.triggers:
             found["fire_events"] = library("events", "fire_events")
-        if plan.individuals:
+        if plan.individuals and not plan.people:
             for name in ["reconcile", *(method.clocks or ())]:
                 found[name] = library("individuals", name)
         return found

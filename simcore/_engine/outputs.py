@@ -13,6 +13,7 @@ import numpy as np
 from simcore._dates import to_dates
 from simcore._declaration.observations import Observation
 from simcore._declaration.settings import Settings
+from simcore._engine.line_lists import Events, events_of
 from simcore._engine.observing.recording import Recording
 from simcore._engine.observing.windows import Windows, first_opening
 from simcore._engine.running.block import Block
@@ -80,6 +81,7 @@ def choose_outputs(
         net = node.op == "subtract" and node.uses == {"count"}  # of a reversible transition
         counted = net or is_count(node)
         kinds = {"compartment": "compartment", "count": "transition", "fired": "event"}
+        kinds["active"] = "value"
         dims = tuple(stratum for stratum in model.strata if stratum in node.dims)
         outputs[name] = Output(
             node,
@@ -150,8 +152,12 @@ def record_runs(
     numbers: np.ndarray,
     seed: Seed,
     parameters: Mapping[str, np.ndarray] | None = None,
+    events: list[Events] | None = None,
 ) -> dict[str, np.ndarray]:
-    """Simulate the runs with these numbers. Each array is (run, time, *dims)."""
+    """Simulate the runs with these numbers. Each array is (run, time, *dims).
+
+    If the simulator keeps a line list, its pieces are added to `events`.
+    """
     arrays = _allocate(outputs, len(numbers), len(times))
     plan = simulator.plan
     derived = [
@@ -164,14 +170,18 @@ def record_runs(
     rows = plan.kept_end + stops * sum(plan.rows.cells(n.dims) for n in walk(derived))
     mixes = any(node.op == "mix" for node in walk(derived))
     rows += weight_count(plan.system) * (stops if mixes else bool(parameters))
-    # Individuals take memory by the head, so their runs go one at a time.
-    size = 1 if plan.individuals else max(1, _WORKING_BYTES // (8 * rows * simulator.width))
+    # Individuals take memory by the head, so their runs go one at a time. People can share it.
+    singly = simulator.worlds.differ(parameters or {}) if simulator.worlds else plan.individuals
+    size = 1 if singly else max(1, _WORKING_BYTES // (8 * rows * simulator.width))
     size *= simulator.width
     for first in range(0, len(numbers), size):
         part = slice(first, first + size)
         given = {name: values[part] for name, values in (parameters or {}).items()}
         block = Block(simulator, numbers[part], seed, given)
+        block.use_once()
         record_block(block, outputs, times, {name: array[part] for name, array in arrays.items()})
+        if events is not None:
+            events.append(events_of(block))
     return arrays
 
 

@@ -22,6 +22,7 @@ def generated_source(model: Model) -> str:
     """What is compiled for this model alone."""
     plan = Plan(model._system)
     loops = [lockstep_source(plan)] if plan.loop == "lockstep" else []
+    loops += [plan.people.tasks.source(plan.people.out_row)] if plan.people else []
     return "\n\n".join([plan.stages.source(), *loops])
 
 

@@ -1,6 +1,7 @@
 """From a seed and a run's number to its random stream."""
 
 import secrets
+import zlib
 
 import numpy as np
 
@@ -27,3 +28,8 @@ def stream_words(seed: Seed, runs: np.ndarray, count: int = 8) -> np.ndarray:
         words ^= words >> np.uint64(shift)
         words *= np.uint64(multiplier)
     return words ^ (words >> np.uint64(31))
+
+
+def side_seed(seed: Seed, purpose: str) -> tuple[int, ...]:
+    """A seed for random numbers that must not disturb the runs."""
+    return (*(seed if isinstance(seed, tuple) else (seed,)), zlib.crc32(purpose.encode()))

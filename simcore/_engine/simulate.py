@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simcore._dates import Time, to_dates
+from simcore._dates import Time
 from simcore._declaration.settings import Settings, resolve_settings, settings_among
+from simcore._engine.line_lists import Events, events_table
 from simcore._engine.memory import check_fits_memory
 from simcore._engine.outputs import (
     Output,
@@ -22,13 +23,11 @@ from simcore._engine.outputs import (
     warn_of_left_out,
 )
 from simcore._engine.preflight import check_start, warn_of_method
-from simcore._engine.running.block import Block
 from simcore._engine.running.run_values import has_axis_of_runs
 from simcore._engine.running.runs import Runs
 from simcore._engine.seeds import new_seed
 from simcore._engine.simulator import Simulator
 from simcore._errors import InputError, listing
-from simcore._kernel.layout import LOG_SIZE
 from simcore._loading.sources import load_model
 from simcore._model import Model
 
@@ -188,50 +187,21 @@ def line_list(
 ) -> pd.DataFrame:
     """List every event of some exact runs. The arguments are those of `simulate`.
 
-    The runs have the distribution of `simulate`'s, but for one seed need not be the same runs.
+    The runs have the distribution of `simulate`'s. For one seed they are the very same runs only
+    in a model of people.
 
     Returns:
         The columns run, time, date (if the model has a start), transition, individual, and the
         strata that the individual was in. Individuals are numbered within each run and keep
-        their number for life; -1 means that the transition moved nobody.
+        their number for life; -1 means that the transition moved nobody. With people, the
+        individual is an id, responses are listed too, and there are the columns infector and layer.
     """
-    import pandas as pd
-
     model, settings = prepare(model, parameters, method="exact", **settings_among(locals()))
-    simulator, logs = Simulator(model, settings, line_list=True), []
-    for number in range(settings.runs):
-        block = Block(simulator, [number], settings.seed)
-        block.advance(settings.output_times()[-1])
-        assert block.population
-        logs.append(block.population.log[0, : block.population.heads[0, LOG_SIZE]].copy())
-    time, channel, individual = np.concatenate(logs).T
-    plan, system = simulator.plan, model._system
-    # What each counter's row stands for: a name, and a label of each stratum or -1.
-    named = [b.counted_as[-1:] for flow in system.flows.values() for b in flow.branches]
-    names = list(dict.fromkeys(name for each in named for name in each))
-    meanings = np.full((plan.flow_end, 1 + len(model.strata)), -1)
-    for node, counted_as in zip(plan.counters, named, strict=True):
-        rows = plan.rows.of(plan.slots[node])
-        meanings[rows, 0] = names.index(counted_as[0]) if counted_as else -1
-        for axis, (stratum, labels) in enumerate(
-            zip(model.strata, np.indices(rows.shape), strict=True)
-        ):
-            meanings[rows, 1 + axis] = labels if stratum in node.dims else -1
-    transition, *positions = meanings[simulator.tables["channel_counter"][channel.astype(int)]].T
-    table = pd.DataFrame(
-        {
-            "run": np.repeat(np.arange(settings.runs), [len(log) for log in logs]),
-            "time": time,
-            **({"date": to_dates(time, model.start)} if model.start else {}),
-            "transition": pd.Categorical.from_codes(transition, names),
-            "individual": individual.astype(np.int64),
-            **{
-                stratum: pd.Categorical.from_codes(codes, labels)
-                for (stratum, labels), codes in zip(model.strata.items(), positions, strict=False)
-            },
-        }
+    simulator, times = Simulator(model, settings, line_list=True), settings.output_times()[-1:]
+    pieces: list[Events] = []
+    record_runs(simulator, {}, times, np.arange(settings.runs), settings.seed, events=pieces)
+    table = events_table(
+        model, {key: np.concatenate([p[key] for p in pieces]) for key in pieces[0]}
     )
-    # The steps between stages are no events.
-    table = table[transition >= 0].reset_index(drop=True)
     table.attrs["seed"] = settings.seed
     return table

@@ -32,6 +32,8 @@ def check_supported(plan: Plan, method: str) -> None:
 
 def _lacking(plan: Plan, method: str) -> Iterator[_Refusal]:
     system, can = plan.system, METHODS[method]
+    if system.people and not can.only_events:
+        yield _Refusal("people", "people, who move one at a time")
     for name in system.levels if can.only_events else ():
         yield _Refusal(f"levels.{name}", "levels, which change between events")
     for flow, rate in zip(system.flows.values(), plan.rates, strict=True):

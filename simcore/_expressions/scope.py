@@ -212,7 +212,7 @@ class Scope:
         return make("pick", (operand,), tuple(sorted(picked.items())), operand.dims - set(picked))
 
     def _owners(self, label: Syntax, dims: frozenset[str]) -> list[str]:
-        return [d for d in sorted(dims) if len(dims) == 1 or _label(label) in self.strata[d]]
+        return [d for d in sorted(dims) if len(dims) == 1 or label_of(label) in self.strata[d]]
 
     def _stratum(self, piece: Syntax) -> str:
         if piece.kind != "name" or piece.value not in self.strata:
@@ -220,13 +220,13 @@ class Scope:
         return piece.value
 
     def _position(self, stratum: str, label: Syntax) -> int:
-        text = _label(label)
+        text = label_of(label)
         if text not in self.strata[stratum]:
             raise unknown(f"{stratum} label", text, self.strata[stratum])
         return self.strata[stratum].index(text)
 
 
-def _label(piece: Syntax) -> str:
+def label_of(piece: Syntax) -> str:
     if piece.kind not in ("label", "name", "number"):
         raise InputError("expected a stratum's label, as in I['young'].")
     return f"{piece.value:.15g}" if piece.kind == "number" else piece.value

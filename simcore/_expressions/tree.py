@@ -128,6 +128,6 @@ def symbols(roots: Iterable[Node], kind: str | None = None) -> list[Node]:
 
 
 def is_count(root: Node) -> bool:
-    """Whether an expression only adds up compartments, or transitions, or events."""
+    """Whether an expression only adds up compartments, or transitions, or other whole counts."""
     summed = all(node.op in ("symbol", "add", "total", "pick") for node in walk([root]))
-    return summed and root.uses in ({"compartment"}, {"count"}, {"fired"})
+    return summed and root.uses in ({"compartment"}, {"count"}, {"fired"}, {"active"})

@@ -162,6 +162,8 @@ def advance(frame: Frame, tables: Tables) -> int:
         frame[RUN], frame[MOMENT], frame[TARGET] = float(first), 0.0, tables.times[0]
         for spare in range(tables.runs - first, lanes):
             as_floats(frame)[MOMENT * lanes + spare] = tables.time_count
+        if tables.enter:
+            call(tables.enter, frame, tables)
         done = 0
         while done >= 0:
             done = _turn(frame, tables, first)

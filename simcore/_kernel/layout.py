@@ -47,7 +47,7 @@ FIRST_MODEL_ROW = 39
 # Statuses. Those above ENDED are failures.
 RUNNING, ENDED, BAD_RATE, SHORT, UNBOUNDED, BAD_DRAW, BAD_VALUE = range(7)
 ENDLESS, TOO_LONG, TOO_LARGE, STALLED, BAD_BRANCHES, NO_ROOM = range(7, 13)
-BAD_LEVEL, BAD_PLACES, BAD_START, TOO_FEW = range(13, 17)
+BAD_LEVEL, BAD_PLACES, BAD_START, TOO_FEW, BAD_CHANCE, UNEVEN = range(13, 19)
 
 # Programs. Event number e has the program ASSIGNMENTS + e.
 RATES, STEP_RATES, BOUNDS, ARGUMENTS, CONDITIONS, WATCH, UPPER_RATES = range(7)
@@ -158,4 +158,31 @@ FIELDS = {
     **_fields(
         "ints", "tracked clock_start clock_base clock_draw keeps_clock branching_bases base_rings"
     ),
+    # People: see `simcore._kernel.people`. Their functions, and what a block gives them.
+    **_fields("int", "enter personal schedule move_person plan_responses respond grow"),
+    **_fields("int", "reallocate head_words most_bytes disposable keeps_log"),
+    **_fields("longs", "desk"),
+    **_fields("bytes", "part_of"),
+    **_fields("ints", "record_of marks"),
+    # Where things are in a head, a record and the frame.
+    **_fields("int", "people_count part_count cell_count record_words counts_word queues_word"),
+    **_fields("int", "quotas_word quota_count infector_word infectees_word traits_word"),
+    **_fields("int", "out_row rates_row census_row census_count bracket_count range_count"),
+    **_fields("ints", "ranges quota_of chosen placing"),
+    **_fields("floats", "blank_record"),
+    **_fields("int", "chosen_count placing_count late_count"),
+    # Compartments, the ways out of them and across layers, and the passages between them.
+    **_fields("ints", "part_stamp part_opens part_exposed way_start bound_task bound_varies"),
+    **_fields("ints", "way_task way_passage way_link link_layer link_task outcome_start outcome"),
+    **_fields("ints", "wait_start wait_law wait_task wait_passage law_task law_draw"),
+    **_fields("ints", "passage_part passage_counter passage_name passage_keeps"),
+    **_fields("ints", "follower_start follower"),
+    **_fields("int", "counter_stride start_followers"),
+    **_fields("ints", "responses response_passage whom_start whom"),
+    # A world, and each of its layers, has tables of its own.
+    **_fields("longs", "layers trait_columns"),
+    **_fields("floats", "trait_ranges cell_sizes weights cumulative opens closes latest"),
+    **_fields("ints", "cell_of group_of first members"),
+    **_fields("int", "grouped weighted timed label_count"),
+    **_fields("float", "period"),
 }

@@ -10,7 +10,7 @@ from typing import Any
 from llvmlite import ir
 
 from simcore._kernel.lanes import Frame, Lanes, inline
-from simcore._kernel.values import KINDS, SHORT_WORD, WORD, Value, shape_of
+from simcore._kernel.values import KINDS, SHORT_WORD, WORD, TablesValue, Value, shape_of
 
 Tables = Any
 Pointer = Any
@@ -36,6 +36,11 @@ def _view(kind: Any) -> Callable[[Pointer], Pointer]:
 
 # A pointer or an address as plain numbers. In a frame, row r of lane i is then r * width + i.
 as_floats, as_longs = _view(KINDS["floats"]), _view(KINDS["longs"])
+
+
+@inline
+def as_tables(address: Any) -> Tables:
+    return TablesValue(address.builder, address.emit("inttoptr", address, WORD.as_pointer()).code)
 
 
 @inline

@@ -15,10 +15,12 @@ from llvmlite import ir
 from simcore._kernel.layout import FIELDS
 
 REAL, WORD, FLAG, SHORT_WORD = ir.DoubleType(), ir.IntType(64), ir.IntType(1), ir.IntType(32)
+BYTE = ir.IntType(8)
 # How tables and arguments are held, by the names of their kinds.
 KINDS = {
     "int": WORD,
     "float": REAL,
+    "bytes": BYTE.as_pointer(),
     "ints": SHORT_WORD.as_pointer(),
     "longs": WORD.as_pointer(),
     "floats": REAL.as_pointer(),

@@ -37,11 +37,13 @@ class LongTable:
         return values if self.examples is None else values[self.examples[fold(column)]]
 
 
-def read_long_table(path: Path, wanted: Collection[str]) -> LongTable:
+def read_long_table(path: Path, wanted: Collection[str] | None) -> LongTable:
+    """With None, every column is wanted."""
     content = read_content(path)
     if content.count(b"\n") + content.count(b"\r") > 4 * _END_LINES and content[:2] != b"PK":
         try:
-            if table := _sampled(decode(content).encode(), {*map(fold, wanted)}, path.name):
+            folded = None if wanted is None else {*map(fold, wanted), ""}
+            if table := _sampled(decode(content).encode(), folded, path.name):
                 return table
         except ValueError:  # The whole file is read below, which names the fault if there is one.
             pass
@@ -49,7 +51,7 @@ def read_long_table(path: Path, wanted: Collection[str]) -> LongTable:
     return LongTable(whole, np.array(whole.lines, int))
 
 
-def _sampled(text: bytes, wanted: set[str], name: str) -> LongTable | None:
+def _sampled(text: bytes, wanted: set[str] | None, name: str) -> LongTable | None:
     """None unless each line is one row, with a separator that is a single byte."""
     text += b"\n"
     ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1
@@ -62,7 +64,7 @@ def _sampled(text: bytes, wanted: set[str], name: str) -> LongTable | None:
     header = [*map(fold, trim(head.rows)[0][0].cells), *[""] * width][:width]
     # A cell under no name may be a fault, which the reader must see.
     pieces = (text[a:b] for a, b in pairwise([*starts[::_PIECE_LINES], len(text)]))
-    codes = _codes(pieces, separator, [title in {*wanted, ""} for title in header])
+    codes = _codes(pieces, separator, [wanted is None or title in wanted for title in header])
     if any(len(column) != len(ends) for column in codes.values()):
         return None
     chosen = np.zeros(len(ends), bool)

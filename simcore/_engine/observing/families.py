@@ -1,7 +1,6 @@
 """Log densities, samples and moments of observations, given their arguments."""
 
 import math
-import zlib
 from collections.abc import Sequence
 from functools import reduce
 from operator import or_
@@ -12,16 +11,11 @@ import numpy as np
 from simcore._compiler.compiled import WIDTH, compiled, padded
 from simcore._declaration.observations import Observation
 from simcore._distributions import REPORTS
-from simcore._engine.seeds import Seed, stream_words
+from simcore._engine.seeds import Seed, side_seed, stream_words
 from simcore._engine.tables.words import aligned_zeros
 from simcore._expressions.tree import symbols
 
 _ENTRIES = "simcore._distributions.entries"
-
-
-def side_seed(seed: Seed, purpose: str) -> tuple[int, ...]:
-    """A seed for random numbers that must not disturb the runs."""
-    return (*(seed if isinstance(seed, tuple) else (seed,)), zlib.crc32(purpose.encode()))
 
 
 class Density:

@@ -45,6 +45,10 @@ class Block(Runs):
         assigned = any(node in trigger.assignments for trigger in self._system.triggers.values())
         return kind == "parameter" and name in self._values and not assigned
 
+    def use_once(self) -> None:
+        """Promise that the next advance is the last, so that runs of people can share memory."""
+        self._tables.update({"disposable": True})
+
     def record(self, times: Sequence[float] | np.ndarray, into: Mapping[Node, np.ndarray]) -> None:
         """Advance through rising `times`, writing each symbol into its (run, time, *strata) array.
 

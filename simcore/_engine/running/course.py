@@ -11,17 +11,18 @@ from simcore._declaration.initial import (
     initial_counts,
     initial_levels,
 )
+from simcore._declaration.people.checking import head_counts
 from simcore._declaration.quantities import WEIGHTS
 from simcore._declaration.system import timetable_parameters
-from simcore._engine.observing.families import side_seed
 from simcore._engine.observing.windows import History
+from simcore._engine.people.crowds import Crowds
 from simcore._engine.running.block_tables import block_tables
 from simcore._engine.running.failures import describe_failure
 from simcore._engine.running.idle_events import idle_events
 from simcore._engine.running.population import Population
 from simcore._engine.running.run_values import spread_runs
 from simcore._engine.running.state import State
-from simcore._engine.seeds import Seed, stream_words
+from simcore._engine.seeds import Seed, side_seed, stream_words
 from simcore._engine.simulator import Simulator
 from simcore._engine.tables.timetable import Timetable
 from simcore._engine.tables.weights import weights_of_runs
@@ -55,6 +56,7 @@ class Course(State):
         self.time, self.seed, self.tolerate = simulator.settings.t0, seed, False
         self._whole = simulator.settings.whole
         self._unfinished = False
+        self.crowds: Crowds | None = None
         self._allocate()
         self._inherited: np.ndarray | None = None
         self.history: History | None = None
@@ -111,11 +113,21 @@ class Course(State):
         self.rows[[layout.TIME, layout.CASCADE_START]] = self.time
         self.rows[layout.HANDLED] = self.time - self._rounding()
         self.rows[layout.NEXT_KNOT] = -np.inf
-        if self._plan.individuals:
+        if worlds := self.simulator.worlds:
+            self._house(
+                Crowds(self.simulator.tables, worlds.of_runs(self.seed, self.numbers, self._values))
+            )
+            assert self.crowds
+            self.crowds.set_quotas(head_counts(system, counts))
+        elif self._plan.individuals:
             tracked = self._tables["tracked"].ravel() @ states
             capacity = _LEAST_CAPACITY + int(tracked.max(initial=0))
             log_capacity = capacity if self.simulator.line_list else 0
             self.population = Population.empty(self.size, len(states), capacity, log_capacity)
+
+    def _house(self, crowds: Crowds) -> None:
+        self.crowds = crowds
+        self._tables.update(crowds.fields)
 
     def _shares(self, draw: Node) -> np.ndarray:
         """Uniform numbers for a draw in the initial counts, from a stream of its own."""
@@ -142,6 +154,8 @@ class Course(State):
     def _inherit_past(self, source: Course, ancestors: np.ndarray) -> None:
         if source.population is not None:
             self.population = source.population.copy(ancestors)
+        if self.crowds and source.crowds:
+            self.crowds.inherit(source.crowds, ancestors)
         self.history = source.history and source.history.of(ancestors)
         self._start_afresh()
 
@@ -151,7 +165,7 @@ class Course(State):
         rank, names = len(system.dims), system.scope.names
         nodes = [*(names[name] for name in (*system.initial, *system.levels)), *self._plan.credits]
         nodes += [names[name] for name, value in self._values.items() if value.ndim > rank]
-        nodes += system.starts.values()
+        nodes += [*system.starts.values(), *self._plan.in_force]
         for name, trigger in system.triggers.items():
             nodes += [symbol(kind, name, trigger.condition.dims) for kind in ("was", "spent")]
             nodes += self._plan.assignments[name]
@@ -182,6 +196,8 @@ class Course(State):
     def _run_to(self, time: float) -> None:
         self._check_in_step()
         self._timetable.check_covers(self.time, time)
+        if self.crowds:
+            self.crowds.draw_worlds()
         self._unfinished = True
         if self._tables.values.get("tolerate") != self.tolerate:
             self._tables.update({"tolerate": self.tolerate})

@@ -8,6 +8,7 @@ import numpy as np
 
 from simcore._dates import to_dates
 from simcore._description.gates import switches
+from simcore._engine.people.failures import cause_among_people
 from simcore._engine.running.state import State
 from simcore._engine.tables.draws import draw_numbers
 from simcore._engine.tables.transfers import describe_shortage
@@ -80,8 +81,12 @@ class _Failure:
         return f"the {kind} {name!r}" + (f" in {', '.join(where)}" if where else "")
 
     def _cause(self) -> str:
-        settings = self.block.simulator.settings
-        match int(self.rows[layout.STATUS]):
+        settings, status = self.block.simulator.settings, int(self.rows[layout.STATUS])
+        if self.plan.people and (crowds := getattr(self.block, "crowds", None)):
+            given = self.block.simulator.tables, crowds.heads[self.index], status, self.detail
+            if cause := cause_among_people(self.system, self.plan.people, *given):
+                return cause
+        match status:
             case layout.BAD_RATE:
                 return (
                     self._bad_rate(self.time)

@@ -16,14 +16,13 @@ from simcore._declaration.initial import (
     parameter_lookup,
 )
 from simcore._declaration.rules import without
-from simcore._declaration.system import initial_only
-from simcore._engine.observing.families import side_seed
+from simcore._declaration.system import founding_parameters, initial_only
 from simcore._engine.running.course import Course
 from simcore._engine.running.idle_events import idle_events
 from simcore._engine.running.run_values import as_declared, for_each_run, spread_runs
 from simcore._engine.running.splicing import GATHER
 from simcore._engine.running.state import State
-from simcore._engine.seeds import stream_words
+from simcore._engine.seeds import side_seed, stream_words
 from simcore._engine.tables.weights import weights_of_runs
 from simcore._errors import InputError, located, shown, unknown
 from simcore._expressions.tree import Node, is_count, symbol
@@ -107,6 +106,8 @@ class Runs(Course):
         for name, value in values.items():
             with located(name):
                 checked |= self._by_stage(name, self._checked(name, value))
+        if self.crowds:
+            self._check_same_people(checked)
         self._set(checked)
 
     def resample(self, ancestors: Sequence[int] | np.ndarray) -> None:
@@ -142,6 +143,8 @@ class Runs(Course):
         other._padded[:], other._values = self._padded, dict(self._values)
         other._allocate()
         other._plan_timetable()
+        if self.crowds:
+            other._house(self.crowds.copy())
         return other
 
     def _checked(self, name: str, value: Any) -> np.ndarray:
@@ -153,6 +156,8 @@ class Runs(Course):
         known = [*system.compartments, *system.levels, *system.values]
         if name not in known and not (self._sets_stages and name in system.initial):
             raise unknown("compartment, level or plain parameter", name, known)
+        if name in founding_parameters(system):
+            raise InputError("people's traits or contacts were drawn with it, once and for all.")
         if name in self._initial_only:
             raise InputError(
                 "only the initial counts use it. Set those, or give start a value for each run."
@@ -169,6 +174,17 @@ class Runs(Course):
         if not (self.tolerate or np.isfinite(array).all()):
             raise InputError("a level must be finite.")
         return array
+
+    def _check_same_people(self, arrays: Mapping[str, np.ndarray]) -> None:
+        names = self._system.scope.names
+        gains = (
+            new - self.read(names[n]) for n, new in arrays.items() if n in self._system.initial
+        )
+        if np.any(sum(gains)):
+            raise InputError(
+                "these counts would change the number of people in a stratum or in all. Set "
+                "together the compartments that gain and those that lose."
+            )
 
     def _by_stage(self, name: str, counts: np.ndarray) -> dict[str, np.ndarray]:
         """New values for the rows behind a name, as an event would set them."""

@@ -8,7 +8,7 @@ import numpy as np
 from simcore._kernel.layout import FIELDS
 
 _POSITIONS = {name: position for position, name in enumerate(FIELDS)}
-_ARRAY_TYPES = {"ints": np.int32, "longs": np.int64, "floats": np.float64}
+_ARRAY_TYPES = {"bytes": np.uint8, "ints": np.int32, "longs": np.int64, "floats": np.float64}
 
 
 class Tables:

@@ -1,0 +1,1 @@
+"""Models of people: who they are, whom they meet, and what follows when something happens."""

@@ -1,0 +1,1 @@
+"""Running people: the tables of their plan, their worlds, and their memory."""
