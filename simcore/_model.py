@@ -18,7 +18,7 @@ from simcore._declaration.parameters import Parameter, overridden, read_paramete
 from simcore._declaration.people.checking import head_counts
 from simcore._declaration.people.contacts import read_contacts
 from simcore._declaration.people.responses import read_response
-from simcore._declaration.people.roster import Chosen, read_people
+from simcore._declaration.people.roster import Chosen, is_chosen, read_people
 from simcore._declaration.sections import KEYS, Sections
 from simcore._declaration.settings import check_settings
 from simcore._declaration.strata import check_size, read_labels
@@ -130,6 +130,8 @@ class Model(Sections):
                 values[name] = overridden(values[name], new)
             elif name in counts:
                 narrow = names[name].dims != self._system.dims
+                if self.people:
+                    narrow = hasattr(counts[name], "over") and not is_chosen(new)
                 whole = isinstance(new, Parameter | Count) or (
                     isinstance(new, Mapping) and "over" in new
                 )

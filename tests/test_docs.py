@@ -54,10 +54,11 @@ def test_the_hand_written_filter_agrees_with_ours_and_the_policy_works():
     assert np.median(page["weeks_closed"]) > 0 and np.median(page["runs"]["R"]) < 0.9 * free
 
 
-def test_the_language_pages_whole_models_run(tmp_path):
-    blocks = FENCED.findall((ROOT / "docs/language.md").read_text(encoding="utf-8"))
+@pytest.mark.parametrize(("page", "count"), [("language", 3), ("people", 1), ("responses", 1)])
+def test_the_language_pages_whole_models_run(page, count, tmp_path):
+    blocks = FENCED.findall((ROOT / f"docs/{page}.md").read_text(encoding="utf-8"))
     models = [code for _, code in blocks if "[compartments]" in code]
-    assert len(models) == 3
+    assert len(models) == count
     for code in models:
         (tmp_path / "model.toml").write_text(code, encoding="utf-8")
         assert simulate(load_model(tmp_path / "model.toml"), until=20, seed=1).infection.sum() > 0

@@ -108,6 +108,11 @@ def run_kalman(
     `extra`, (runs, k), is updated in place with the state. `before(block, row)` is called ahead
     of each advance, `predicted` after it, and `after` after the update.
     """
+    if block.crowds:
+        raise InputError(
+            "the Kalman filter revises counts, and cannot tell which of the [people] to move. "
+            "Use the particle filter."
+        )
     halved = check_choice("update", update, UPDATES) == "half-gain"
     follower = Follower(block, reports, stops)
     state = _State(follower, groups, extra, check_choice("rounding", rounding, ROUNDINGS))

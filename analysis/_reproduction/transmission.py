@@ -69,6 +69,11 @@ class Transmission:
         *,
         whole: bool = True,
     ) -> None:
+        if system.people:
+            raise InputError(
+                "with [people], the reproduction number depends on who meets whom, and has no "
+                "formula here. Count the offspring of early cases in a line list."
+            )
         self.system, self.roles, self.step = system, Roles(system, fixed, whole=whole), step
         self._plan = Plan(system)
         self.states: dict[str, slice] = {}

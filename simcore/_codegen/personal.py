@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from simcore._codegen.emit import Emitter, source_file
 from simcore._codegen.kept import KeptRows
 from simcore._expressions.tree import Node, symbols
+from simcore._kernel.people.layout import PART
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class Tasks:
         if leaf in self._words:
             word = f"record[{self._words[leaf]}]"
             return f"where({word} > -INF, 1.0, 0.0)" if kind == "flag" else word
+        if kind == "compartment":
+            return f"where(record[{PART}] == {[*self._kept.system.initial].index(name)}, 1.0, 0.0)"
         if kind == "trait":
             return f"as_floats(world.trait_columns[{self.columns[name]}])[person]"
         if kind == "trait's":

@@ -132,6 +132,10 @@ def _arrows(model: Sections) -> dict[Edge, _Arrow]:
         arrows[pair].influence = True
         arrows[pair].names += [label] * (label not in ("", *arrows[pair].names))
         arrows[pair].infection |= infection
+    for name, response in model.responses.items():
+        sources = response.source if isinstance(response.source, tuple) else [response.source]
+        for source in sources if response.target else ():
+            arrows[source, response.target].names.append(name)
     for name, transfer in model.transfers.items():
         pairs = []
         for _, way in transfer.rows.first_rows:

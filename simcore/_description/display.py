@@ -160,8 +160,7 @@ def _value(item: Any) -> str:
     if isinstance(item, Chosen):
         return f"people {_value(item.people)}"
     if isinstance(item, Columns):
-        extras = (key for key in ("weighted", "timed") if item.head[key])
-        return ", ".join([f"{item.head['rows']:,}", *extras])
+        return ", ".join([f"{item.head['rows']:,}", *filter(item.head.get, ("weighted", "timed"))])
     if isinstance(item, Count):
         return _value(item.value) + (_over(item) or " over no strata")
     if isinstance(item, Mapping):

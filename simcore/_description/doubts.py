@@ -21,14 +21,14 @@ _TRIAL_DRAWS, _FAR_TAIL = 200, 1e-4
 def doubts(model: Sections) -> list[str]:
     """A sentence for each likely slip, with its place and its mend."""
     found = [*_of_counts(model), *_of_transitions(model), *_of_events(model)]
-    found += _of_transfers(model)
+    found += [*_of_transfers(model), *_of_people(model)]
     if model.simulation.get("method") in (None, *OVERSHOOTING):
         found += overshot_gates(model._system)
     return [*found, *_of_parameters(model), *_of_priors(model)]
 
 
 def _of_counts(model: Sections) -> Iterator[str]:
-    for name, count in model.compartments.items():
+    for name, count in () if model.people else model.compartments.items():
         added = model._system.scope.names[name].dims - {*getattr(count, "over", model.strata)}
         for stratum in (s for s in model.strata if s in added and len(model.strata[s]) > 1):
             yield (
@@ -43,7 +43,7 @@ def _of_transitions(model: Sections) -> Iterator[str]:
     for name, declared in model.transitions.items():
         ways = ways_of(declared, model.compartments)
         needs, sources = ways[0][0], [source for taken, _ in ways for source in taken]
-        if declared.hazard is not None:
+        if declared.hazard is not None and not model.people:
             factors = _factors(system.scope.read(declared.hazard))
             for source in (each for each in sources if system.scope.names[each] in factors):
                 yield (
@@ -107,10 +107,29 @@ def _of_transfers(model: Sections) -> Iterator[str]:
             )
 
 
+def _of_people(model: Sections) -> Iterator[str]:
+    if (society := model._system.people) is None:
+        return
+    responses = society.responses.values()
+    layers = {channel.layer for channel in society.channels} | {n for r in responses for n in r.who}
+    for name in society.layers.keys() - layers - {layer for layer, _ in society.sums.values()}:
+        yield f"contacts.{name}: nothing uses it. Add a term such as mix({name}, I) to a hazard."
+    used = {node.value[1] for node in symbols(society.running)} | {
+        n for r in responses for n in r.on
+    }
+    for name, response in society.responses.items():
+        if response.duration and not response.target and name not in used:
+            yield (
+                f"responses.{name}: it changes nothing, since no expression uses it. To keep "
+                f"people from infecting, write mix(layer, I * (1 - {name}))."
+            )
+
+
 def _of_parameters(model: Sections) -> Iterator[str]:
     declared = {key: plain(getattr(model, key)) for key in KEYS if getattr(model, key)}
-    for section in ("name", "description", "strata", "scenarios", "transfers"):
+    for section in ("name", "description", "strata", "scenarios", "transfers", "people"):
         declared.pop(section, None)
+    declared["contacts"] = [plain(each) for each in model.contacts.values() if each.edges is None]
     text = unicodedata.normalize("NFC", " ".join(_texts(declared)))
     used = {*re.findall(r"[^\W\d]\w*", text)}
     if unused := [name for name in model.parameters if name not in used]:

@@ -67,7 +67,7 @@ class People:
 
     def id_text(self, position: int) -> str:
         ids = self.ids
-        own = position if ids is None else ids[position].item()
+        own = int(position) if ids is None else ids[position].item()
         return shown(own.decode() if isinstance(own, bytes) else own)
 
 

@@ -129,6 +129,14 @@ class Society:
             nodes += filter(None, (branch.probability for branch in flow.branches))
         return nodes + [node for each in self.responses.values() for node in each.expressions]
 
+    def spreaders(self, flow: str) -> set[str]:
+        """The compartments and stages whose people drive a flow, by contact or by their number."""
+        met = {part for each in self.channels if flow in each.factors for part in each.sources}
+        counted = [
+            self.census[n] for n in symbols(filter(None, [self.hazards.get(flow)]), "census")
+        ]
+        return met or {node.value[1] for node in symbols(counted, "compartment")}
+
     def behind(self, roots: list[Node]) -> list[Node]:
         """The symbols of these expressions, and of all that their traits and strata come from."""
         found: dict[Node, None] = {}
