@@ -13,8 +13,8 @@ from simcore._codegen.draws import lay_out_draws
 from simcore._codegen.events import EventPlan, assignments_by_stage
 from simcore._codegen.islands import Islands, find_islands
 from simcore._codegen.kept import KeptRows
-from simcore._codegen.pools import a_step_ahead, response_to_waiting, time_tests
 from simcore._codegen.people import PeoplePlan
+from simcore._codegen.pools import a_step_ahead, response_to_waiting, time_tests
 from simcore._codegen.regroup import regroup
 from simcore._codegen.rows import Slot
 from simcore._codegen.stages import Output, Program, Stages
