@@ -15,6 +15,9 @@ from pkgutil import resolve_name
 import typer
 
 from simcore import Event, Parameter, Schedule, Transition
+from simcore._declaration.people.contacts import Contacts
+from simcore._declaration.people.responses import Response
+from simcore._declaration.people.roster import Chosen, People
 from simcore._declaration.sections import KEYS
 from simcore._declaration.settings import METHODS, Settings
 from simcore._declaration.transfers import Transfer
@@ -24,6 +27,7 @@ from simcore.cli._app import build_app
 ROOT = Path(__file__).resolve().parents[1]
 PINNED = Path(__file__).with_name("public_surface.txt")
 API = runpy.run_path(str(ROOT / "docs" / "write_api.py"))
+PEOPLE = People, Chosen, Contacts, Response
 SETUP = configparser.ConfigParser()
 SETUP.read(ROOT / "setup.cfg")
 
@@ -51,7 +55,7 @@ def surface():
     for name, command in typer.main.get_command(build_app()).commands.items():
         yield from (f"command {name} {flag}" for option in command.params for flag in option.opts)
     yield from (f"section {key}" for key in KEYS)
-    for kind in (Settings, Parameter, Schedule, Transition, Event, Transfer):
+    for kind in (Settings, Parameter, Schedule, Transition, Event, Transfer, *PEOPLE):
         yield from (f"key {kind.__name__} {f.metadata.get('key', f.name)}" for f in fields(kind))
     yield from (f"method {method}" for method in METHODS)
     yield from (f"function {name}" for name in FUNCTIONS)

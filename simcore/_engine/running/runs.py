@@ -39,6 +39,7 @@ class Runs(Course):
         time: The time that every run has reached.
     """
 
+    time: float
     _sets_stages = False
 
     def __len__(self) -> int:
