@@ -4,7 +4,7 @@ from sampling import assert_mean
 
 from simcore import load_model, simulate
 from simcore.analysis import reproduction_number
-from simcore.models import dengue, vaccine_rollout
+from simcore.models import dengue, town, vaccine_rollout
 from simcore.runners import run_ensemble
 
 
@@ -82,3 +82,18 @@ def test_dengue_has_the_ross_macdonald_number_and_a_whole_sampled_pool(tmp_path)
         first = runs.parameter_mosquitoes.values[0]
         assert (runs.Sm[0, :, 0] == first).all()
         assert_mean((runs.Sm + runs.Em + runs.Im)[0, :, -1] - first, 0)
+
+
+def test_the_town_has_an_epidemic_that_tracing_slows_within_its_capacity():
+    model = town.model
+    none, traced, closed = (
+        simulate(model, parameters=model.scenarios[name], seed=1).isel(run=0)
+        for name in ("baseline", "test and trace", "schools close at 200")
+    )
+    size = sum(traced[name] for name in model.compartments)
+    assert (size == [24_000, 56_800, 19_200]).all()
+    meetings = size.values[0, :, None] * np.array(model.parameters["meetings"].value)
+    assert meetings == pytest.approx(meetings.T, rel=1e-3)
+    assert none.infection.sum() > traced.infection.sum() > closed.infection.sum() > 10_000
+    assert traced.tested.sum("age").max() == 100 and traced.traced.sum("age").max() == 500
+    assert not none.quarantined.any() and not traced.traced.sel(age="senior").any()
