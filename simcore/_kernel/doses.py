@@ -29,34 +29,47 @@ from simcore._kernel.memory import Tables, shifted
 from simcore._kernel.places import all_eligible, hand_out, supply_of
 from simcore._kernel.windows import limit_span
 
-# Between leaps, doses come in batches of this many tolerances of a stratum's people.
+# Between leaps, doses come in batches of this many tolerances of a pool's people.
 _BATCH_SHARE = 0.1
 # Veltkamp's, which rounds off the last 12 bits of a number.
 _SPLITTER = 2.0**12 + 1
 
 
 @kernel
-def _wait_for_batch(frame: Frame, tables: Tables, pool: int, credit: int) -> Lanes:
-    """A batch is a small share of the source. Where that is nearly empty it may be a share of the
-    target too, so long as those who wait for it would meanwhile change few events."""
-    first, last = tables.pool_start[pool], tables.pool_start[pool + 1]
-    share, supply = _BATCH_SHARE * tables.tolerance, larger(frame[tables.pool_most[pool]], 0.0)
-    sources = people = filled(frame, 0.0)
-    for claim in range(first, last):
-        channel = tables.claim_channel[claim]
-        sources += frame[tables.claim_source[claim]]
+def _batch(frame: Frame, tables: Tables, pool: int, supply: Lanes) -> Lanes:
+    """A small share of both the source and the target.
+
+    A source may be nearly empty, so it is also enough that those who wait would change few events.
+    """
+    if not tables.response_row:
+        return filled(frame, 1.0)
+    sources = targets = filled(frame, 0.0)
+    for claim in range(tables.pool_start[pool], tables.pool_start[pool + 1]):
+        channel, source = tables.claim_channel[claim], tables.claim_source[claim]
+        target = source
         for term in range(tables.term_start[channel], tables.term_start[channel + 1]):
-            people += frame[tables.term_row[term]]
-    batch = share * sources / (last - first)
-    if tables.response_row:
-        harmless = share * supply / frame[tables.response_row]
-        batch = larger(smaller(harmless, share * people / (last - first)), batch)
-    return (larger(floor(batch), 1.0) - frame[tables.credit_row + credit]) / supply
+            target = tables.term_row[term] if tables.term_change[term] > 0 else target
+        sources, targets = sources + frame[source], targets + frame[target]
+    people = smaller(larger(supply / frame[tables.response_row], sources), targets)
+    return larger(floor(_BATCH_SHARE * tables.tolerance * people), 1.0)
+
+
+@kernel
+def _wait_for_doses(frame: Frame, tables: Tables) -> Lanes:
+    first, last = tables.group_start[tables.limit_count], tables.group_start[tables.group_count]
+    wait = interval = filled(frame, INF)
+    for pool in range(first, last):
+        supply = larger(frame[tables.pool_most[pool]], 0.0)
+        batch = _batch(frame, tables, pool, supply)
+        wait = smaller((batch - frame[tables.credit_row + pool - first]) / supply, wait)
+        interval = smaller(batch / supply, interval)
+    # Between leaps, many pools share their stops.
+    return larger(0.5 * interval, wait) if tables.response_row and last - first > 1 else wait
 
 
 def plan_doses(frame: Frame, tables: Tables) -> int:
     """Bring STOP forward to when the next dose, or batch of doses, may be due."""
-    live, first = frame[LIVE] != 0.0, tables.group_start[tables.limit_count]
+    live = frame[LIVE] != 0.0
     step, span = frame[STOP] - frame[TIME], shifted(frame, tables.span_row)
     frame[AT] = frame[TIME]
     run_program(frame, tables, PLACES)
@@ -64,9 +77,7 @@ def plan_doses(frame: Frame, tables: Tables) -> int:
     while any_of(shorter):
         span[0], span[1] = frame[TIME], frame[TIME] + step
         run_program(frame, tables, SPAN_BOUNDS)
-        wait = filled(frame, INF)
-        for pool in range(first, tables.group_start[tables.group_count]):
-            wait = smaller(_wait_for_batch(frame, tables, pool, pool - first), wait)
+        wait = _wait_for_doses(frame, tables)
         # A supply that varies has a lower bound over a shorter span, and so a longer wait.
         shorter = shorter & (wait < 0.5 * step) & (step > 10.0 * rounding(frame[TIME]))
         shorter = shorter & (tables.span_count > 0)

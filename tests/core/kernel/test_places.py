@@ -314,3 +314,11 @@ def test_the_ode_sees_a_short_change_of_priority_and_says_when_priorities_chatte
     np.testing.assert_allclose(last(results, "V")[0], [890, 10], rtol=1e-5)
     with pytest.raises(SimulationError, match=r"chatters: transitions.dose.priority"):
         run(ranked("V"), "ode", times=[9])
+
+
+def test_leaps_fill_a_small_target_steadily_from_a_large_source():
+    model = Model(
+        {"S": 10**8, "V": 0, "X": 0},
+        {"dose": Transition("S", "V", supply=500), "act": Transition(None, "X", rate="V")},
+    )
+    np.testing.assert_allclose(last(run(model, "tau", times=[100]), "X"), 2.5e6, rtol=0.005)
