@@ -13,8 +13,9 @@ Algorithm = Annotated[
     str | None,
     typer.Option(
         metavar="A",
-        help="if2, pmcmc, abc, enkf or trajectory. By default if2 (trajectory for an ODE) "
-        "if every prior is uniform or loguniform, and otherwise pmcmc.",
+        help="if2, pmcmc, nuts, abc, enkf or trajectory. By default if2 (trajectory for an ODE) "
+        "if every prior is uniform or loguniform, and otherwise pmcmc (nuts for an ODE with a "
+        "hierarchy or many unknowns).",
     ),
 ]
 Particles = Annotated[

@@ -67,12 +67,24 @@ if TYPE_CHECKING:
     )
     from simcore._engine.running.block import Block
     from simcore._engine.running.revising import after_revision
-    from simcore._engine.running.run_values import spread_runs
+    from simcore._engine.running.run_values import as_declared, spread_runs
     from simcore._engine.running.splicing import Splice
     from simcore._engine.seeds import Seed, new_seed, side_seed, stream_words
+    from simcore._engine.sensitivity.directions import Directions
+    from simcore._engine.sensitivity.equations import Equations
+    from simcore._engine.sensitivity.extended import Extension
+    from simcore._engine.sensitivity.obstacles import why_no_gradient
     from simcore._engine.simulate import ModelSource, prepare
     from simcore._engine.simulator import Simulator
     from simcore._engine.tables.network import Routes, routes_of
+    from simcore._expressions.derivatives import (
+        COMPARISONS,
+        SLOPES,
+        added,
+        function_of,
+        over,
+        tangent,
+    )
     from simcore._expressions.evaluate import Evaluator
     from simcore._expressions.scope import Scope
     from simcore._expressions.tree import (

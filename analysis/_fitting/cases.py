@@ -12,7 +12,16 @@ import pandas as pd
 
 from simcore import InputError, Model, Parameter, SimcoreWarning, load_model
 from simcore._inputs import check_choice, check_positive, check_whole, listing, plain, shown
-from simcore._internals import ModelSource, Settings, new_seed, only_in_priors, prepare, system_of
+from simcore._internals import (
+    ModelSource,
+    Settings,
+    System,
+    new_seed,
+    only_in_priors,
+    prepare,
+    system_of,
+    why_no_gradient,
+)
 from simcore.analysis._filtering.regions import align_regions, in_region
 from simcore.analysis._filtering.reports import read_for
 from simcore.analysis._fitting.result import BAYESIAN
@@ -24,6 +33,8 @@ from simcore.analysis._series.columns import split_column
 # The name of the one case of data that have no regions.
 WHOLE = ""
 MOST_CHAINS, MOST_ITERATIONS = 1000, 10**7
+# Up to here pmcmc is as quick, and better at jumping between separate modes.
+_MOST_WITHOUT_GRADIENTS = 8
 
 
 def check_effort(
@@ -39,26 +50,40 @@ def check_effort(
     )
 
 
-def _algorithm(asked: str | None, model: Model, settings: Settings, effort: Effort) -> str:
-    """By default, maximum likelihood, unless that would ignore something that a prior says."""
-    system, algorithm = system_of(model), asked or "pmcmc"
-    flat = all(prior.flat for prior in system.priors.values())
-    if asked is None and flat and not any(unknown_parents(system.priors).values()):
-        algorithm = (
-            "trajectory" if settings.method == "ode" and not system.begins_at_random else "if2"
+def _usual_algorithm(system: System, settings: Settings) -> str:
+    """Maximum likelihood, unless that would ignore something that a prior says."""
+    pooled = any(unknown_parents(system.priors).values())
+    one_course = settings.method == "ode" and not system.begins_at_random
+    if all(prior.flat for prior in system.priors.values()) and not pooled:
+        return "trajectory" if one_course else "if2"
+    many = sum(system.values[name].size for name in system.priors) > _MOST_WITHOUT_GRADIENTS
+    return "nuts" if one_course and (pooled or many) else "pmcmc"
+
+
+def _algorithm(
+    asked: str | None, model: Model, settings: Settings, effort: Effort
+) -> tuple[str, tuple[str, ...]]:
+    """The algorithm to use, and a warning if it stands in for another."""
+    system, notes = system_of(model), tuple[str, ...]()
+    algorithm = asked or _usual_algorithm(system, settings)
+    if algorithm == "nuts" and (obstacle := why_no_gradient(system)):
+        note = (
+            f"The likelihood has no gradient for 'nuts' to follow, since {obstacle}. So 'pmcmc' "
+            "was used, which is much slower with many unknowns."
         )
+        algorithm, notes = "pmcmc", (note,)
     if algorithm == "trajectory" and system.begins_at_random:
         raise InputError(
             "'trajectory' follows one run, but the initial counts are random. Use 'if2' or "
             "'pmcmc', or make each count a parameter with a prior."
         )
-    unused = {"trajectory": "particles", "abc": "chains"}.get(algorithm)
-    if unused and getattr(effort, unused):
+    unused = {"trajectory": "particles", "nuts": "particles", "abc": "chains"}.get(algorithm)
+    if unused and getattr(effort, unused) and (asked or algorithm != "nuts"):
         raise InputError(f"the algorithm {algorithm!r} has no {unused}. Leave that out.")
-    if algorithm in ("pmcmc", "enkf") and effort.iterations:
+    if algorithm in ("pmcmc", "enkf", "nuts") and effort.iterations:
         # R-hat compares the halves of what is left of a chain after its burn-in.
         check_whole("iterations", effort.iterations, 20)
-    return algorithm
+    return algorithm, notes
 
 
 def _algorithm_for_blocks(asked: str | None, model: Model, settings: Settings) -> str:
@@ -85,9 +110,9 @@ def plan_cases(
         check_choice("algorithm", algorithm, tuple(ALGORITHMS))
     model = load_model(model)
     frame = read_for(model, data)
-    if algorithm == "trajectory":
+    if algorithm in ("trajectory", "nuts"):
         if settings["method"] not in (None, "ode"):
-            raise InputError(f"'trajectory' uses the method 'ode', not {settings['method']!r}.")
+            raise InputError(f"{algorithm!r} uses the method 'ode', not {settings['method']!r}.")
         settings["method"] = "ode"
     if settings["seed"] is None:
         settings["seed"] = model.simulation.get("seed", new_seed())
@@ -105,15 +130,16 @@ def plan_cases(
         parts = align_regions(model, frame, t0, regions, None, None)
     for cause in left_out.values():
         warnings.warn(f"{cause} It is left out.", SimcoreWarning, stacklevel=3)
-    cases = {}
+    cases, chosen = {}, None
     for part in parts:
         with in_region(part.label):
             own, resolved = _prepared(model, {**(parameters or {}), **part.parameters}, settings)
         if blocks is not None:
             algorithm = _algorithm_for_blocks(algorithm, own, resolved)
-        algorithm = _algorithm(algorithm, own, resolved, effort)
+        chosen = chosen or _algorithm(algorithm, own, resolved, effort)
+        algorithm, notes = chosen
         path = (zlib.crc32(part.label.encode()),) if part.label else ()
-        own, notes = (own, ()) if algorithm in BAYESIAN else _without_hierarchy(own, algorithm)
+        own, notes = (own, notes) if algorithm in BAYESIAN else _without_hierarchy(own, algorithm)
         case = Case(own, resolved, part.reports, algorithm, effort, path, notes, blocks)
         cases[part.label or WHOLE] = case
     return cases, left_out

@@ -3,6 +3,35 @@
 import numpy as np
 from scipy.special import ndtri
 
+from simcore._inputs import listing
+
+LARGEST_R_HAT, LEAST_ESS = 1.05, 200
+
+
+def judged(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each element's R-hat and effective sample size, from (chain, draw, element)."""
+    columns = draws.transpose(2, 0, 1)
+    return np.array(list(map(r_hat, columns))), np.array(list(map(bulk_ess, columns)))
+
+
+def unsettled(r_hats: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    return ~((r_hats <= LARGEST_R_HAT) & (sizes >= LEAST_ESS))
+
+
+def unconverged(
+    labels: list[str], r_hats: np.ndarray, sizes: np.ndarray, iterations: int, mend: str
+) -> list[str]:
+    """A sentence on chains that fail those checks, if they do."""
+    failed = np.array(labels)[unsettled(r_hats, sizes)]
+    if not failed.size:
+        return []
+    return [
+        f"The chains have not converged for {listing(failed, 8)} after {iterations:,} "
+        f"iterations: R-hat reaches {r_hats.max():.2f} (it should be at most {LARGEST_R_HAT}) and "
+        f"the effective sample size falls to {sizes.min():.0f} (it should be at least "
+        f"{LEAST_ESS}). Do not rely on the intervals. Use {mend}, or narrower priors."
+    ]
+
 
 def r_hat(draws: np.ndarray) -> float:
     """The larger of the rank-normalised split R-hats of centre and spread, for (chain, draw)."""

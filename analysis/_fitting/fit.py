@@ -54,10 +54,10 @@ def fit(
     Args:
         model: A model with priors and observations, its file, or a plug-in's name.
         data: A table indexed by time or date with a column for each observation, or its file.
-        algorithm: "pmcmc", "abc" and "enkf" give a posterior. "if2" and "trajectory" give the
-            maximum of the likelihood within the priors' bounds, and profile intervals. The
+        algorithm: "pmcmc", "nuts", "abc" and "enkf" give a posterior. "if2" and "trajectory" give
+            the maximum of the likelihood within the priors' bounds, and profile intervals. The
             default is "if2" ("trajectory" for an ODE) if every prior is uniform or loguniform,
-            and otherwise "pmcmc".
+            and otherwise "pmcmc" ("nuts" for an ODE with a hierarchy or over 8 unknowns).
         parameters: Fixes these at the values given.
         method, dt, t0: As in `simulate`.
         particles: The size of each filter, or of a generation of "abc". Chosen if absent.

@@ -10,8 +10,7 @@ import math
 
 import numpy as np
 
-from simcore._inputs import listing
-from simcore.analysis._fitting.convergence import bulk_ess, r_hat
+from simcore.analysis._fitting.convergence import LEAST_ESS, judged, unconverged, unsettled
 from simcore.analysis._fitting.exploring import Cloud, explore
 from simcore.analysis._fitting.problem import Path, Problem, random_from
 from simcore.analysis._fitting.proposal import Mixture, effective_size
@@ -19,7 +18,6 @@ from simcore.analysis._fitting.search import Effort, Search, posterior_estimates
 from simcore.analysis._fitting.work import Arrays, Work
 
 CHAINS, MOST_ITERATIONS = 4, 20_000
-LARGEST_R_HAT, LEAST_ESS = 1.05, 200
 _CYCLE = 20
 _MOSTLY_JUMPS, _MOSTLY_STEPS = 19, 5
 _BURN_INS = (0.1, 0.5)
@@ -41,7 +39,7 @@ def sample_posterior(work: Work, effort: Effort) -> Search:
         chains = np.concatenate([chains, np.stack([rows for rows, _ in parts])], axis=1)
         ends, progress = chains[:, -1], np.sum([moved for _, moved in parts], axis=0)
         kept, r_hats, sizes = _burnt_in(chains)
-        if effort.iterations is None and not _unsettled(r_hats, sizes).any():
+        if effort.iterations is None and not unsettled(r_hats, sizes).any():
             break
         proposal = _refitted(cloud, chains, sizes.min())
         jumps = _MOSTLY_JUMPS if progress[0] >= progress[1] / 2 else _MOSTLY_STEPS
@@ -50,12 +48,13 @@ def sample_posterior(work: Work, effort: Effort) -> Search:
             f"effective sample size {sizes.min():.0f} of {LEAST_ESS}"
         )
     draws = space.natural(kept[..., :-1])
+    mend = "more particles (--particles)" if cloud.noise > 2 else "more iterations (--iterations)"
     return Search(
         estimates=posterior_estimates(draws, effort) | {"r_hat": r_hats, "ess": sizes},
         draws=draws,
         traces=np.concatenate([space.natural(chains[..., :-1]), chains[..., -1:]], axis=-1),
         particles=particles,
-        failures=_failures(space.labels, r_hats, sizes, chains.shape[1], cloud.noise),
+        failures=unconverged(space.labels, r_hats, sizes, chains.shape[1], mend),
         diagnostics={
             "chains": len(chains),
             "iterations": chains.shape[1],
@@ -118,14 +117,8 @@ def _burnt_in(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     options = []
     for share in _BURN_INS:
         kept = chains[:, int(share * chains.shape[1]) :]
-        columns = kept[..., :-1].transpose(2, 0, 1)
-        r_hats, sizes = (np.array(list(map(f, columns))) for f in (r_hat, bulk_ess))
-        options.append((kept, r_hats, sizes))
+        options.append((kept, *judged(kept[..., :-1])))
     return max(options, key=lambda option: option[2].min())
-
-
-def _unsettled(r_hats: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    return ~((r_hats <= LARGEST_R_HAT) & (sizes >= LEAST_ESS))
 
 
 def _refitted(cloud: Cloud, chains: np.ndarray, worth: float) -> Mixture:
@@ -134,18 +127,3 @@ def _refitted(cloud: Cloud, chains: np.ndarray, worth: float) -> Mixture:
     help_worth = effective_size(cloud.weights) * min(1, 200 / chains.shape[1]) ** 2
     weights = np.append(cloud.weights * help_worth, np.full(len(recent), worth / len(recent)))
     return Mixture.fitted(np.concatenate([cloud.points, recent]), weights, worth + help_worth)
-
-
-def _failures(
-    labels: list[str], r_hats: np.ndarray, sizes: np.ndarray, iterations: int, noise: float
-) -> list[str]:
-    unsettled = np.array(labels)[_unsettled(r_hats, sizes)]
-    if not unsettled.size:
-        return []
-    mend = "more particles (--particles)" if noise > 2 else "more iterations (--iterations)"
-    return [
-        f"The chains have not converged for {listing(unsettled, 8)} after {iterations:,} "
-        f"iterations: R-hat reaches {r_hats.max():.2f} (it should be at most {LARGEST_R_HAT}) and "
-        f"the effective sample size falls to {sizes.min():.0f} (it should be at least "
-        f"{LEAST_ESS}). Do not rely on the intervals. Use {mend}, or narrower priors."
-    ]

@@ -27,7 +27,7 @@ def random_from(seed: Path) -> np.random.Generator:
     return generator(seed, "fitting")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
     """`kalman` chooses the ensemble Kalman filter, and `stratum` a particle filter in blocks."""
 

@@ -22,8 +22,9 @@ TITLES = {
     "abc": "approximate Bayesian computation",
     "enkf": "MCMC with an ensemble Kalman filter",
     "trajectory": "the likelihood of the ODE",
+    "nuts": "the No-U-Turn sampler on the ODE",
 }
-BAYESIAN = ("pmcmc", "abc", "enkf")
+BAYESIAN = ("pmcmc", "abc", "enkf", "nuts")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -110,6 +111,15 @@ class Fit:
         return f"{title}, with a block for each {self.blocks}" if self.blocks else title
 
     @property
+    def _about_paths(self) -> list[str]:
+        if "divergences" not in self.diagnostics:
+            return []
+        return [
+            f"R-hat at most {self.estimates['r_hat'].max():.3f}; "
+            f"{self.diagnostics['divergences']:,} of {len(self.draws):,} iterations diverged."
+        ]
+
+    @property
     def headline(self) -> list[str]:
         """Sentences on the algorithm, the likelihood and the intervals."""
         error = self.diagnostics.get("log_likelihood_error", 0)
@@ -120,6 +130,7 @@ class Fit:
         return [
             f"Fit of {self.model.name} by {self._title}: "
             f"{'converged' if self.converged else 'NOT converged'}.",
+            *self._about_paths,
             f"Log-likelihood {self.log_likelihood:.2f}"
             + (f" (Monte Carlo error {error:.2f})." if error else ".")
             + " Any coupling between the blocks biases it." * bool(self.blocks),

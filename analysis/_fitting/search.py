@@ -32,6 +32,7 @@ class Search:
         traces: (chain, iteration, element), with one more column if it has a log-likelihood.
         particles: The size of filter that suits the estimates.
         failures: Why it has not converged, if it has not.
+        doubts: Lesser warnings.
     """
 
     estimates: dict[str, np.ndarray]
@@ -40,6 +41,7 @@ class Search:
     particles: int
     failures: list[str]
     diagnostics: dict[str, float]
+    doubts: list[str] = field(default_factory=list)
     profiles: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(
             {"parameter": pd.Series(dtype=str)}

@@ -18,6 +18,7 @@ from simcore.analysis._filtering.states import check_particles
 from simcore.analysis._fitting import doubts
 from simcore.analysis._fitting.abc import approximate_posterior
 from simcore.analysis._fitting.blockwise import log_likelihood_by_blocks, maximize_by_blocks
+from simcore.analysis._fitting.hamiltonian.nuts import sample_by_gradient
 from simcore.analysis._fitting.maximum import maximize_likelihood
 from simcore.analysis._fitting.mcmc import sample_posterior
 from simcore.analysis._fitting.predictions import predict
@@ -42,6 +43,7 @@ ALGORITHMS: dict[str, Callable[[Work, Effort], Search]] = {
     "abc": approximate_posterior,
     "enkf": sample_posterior,
     "trajectory": partial(maximize_likelihood, exact=True),
+    "nuts": sample_by_gradient,
 }
 _REPLICATES, _WIDEST_FINAL_RANGE = 8, 1.5
 _FEWEST_FINAL_PARTICLES, _MOST_FINAL_PARTICLES = 1000, 20_000
@@ -85,6 +87,7 @@ def fit_case(
         warnings = (
             *search.failures,
             *case.notes,
+            *search.doubts,
             *doubts.about_filter(problem, search, particles, work.seed(), case.algorithm),
             *doubts.about_predictions(predictions, effort.level),
             *doubts.about_estimates(

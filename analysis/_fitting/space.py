@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ class Space:
     """
 
     def __init__(self, model: Model, *, whole: bool) -> None:
+        self._model, self._rounds = model, whole
         self.labels: list[str] = []
         self.priors: list[Prior] = []
         self.columns: dict[str, slice] = {}
@@ -53,6 +55,9 @@ class Space:
             declared += list(np.ravel(parameter.value))
         self.size, self.declared = len(self.labels), np.array(declared, dtype=float)
         self.whole = self.mask(whole_parameters(system_of(model)) if whole else ())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Space, whole=self._rounds), (self._model,)
 
     def mask(self, names: Iterable[str]) -> np.ndarray:
         """Which columns belong to these parameters."""

@@ -11,6 +11,7 @@ from simcore._internals import (
     System,
     apply,
     number,
+    over,
     substitute,
     symbol,
     symbols,
@@ -18,7 +19,6 @@ from simcore._internals import (
 from simcore.analysis._reproduction.linear_rates import (
     free_compartments,
     linear_form,
-    over,
     remainder,
     vanishes,
 )

@@ -6,7 +6,7 @@ for each member, with denominators and conditions as they stand, so `beta * S * 
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
@@ -14,12 +14,15 @@ import numpy as np
 
 from simcore._internals import (
     AGGREGATES,
+    COMPARISONS,
+    SLOPES,
     Evaluator,
     Node,
     apply,
     fold,
     make,
     number,
+    over,
     substitute,
     symbol,
     symbols,
@@ -28,25 +31,9 @@ from simcore._internals import (
 )
 
 _ZERO, _ONE = number(0), number(1)
-COMPARISONS = ("less", "less_equal", "equal", "not_equal")
 # Below this relative distance a secant loses more to rounding than the tangent does to curvature.
 _CLOSE = 1e-8
 _TRACE = 1e-100
-
-_TANGENTS: dict[str, Callable[..., tuple[Node, ...]]] = {
-    "exp": lambda x: (apply("exp", x),),
-    "expm1": lambda x: (apply("exp", x),),
-    "log": lambda x: (_ONE / x,),
-    "log1p": lambda x: (_ONE / (x + 1),),
-    "sqrt": lambda x: (number(0.5) / apply("sqrt", x),),
-    "sin": lambda x: (apply("cos", x),),
-    "cos": lambda x: (-apply("sin", x),),
-    "tanh": lambda x: (_ONE - apply("tanh", x) * apply("tanh", x),),
-    "absolute": lambda x: (apply("where", apply("less", x, 0), -1, 1),),
-    "power": lambda x, y: (y * apply("power", x, y - 1), apply("power", x, y) * apply("log", x)),
-    "minimum": lambda x, y: (apply("less_equal", x, y), apply("less", y, x)),
-    "maximum": lambda x, y: (apply("less_equal", y, x), apply("less", x, y)),
-}
 
 
 @dataclass(frozen=True)
@@ -61,11 +48,6 @@ class _Split:
 def members(compartment: Node) -> Node:
     """The symbol that stands for a compartment in a linear form."""
     return symbol("members", compartment.value[1], compartment.dims)
-
-
-def over(node: Node, dims: frozenset[str]) -> Node:
-    """The same value, counted as varying over these strata, as a sum over them needs."""
-    return node if node.dims == dims else make("add", (node, _ZERO), None, dims)
 
 
 def held(node: Node) -> Node:
@@ -135,10 +117,10 @@ def _split(rate: Node, compartments: Collection[str]) -> _Split:
         value = with_args(node, (arg.value for arg in args))
         if not any(arg.form for arg in args):
             return _Split(value, value)
-        if node.op in _TANGENTS:
+        if node.op in SLOPES:
             ordering = node.op in ("minimum", "maximum")
             at = [with_a_trace(arg) if ordering else arg.value for arg in args]
-            return _curved(value, args, _TANGENTS[node.op](*at))
+            return _curved(value, args, SLOPES[node.op](*at))
         return _straight(value, args)
 
     return fold(rate, visit)

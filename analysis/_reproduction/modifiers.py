@@ -10,22 +10,18 @@ import numpy as np
 
 from simcore._internals import (
     AGGREGATES,
+    COMPARISONS,
     Node,
     System,
     fold,
+    over,
     substitute,
     symbol,
     symbols,
     walk,
     with_args,
 )
-from simcore.analysis._reproduction.linear_rates import (
-    COMPARISONS,
-    free_compartments,
-    held,
-    over,
-    vanishes,
-)
+from simcore.analysis._reproduction.linear_rates import free_compartments, held, vanishes
 
 # The arguments with which each operation rises.
 _RISING = {

@@ -3,8 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable
 
-from simcore._internals import Node, fold, number, with_args
-from simcore.analysis._reproduction.linear_rates import free_compartments, held, over
+from simcore._internals import Node, fold, number, over, with_args
+from simcore.analysis._reproduction.linear_rates import free_compartments, held
 
 Terms = dict[Node, int]
 

@@ -19,6 +19,7 @@ from simcore._internals import (
     apply,
     make,
     number,
+    over,
     routes_of,
     substitute,
     symbol,
@@ -26,7 +27,7 @@ from simcore._internals import (
     walk,
 )
 from simcore.analysis._reproduction.changes import Change, unlimited_rate
-from simcore.analysis._reproduction.linear_rates import drivers, linear_form, members, over
+from simcore.analysis._reproduction.linear_rates import drivers, linear_form, members
 from simcore.analysis._reproduction.roles import Roles
 from simcore.analysis._reproduction.steps import slowing, with_noise_as_gamma
 from simcore.analysis._reproduction.supplies import inputs_of

@@ -204,8 +204,12 @@ class Plan(KeptRows):
             (self.lowered(change), self.take(slope))
             for change, slope in zip(self.system.levels.values(), slopes.values(), strict=True)
         ]
+        # Derivatives go at the pace of their states, so they need no units or bounds of their own.
+        levels, derivatives = self.system.levels, self.system.derivatives
+        declared = (self.lowered(levels[name]) for name in levels if name not in derivatives)
+        own = {change: unit_of(change) for change in declared}
         # The rows of the units follow those of the changes.
-        units = [(unit_of(change), self.rows.take(slot.dims)) for change, slot in changes]
+        units = [(own.get(change, number(1)), self.rows.take(s.dims)) for change, s in changes]
         self.programs[layout.CHANGES] = self.stages.program(changes)
         self.programs[layout.UNITS] = self.stages.program(units)
         flows = [flow for group in self.groups for flow in group.flows.values()]
@@ -223,7 +227,7 @@ class Plan(KeptRows):
             ]
         )
         supplies = [self.lowered(group.supply) for group in self.groups if group.supply]
-        scaled = [change / unit_of(change) for change, _ in changes]
+        scaled = [change / unit for change, unit in own.items()]
         # The ODE must not step over a spell in which a limit or a priority is different.
         tests = [] if self.method.whole else time_tests(list(map(self.lowered, needed)))
         timed = [

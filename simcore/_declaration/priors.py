@@ -13,6 +13,7 @@ import numpy as np
 
 from simcore._declaration.prior_calls import Call, Drawn, Surroundings, read_call, role_of
 from simcore._distributions import FAMILIES
+from simcore._distributions.family import AsPrior
 from simcore._errors import InputError, located
 
 
@@ -32,13 +33,17 @@ class Prior:
     strict: bool = True
 
     @property
+    def role(self) -> AsPrior:
+        return role_of(self.call.family)
+
+    @property
     def flat(self) -> bool:
         """Whether it only gives bounds, and a scale between them."""
-        return role_of(self.call.family).flat
+        return self.role.flat
 
     @property
     def logarithmic(self) -> bool:
-        return role_of(self.call.family).logarithmic
+        return self.role.logarithmic
 
     @cached_property
     def bounded(self) -> tuple[bool, bool]:

@@ -28,10 +28,12 @@ class System(Quantities):
         initial: The count at the start of each part.
         first_levels: The value at the start of each level.
         levels: The rate of change of each level.
+        derivatives: The levels that only follow the derivatives of other states.
     """
 
     compartments: dict[str, tuple[str, ...]] = field(default_factory=dict)
     levels: dict[str, Node] = field(default_factory=dict)
+    derivatives: frozenset[str] = frozenset()
     initial: dict[str, Node | np.ndarray] = field(default_factory=dict)
     first_levels: dict[str, Node | np.ndarray] = field(default_factory=dict)
     draws: dict[Node, Distribution] = field(default_factory=dict)

@@ -24,5 +24,9 @@ def _function(name: str) -> Callable[[Any], Any]:
 exp, log, log1p, sqrt = map(_function, ("exp", "log", "log1p", "sqrt"))
 
 
+def lgamma(x: Node) -> Node:
+    return apply("lgamma", x)
+
+
 def gamma_function(x: Node | float) -> Any:
-    return apply("exp", apply("lgamma", x)) if isinstance(x, Node) else math.gamma(x)
+    return exp(lgamma(x)) if isinstance(x, Node) else math.gamma(x)

@@ -88,6 +88,7 @@ class AsPrior:
     """The family as a prior.
 
     Attributes:
+        log_density: As an expression. It begins with the value. A flat family needs none.
         low, high: The ends of its support.
         signed: The arguments, however spelled, that need not be above 0.
         flat: Whether its arguments only give bounds. It is flat in the logarithm if `logarithmic`.
@@ -95,6 +96,7 @@ class AsPrior:
         needs: What makes its standard arguments positive, in words, if those given may not.
     """
 
+    log_density: Function | None = None
     low: float = 0.0
     high: float = math.inf
     signed: tuple[str, ...] = ()

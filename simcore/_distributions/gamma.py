@@ -7,7 +7,7 @@ import numpy as np
 
 from simcore._distributions.densities import HALF_LOG_TWO_PI, RESIDUE, stirling_rest
 from simcore._distributions.family import AsPrior, Draw, Family, Report, Wait, as_given
-from simcore._expressions.tree import apply
+from simcore._expressions.tree import Node, apply
 from simcore._kernel.continuous import gamma
 from simcore._kernel.elementary import INF, log
 from simcore._kernel.lanes import Frame, Lanes, Mask, inline, kernel, where
@@ -29,6 +29,10 @@ def _shortfall(time: Any, shape: Any, scale: Any) -> Any:
     return time * gammainc(shape, time / scale) - shape * scale * gammainc(shape + 1, time / scale)
 
 
+def _log_prior(x: Node, shape: Node, scale: Node) -> Node:
+    return shape * apply("log", x / scale) - x / scale - apply("log", x) - apply("lgamma", shape)
+
+
 FAMILY = Family(
     "gamma",
     ("shape", "scale"),
@@ -42,7 +46,7 @@ FAMILY = Family(
     law=lambda stats, shape, scale: stats.gamma(shape, scale=scale),
     draw=Draw(allows, _sample),
     wait=Wait(tail=lambda shape, scale: 1 / scale, shortfall=_shortfall),
-    prior=AsPrior(),
+    prior=AsPrior(_log_prior),
 )
 
 

@@ -8,5 +8,5 @@ FAMILY = Family(
     normal.FAMILY.arguments,
     {("sd",): lambda sd: (0.0, sd)},
     law=normal.FAMILY.law,
-    prior=AsPrior(signed=("mean",)),
+    prior=AsPrior(normal.log_prior, signed=("mean",)),
 )

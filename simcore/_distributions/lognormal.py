@@ -8,7 +8,7 @@ import numpy as np
 from simcore._distributions.arithmetic import SLIVER, exp, log, log1p, sqrt
 from simcore._distributions.densities import HALF_LOG_TWO_PI, RESIDUE
 from simcore._distributions.family import AsPrior, Draw, Family, Report, Wait, as_given
-from simcore._distributions.normal import allows, log_tails, sample
+from simcore._distributions.normal import allows, log_prior, log_tails, sample
 from simcore._expressions.tree import Node, apply
 from simcore._kernel.continuous import normal
 from simcore._kernel.elementary import INF
@@ -56,7 +56,7 @@ FAMILY = Family(
         widened=lambda meanlog, sdlog: (meanlog, np.where(sdlog == 0, SLIVER, sdlog)),
     ),
     wait=Wait(tail=lambda meanlog, sdlog: 0.0, shortfall=_shortfall),
-    prior=AsPrior(signed=("meanlog",)),
+    prior=AsPrior(lambda x, *given: log_prior(log(x), *given) - log(x), signed=("meanlog",)),
 )
 
 

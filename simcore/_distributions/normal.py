@@ -7,6 +7,7 @@ import numpy as np
 
 from simcore._distributions.densities import HALF_LOG_TWO_PI
 from simcore._distributions.family import AsPrior, Draw, Family, Report, as_given
+from simcore._expressions.tree import Node, apply
 from simcore._kernel.continuous import normal
 from simcore._kernel.elementary import INF, log
 from simcore._kernel.lanes import Frame, Lanes, Mask, inline, kernel, where
@@ -42,6 +43,11 @@ def log_tails(y: Any, mean: Any, sd: Any) -> tuple[Any, Any]:
     return log_ndtr(z), log_ndtr(-z)
 
 
+def log_prior(x: Node, mean: Node, sd: Node) -> Node:
+    z = (x - mean) / sd
+    return z * z * -0.5 - apply("log", sd) - HALF_LOG_TWO_PI
+
+
 FAMILY = Family(
     "normal",
     ("mean", "sd"),
@@ -55,5 +61,5 @@ FAMILY = Family(
         widened=lambda mean, sd: (mean, np.where(sd == 0, 1e-300, sd)),
     ),
     report=Report(NEEDS, allows, sample, _log_density, log_tails=log_tails),
-    prior=AsPrior(low=-math.inf, signed=("mean",)),
+    prior=AsPrior(log_prior, low=-math.inf, signed=("mean",)),
 )

@@ -5,6 +5,7 @@ import numpy as np
 from simcore._distributions.arithmetic import gamma_function
 from simcore._distributions.family import AsPrior, Draw, Family, Wait, as_given
 from simcore._distributions.gamma import allows
+from simcore._expressions.tree import Node, apply
 from simcore._kernel.continuous import exponential
 from simcore._kernel.elementary import exp, log_positive
 from simcore._kernel.lanes import Frame, Lanes, Mask, kernel
@@ -29,6 +30,11 @@ def _shortfall(time: np.ndarray, shape: np.ndarray, scale: np.ndarray) -> np.nda
     return -time * np.expm1(-x) - scale * gamma(1 + 1 / shape) * gammainc(1 + 1 / shape, x)
 
 
+def _log_prior(x: Node, shape: Node, scale: Node) -> Node:
+    exponent = shape * apply("log", x / scale)
+    return apply("log", shape / x) + exponent - apply("exp", exponent)
+
+
 FAMILY = Family(
     "weibull",
     ("shape", "scale"),
@@ -43,5 +49,5 @@ FAMILY = Family(
         tail=lambda shape, scale: np.select([shape > 1, shape == 1], [np.inf, 1 / scale], 0),
         shortfall=_shortfall,
     ),
-    prior=AsPrior(),
+    prior=AsPrior(_log_prior),
 )

@@ -1,18 +1,21 @@
 """Expressions that are evaluated at every report, with the walk of their tree done once."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from simcore._expressions.evaluate import Evaluator, Lookup
-from simcore._expressions.tree import Node, symbol, walk, with_args
+from simcore._expressions.tree import AGGREGATES, Node, symbol, walk, with_args
 
 
 class Formula:
-    """Gives what the `Evaluator` gives for each root."""
+    """Gives what the `Evaluator` gives for each root. The symbols in `fixed` never change."""
 
-    def __init__(self, evaluator: Evaluator, roots: Sequence[Node]) -> None:
+    @np.errstate(all="ignore")
+    def __init__(
+        self, evaluator: Evaluator, roots: Sequence[Node], fixed: Mapping[Node, Any] | None = None
+    ) -> None:
         order = walk(roots)
         position = {node: index for index, node in enumerate(order)}
         self._roots = [position[root] for root in roots]
@@ -22,11 +25,17 @@ class Formula:
         for index, node in enumerate(order):
             if node.uses <= {"index"}:
                 self._constants[index] = evaluator(node, lambda _: None)
+            elif fixed and node in fixed:
+                self._constants[index] = np.asarray(fixed[node], dtype=float)
             elif node.op == "symbol":
                 self._symbols.append((index, node))
             else:
                 arguments = [position[arg] for arg in node.args]
-                self._steps.append((index, _operation(evaluator, node), arguments))
+                known = [self._constants[argument] for argument in arguments]
+                if any(value is None for value in known):
+                    self._steps.append((index, _operation(evaluator, node), arguments))
+                else:
+                    self._constants[index] = _operation(evaluator, node)(*known)
 
     @np.errstate(all="ignore")
     def __call__(self, lookup: Lookup) -> list[np.ndarray]:
@@ -43,6 +52,10 @@ def _operation(evaluator: Evaluator, node: Node) -> Any:
     function = getattr(np, node.op, None)
     if isinstance(function, np.ufunc) and "d" * function.nin + "->d" in function.types:
         return function
+    if node.op == "function":
+        return node.value
+    if node.op not in AGGREGATES:
+        return lambda *values: evaluator.elementwise(node.op, list(values))
     blanks = [symbol("argument", str(index), arg.dims) for index, arg in enumerate(node.args)]
     step = with_args(node, blanks)
     return lambda *values: evaluator(step, lambda blank: values[int(blank.value[1])])

@@ -44,6 +44,8 @@ class Evaluator:
                 return positions.reshape(self.shape(node.dims))
             case "symbol":
                 return np.asarray(lookup(node), dtype=float)
+            case "function":
+                return node.value(*args)
             case "total":
                 axes = tuple(map(self._axis, node.args[0].dims - node.dims))
                 return self._spread(args[0], node.args[0].dims).sum(axis=axes, keepdims=True)

@@ -19,6 +19,8 @@ def idle_events(
     system: System, values: Mapping[str, np.ndarray], *, whole: bool
 ) -> dict[str, np.ndarray]:
     """Whether each event is idle, for all runs or for each, given plain parameters and starts."""
+    if system.derivatives:  # an event that changes nothing may still have a slope
+        return dict.fromkeys(system.triggers, np.array(False))
     strata = tuple(range(-len(system.dims), 0))
     idle = {name: np.array(not trigger.stop) for name, trigger in system.triggers.items()}
     values, settled = dict(values), False

@@ -1,0 +1,1 @@
+"""Sampling the posterior of an ODE along its gradient."""

@@ -1,0 +1,1 @@
+"""Forward sensitivities: a model with the derivatives of its states as further levels."""
