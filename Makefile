@@ -37,6 +37,7 @@ validate: $(VENV)/.sbml
 	$(BIN)/python benchmarks/london.py --data "$(SIMCORE_DATA)"
 	$(BIN)/python benchmarks/published_fits.py --data "$(SIMCORE_DATA)"
 	$(BIN)/python benchmarks/interval_coverage.py
+	$(BIN)/python benchmarks/kinds_of_data.py
 
 # Runs them all, then fails if any had a miss that its script does not list as known.
 studies: $(VENV)/.core

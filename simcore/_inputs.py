@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from simcore._tables.grid import MAX_CELLS, fold
     from simcore._tables.labels import loose
     from simcore._tables.margins import DATE_NAME, TIME_NAMES, TOTAL
-    from simcore._tables.numbers import is_number, to_number
+    from simcore._tables.numbers import is_number, to_bounds, to_number
     from simcore._tables.options import set_option
     from simcore._tables.periods import MONTHS_IN, unit_mentioned, unit_named
     from simcore._toml import read_toml

@@ -141,6 +141,8 @@ def _draw_prediction(ax: Axes, fit: Fit, name: str) -> style.Legend:
     ]
     if "observed" in rows:
         legend.append((style.dots(ax, x, rows["observed"]), "data"))
+    if "at_least" in rows:
+        legend += style.censored(ax, x, rows[["at_least", "at_most"]].to_numpy())
     style.dress(ax, x, name)
     return legend
 

@@ -16,6 +16,7 @@ from simcore._inputs import listing, to_dates
 from simcore.analysis._display.files import PathLike
 from simcore.analysis._ensembles.ensemble import Ensemble, Variable
 from simcore.analysis._series.calendar import EVER, is_backlog, lump_starts, model_times
+from simcore.analysis._series.censored import filled, split_censored
 from simcore.analysis._series.read import as_series
 
 Data: TypeAlias = pd.Series | pd.DataFrame | PathLike
@@ -25,12 +26,16 @@ _SAME_SPACING = 0.1  # months differ in length
 
 @dataclass(frozen=True)
 class Observed:
-    """Dots, and for each report that covers a longer time, a level over (start, end)."""
+    """Dots, and for each report that covers a longer time, a level over (start, end).
+
+    `bounds` are those of censored reports, and NaN for the others.
+    """
 
     positions: np.ndarray
     values: np.ndarray
     stretches: np.ndarray
     levels: np.ndarray
+    bounds: np.ndarray
 
 
 def spans_of(ensemble: Ensemble, variable: Variable) -> np.ndarray:
@@ -99,8 +104,10 @@ def observed_in(data: pd.DataFrame, ensemble: Ensemble, variable: Variable) -> O
             f"the data have no column {name!r}. Choose one (--column) of: {listing(data.columns)}."
         )
     frame, start = (data[[name]] if name in data else data), ensemble.start
-    if not pd.api.types.is_numeric_dtype(frame.iloc[:, 0]):
-        raise InputError(f"the data's column {frame.columns[0]!r} does not hold numbers.")
+    try:
+        values, bounds = (np.array(array[:, 0]) for array in split_censored(frame))
+    except (TypeError, ValueError):
+        raise InputError(f"the data's column {frame.columns[0]!r} does not hold numbers.") from None
     if start is None and isinstance(frame.index, pd.DatetimeIndex):
         raise InputError("the data have dates, but the runs have none. Give the model a start.")
 
@@ -108,7 +115,6 @@ def observed_in(data: pd.DataFrame, ensemble: Ensemble, variable: Variable) -> O
         return times if start is None else to_dates(times, start)
 
     times = model_times(frame, start)
-    values = frame.iloc[:, 0].to_numpy(float, na_value=np.nan, copy=True)
     spans, lengths = spans_of(ensemble, variable), np.full(len(times), np.nan)
     if spans.size:
         lengths = _lengths_of_lumps(frame, ensemble, times, values)
@@ -117,8 +123,9 @@ def observed_in(data: pd.DataFrame, ensemble: Ensemble, variable: Variable) -> O
     stretches = np.column_stack([placed((times - lengths)[longer]), placed(times[longer])])
     levels = (values * usual / lengths)[longer]
     values[longer] = np.nan
-    _check_spacing(ensemble, variable, placed(times), values)
-    return Observed(placed(times), values, stretches, levels)
+    bounds *= np.where(abs(lengths / usual - 1) > _SAME_SPACING, usual / lengths, 1)[:, None]
+    _check_spacing(ensemble, variable, placed(times), filled(values, bounds))
+    return Observed(placed(times), values, stretches, levels, bounds)
 
 
 def _lengths_of_lumps(

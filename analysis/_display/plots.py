@@ -198,7 +198,7 @@ def _draw_data(ax: Axes, observed: Observed) -> style.Legend:
     if observed.levels.size:
         ax.hlines(observed.levels, *observed.stretches.T, color="black", linewidth=2, zorder=4)
         legend.append((Line2D([], [], color="black", linewidth=2), "data, spread over their time"))
-    return legend
+    return legend + style.censored(ax, observed.positions, observed.bounds)
 
 
 def _positions(ensemble: Ensemble) -> np.ndarray:

@@ -17,6 +17,7 @@ from simcore._internals import model_html
 from simcore.analysis._display.page import Html, cell, footnote, join, section, table, tag
 from simcore.analysis._ensembles.ensemble import Ensemble
 from simcore.analysis._fitting.result import Fit
+from simcore.analysis._series.censored import first_censored
 from simcore.analysis._text import number_text
 from simcore.runners._store.contents import ENSEMBLE
 from simcore.runners._store.request import Request
@@ -128,11 +129,12 @@ def _fitting(fit: Fit) -> str:
     data, dated = fit.data, fit.data.index.dtype.kind == "M"
     index = [str(date) for date in data.index] if dated else data.index.tolist()
     columns = data.astype(object).where(data.notna(), None).to_dict("list")
+    kind = "object" if first_censored(data) else "float"
     setup = (
         "import pandas as pd\nfrom simcore import Model\nfrom simcore.analysis import fit\n\n"
         f"data = pd.DataFrame(\n    {_literal(columns, 4)},\n"
         f"    pd.{'to_datetime' if dated else 'Index'}({_literal(index, 8)}),\n"
-        f"    dtype=float,\n)\ndata.attrs = {_literal(data.attrs, 4)}"
+        f"    dtype={kind},\n)\ndata.attrs = {_literal(data.attrs, 4)}"
     )
     options = {"algorithm": fit.algorithm, "level": fit.level, "seed": fit.settings.seed}
     options |= {"blocks": fit.blocks} if fit.blocks else {}

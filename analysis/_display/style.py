@@ -98,6 +98,27 @@ def dots(ax: Axes, x: Any, y: Any) -> Line2D:
     return ax.plot(x, y, "o", color="black", markersize=size, zorder=4)[0]
 
 
+def censored(ax: Axes, x: np.ndarray, bounds: np.ndarray) -> Legend:
+    """A bar between each pair of bounds, or an arrowhead at the one that there is."""
+    low, high = bounds.T
+    look: dict[str, Any] = {
+        "color": "black",
+        "markerfacecolor": "none",
+        "linestyle": "",
+        "zorder": 4,
+    }
+    legend: Legend = []
+    if (both := np.isfinite(bounds).all(axis=1)).any():
+        ax.vlines(x[both], low[both], high[both], color="black", linewidth=1, zorder=4)
+        ax.plot(np.tile(x[both], 2), bounds[both].T.ravel(), marker="_", markersize=4, **look)
+        legend.append((Line2D([], [], marker="|", markersize=9, **look), "data within a range"))
+    for open_end, limit, marker, side in ((low, high, "v", "below"), (high, low, "^", "above")):
+        if (rows := np.isinf(open_end)).any():
+            (line,) = ax.plot(x[rows], limit[rows], marker=marker, markersize=5, **look)
+            legend.append((line, f"data {side} a limit"))
+    return legend
+
+
 def add_legend(ax: Axes, entries: Legend) -> None:
     # Matplotlib drops labels that start with an underscore, so the text is put in afterwards.
     handles = [handle for handle, _ in entries]

@@ -11,11 +11,11 @@ import numpy as np
 from simcore import InputError, Model, SimcoreWarning
 from simcore._internals import WIDEST_RANGE, Node, Observation, system_of
 from simcore.analysis._filtering.columns import covariate_columns
+from simcore.analysis._series.censored import AS_MISSING
 from simcore.analysis._series.log import NEGATIVE_ADVICE
 
 # Names a cell by its row, and its position in the row.
 Describe = Callable[[int, int], str]
-_AS_MISSING = "To leave such cells out, add them to missing (--missing)"
 
 
 def _refuse(marked: np.ndarray, describe: Describe, cause: str) -> None:
@@ -53,7 +53,7 @@ def check_bounds(
     if observation.shares or observation.report.sample is None:
         family = "multinomial" if observation.shares else observation.family
         _refuse(
-            ~np.isnan(low), describe, f"is censored, which a {family} cannot take. {_AS_MISSING}"
+            ~np.isnan(low), describe, f"is censored, which a {family} cannot take. {AS_MISSING}"
         )
     if observation.report.positive:
         _refuse(high <= 0, describe, f"is not above 0, as a {observation.family} is")
@@ -65,7 +65,7 @@ def check_bounds(
     _refuse(
         wide,
         describe,
-        f"has more counts to add up than the limit of {WIDEST_RANGE:,}. {_AS_MISSING}",
+        f"has more counts to add up than the limit of {WIDEST_RANGE:,}. {AS_MISSING}",
     )
     single = least == most
     values[single], low[...], high[...] = least[single], least, most

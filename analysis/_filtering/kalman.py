@@ -10,7 +10,14 @@ import numpy as np
 
 from simcore import InputError
 from simcore._inputs import Time, check_choice
-from simcore._internals import Block, History, ModelSource, Node, after_revision, moments, prepare
+from simcore._internals import Block, History, ModelSource, Node, after_revision, prepare
+from simcore.analysis._filtering.as_normal import (
+    at_value,
+    checked_moments,
+    is_certain,
+    widened,
+    within_bounds,
+)
 from simcore.analysis._filtering.follower import Follower
 from simcore.analysis._filtering.lineage import Families
 from simcore.analysis._filtering.particle import generator
@@ -19,7 +26,6 @@ from simcore.analysis._filtering.repeats import Reversals
 from simcore.analysis._filtering.reports import Reports, align
 from simcore.analysis._filtering.result import FilterResult
 from simcore.analysis._filtering.states import States, start_particles
-from simcore.analysis._filtering.truncated import within_bounds
 
 UPDATES = ("square-root", "half-gain")
 ROUNDINGS = ("random", "nearest")
@@ -140,32 +146,16 @@ def run_kalman(
 
 
 def _predict(follower: Follower, row: int, groups: int) -> list[np.ndarray]:
-    """For each value in the row: itself, the members' means, the noise, the least variance,
-    and its bounds if it is censored.
-    """
+    """For each value in the row: itself, the members' means, the noise, its floor, any bounds."""
     parts = []
     for name in follower.names[row]:
         observation, reported = follower.observations[name], follower.reports.values[name][row]
         shape, arguments = (follower.block.size, *reported.shape), follower.arguments(name, row)
         checked = follower.log_density(name, row, arguments)
-        if observation.kind.moments is None:
-            raise InputError(
-                f"the Kalman filter needs the mean and variance of {name!r}, which a "
-                f"{observation.family} does not give. Use the particle filter."
-            )
-        with np.errstate(all="ignore"):
-            mean, variance = moments(observation.family, *arguments)
-        if observation.family == "student_t" and np.any(arguments[2] <= 2):
-            raise InputError(
-                f"the Kalman filter needs the variance of {name!r}, so its df must be above 2."
-            )
+        mean, variance = checked_moments(name, observation, arguments)
         bounds = np.full((reported.size, 2), np.nan)
         if name in follower.reports.bounds:
-            bounds = follower.reports.bounds[name][row].reshape(-1, 2)
-            if observation.whole or observation.report.positive:
-                # What the normal has below zero belongs to the least reports.
-                bounds = np.where(bounds > 0, bounds, [-np.inf, 0])
-            bounds = bounds + np.array([-0.5, 0.5]) * observation.whole
+            bounds = widened(observation, follower.reports.bounds[name][row].reshape(-1, 2))
         present = ~(np.isnan(reported.ravel()) & np.isnan(bounds[:, 0]))
         mean, variance = (
             _by_member(np.broadcast_to(array, shape), groups)[present]
@@ -189,24 +179,17 @@ def _assimilate(
 ) -> np.ndarray:
     """Update (variables, groups, members) in place, by one report of the variable at `position`."""
     centred = values - values.mean(axis=2, keepdims=True)
-    deviation, surprise = centred[position], y - values[position].mean(axis=1)
-    covariance = np.einsum("vgm,gm->vg", centred, deviation) / (values.shape[2] - 1)
+    mean = values[position].mean(axis=1)
+    covariance = np.einsum("vgm,gm->vg", centred, centred[position]) / (values.shape[2] - 1)
     total = np.maximum(covariance[position] + noise, least)
-    if np.isnan(y):
-        mean = values[position].mean(axis=1)
-        score, shift, learnt = within_bounds(mean, total, *bounds)
-        total = np.where(total > 0, total, 1.0)
-        kept = np.maximum(1 - learnt * covariance[position] / total, 0)
-        shrink = (learnt / (2 if halved else 1 + np.sqrt(kept)))[:, None]
-        values += (covariance / total)[..., None] * (shift[:, None] - shrink * deviation)
-        return score
-    certain = total <= (1e-14 * y) ** 2
-    total[certain] = 1.0
-    noise_share = np.maximum(1 - covariance[position] / total, 0)
-    shrink = 0.5 if halved else 1 / (1 + np.sqrt(noise_share[:, None]))
-    values += (covariance / total)[..., None] * (surprise[:, None] - shrink * deviation)
-    score = -0.5 * (surprise * surprise / total + np.log(2 * np.pi * total))
-    return np.where(certain, np.where(abs(surprise) <= 1e-12 * abs(y), 0.0, -np.inf), score)
+    score, shift, learnt = (
+        within_bounds(mean, total, *bounds) if np.isnan(y) else at_value(mean, total, y)
+    )
+    total[is_certain(total, np.nan_to_num(y))] = 1.0
+    kept = np.maximum(1 - learnt * covariance[position] / total, 0)
+    shrink = (learnt / (2 if halved else 1 + np.sqrt(kept)))[:, None]
+    values += (covariance / total)[..., None] * (shift[:, None] - shrink * centred[position])
+    return score
 
 
 def _by_member(values: np.ndarray, groups: int) -> np.ndarray:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
+from simcore import Model
 from simcore._inputs import listing
-from simcore._internals import Prior
+from simcore._internals import Prior, system_of
 from simcore.analysis._filtering.blocks import advice_on_blocks
 from simcore.analysis._filtering.repeats import Reversals
 from simcore.analysis._fitting.predictions import inside_intervals
@@ -26,6 +27,7 @@ _COLLAPSED, _NOISY = 2.0, 3.0
 _OUTLIER, _TIED = -50.0, 10.0
 _UNLIKELY = 0.001
 _FEW_DRAWS = 20
+_MOST_CUT_OFF = 0.05
 
 
 def about_estimates(
@@ -130,6 +132,15 @@ def about_filter(
             + ("" if problem.stratum else advice_on_blocks(problem.simulator, reports))
         )
     return doubts
+
+
+def about_delays(fitted: Model) -> list[str]:
+    return [
+        f"At the estimates, max_delay cuts off {each.delay.cut_off:.0%} of the delay of {name!r}, "
+        "so its parameters describe a longer wait than was used. Raise max_delay."
+        for name, each in system_of(fitted).observations.items()
+        if each.delay and each.delay.cut_off > _MOST_CUT_OFF
+    ]
 
 
 def about_predictions(predictions: pd.DataFrame, level: float) -> list[str]:

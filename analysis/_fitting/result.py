@@ -49,6 +49,7 @@ class Fit:
         profiles: The columns `parameter`, `value`, `log_likelihood` and `smoothed`.
         predictions: Each observation as predicted from the ones before it: `variable`, `time`,
             any `date` and strata, then `observed`, `mean`, `median`, `lower` and `upper`.
+            Censored data add their bounds, `at_least` and `at_most`.
         paths: Parameters that vary in time, given the data up to each time. The columns are
             those of `predictions`, without `observed`.
         blocks: The stratum whose labels were filtered apart, if any.

@@ -96,16 +96,17 @@ def fit_case(
         )
     values = {name: array[0] for name, array in space.by_name(estimate[None]).items()}
     figures = {"particles": search.particles, "log_likelihood_error": error, **search.diagnostics}
+    fitted = case.model.with_parameters(values)
     return Fit(
         algorithm=case.algorithm,
-        model=case.model.with_parameters(values),
+        model=fitted,
         settings=case.settings,
         data=data_of(case.model, case.reports, case.settings.t0),
         level=effort.level,
         estimates=pd.DataFrame(search.estimates, pd.Index(space.labels, name="parameter")),
         log_likelihood=log_likelihood,
         converged=not search.failures,
-        warnings=warnings,
+        warnings=(*warnings, *doubts.about_delays(fitted)),
         diagnostics={name: np.asarray(value).item() for name, value in figures.items()},
         draws=_by_chain(search.draws, "draw", space.labels),
         traces=_by_chain(search.traces, "iteration", [*space.labels, LOG_LIKELIHOOD]),

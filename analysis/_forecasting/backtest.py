@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from simcore import InputError, SimcoreWarning
-from simcore._inputs import Time, check_whole, freeze, located, to_dates, to_time
+from simcore._inputs import Time, check_whole, freeze, listing, located, to_dates, to_time
 from simcore._internals import ModelSource, choose_outputs, system_of
 from simcore.analysis._filtering.coverage import rhythm
 from simcore.analysis._filtering.reports import Reports
@@ -30,7 +30,7 @@ from simcore.analysis._forecasting.rhythms import (
     calendar_of_values,
     steps_to,
 )
-from simcore.analysis._forecasting.scoring import flat_baseline, score
+from simcore.analysis._forecasting.scoring import flat_baseline, score, score_censored
 from simcore.analysis._forecasting.summing import adds_up
 from simcore.analysis._forecasting.timetable import HORIZON
 from simcore.runners._scenarios.scenario import Scenario
@@ -111,6 +111,7 @@ def backtest(
         model, data, algorithm, effort, parameters, regions, blocks, **settings
     )
     first = next(iter(whole.values()))
+    _check_can_be_drawn(first)
     reported = np.any([rows for c in whole.values() for rows in c.reports.present.values()], axis=0)
     check_whole("horizon", horizon, 1)
     trials = {
@@ -141,6 +142,17 @@ def backtest(
         message = "some origins failed or did not converge. The backtest's warnings say which."
         warnings.warn(message, SimcoreWarning, stacklevel=2)
     return Backtest(pd.DataFrame(rows), tuple(notes), first.settings.seed)
+
+
+def _check_can_be_drawn(case: Case) -> None:
+    observations = system_of(case.model).observations
+    if names := [name for name in case.reports.values if not observations[name].report.sample]:
+        message = (
+            f"{listing(map(repr, names))} cannot be scored: a log_density cannot be drawn from."
+        )
+        if len(names) == len(case.reports.values):
+            raise InputError(message)
+        warnings.warn(message, SimcoreWarning, stacklevel=3)
 
 
 def _rows_before(
@@ -205,17 +217,24 @@ def _scores(
 ) -> Iterator[dict]:
     model, reports, seed = fit.model, case.reports, (fit.settings.seed, *case.path, rows, 0)
     observations = {name: system_of(model).observations[name] for name in reports.values}
+    observations = {name: each for name, each in observations.items() if each.report.sample}
     record = tuple(observation.output for observation in observations.values())
-    outputs = choose_outputs(model, replace(fit.settings, record=record))
     steps = {name: _steps_ahead(reports, name, rows, fit.settings.t0) for name in observations}
     if not (reach := max(int((each <= horizon).sum()) for each in steps.values())):
         return
     times = reports.times[rows - 1 : rows + reach]
+    # Forecasts are given what later rows say of denominators and covariates.
+    given = reports.part(slice(rows - 1, rows + reach)).given
+    data = {observation.output: given[name] for name, observation in observations.items()}
+    outputs = choose_outputs(model, replace(fit.settings, record=record), data)
     moments = to_dates(times, model.start) if model.start else times
     continuation, random = Continuation.of(fit, [Scenario()], seed), random_from(seed)
     batches = [continuation.batch(first, outputs, times)[0] for first in range(0, runs, BATCH)]
     for name, observation in observations.items():
-        values = reports.values[name].reshape(len(reports.times), -1)
+        values = reports.filled(name).reshape(len(reports.times), -1)
+        bounds = reports.bounds.get(name, np.full((*values.shape, 2), np.nan)).reshape(
+            *values.shape, 2
+        )
         own = np.concatenate([batch[observation.output] for batch in batches])[:runs]
         own = own.reshape(runs, len(times), -1)[:, 1:]
         scale = (
@@ -230,6 +249,7 @@ def _scores(
                 np.isclose(times, reports.starts[name][rows + ahead], rtol=1e-12)
             )
             scored[ahead] &= bool(begins.size and adds_up(observation) and not observation.interval)
+            scored[ahead] &= not given[name]
             if scored[ahead]:
                 own[:, ahead] = own[:, begins[0] : ahead + 1].sum(axis=1)
         for cell, series in enumerate(values.T):
@@ -240,6 +260,9 @@ def _scores(
             )
             both = {"model": own[:, :, cell], "baseline": flat * scale[rows : rows + reach]}
             for ahead in np.flatnonzero(scored & ~np.isnan(series[rows : rows + reach])):
+                judge: Any = score
+                if (ends := bounds[~np.isnan(bounds[:, cell, 0]), cell]).size:
+                    judge = partial(score_censored, bounds=ends, own=bounds[rows + ahead, cell])
                 for forecaster, samples in both.items():
                     yield {
                         "forecaster": forecaster,
@@ -249,5 +272,5 @@ def _scores(
                         "origin": moments[0],
                         "horizon": int(steps[name][ahead]),
                         "date" if model.start else "time": moments[ahead + 1],
-                        **score(samples[:, ahead], series[rows + ahead], fit.level),
+                        **judge(samples[:, ahead], series[rows + ahead], fit.level),
                     }

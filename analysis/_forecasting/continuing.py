@@ -65,6 +65,9 @@ class Continuation:
         def timed(simulator: Simulator, **options: Any) -> Simulator:
             declared = dict(simulator.model.observations)
             for name, interval in intervals.items():
+                name = (
+                    shares.name if (shares := simulator.system.observations[name].shares) else name
+                )
                 keys = plain(declared[name])
                 keys = keys if isinstance(keys, dict) else {"distribution": keys}
                 declared[name] = keys | {"interval": interval}

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,11 +25,13 @@ from simcore._internals import (
     choose_outputs,
     new_seed,
     system_of,
+    warn_of_left_out,
 )
 from simcore.analysis._filtering.regions import in_region
 from simcore.analysis._fitting.cases import WHOLE
 from simcore.analysis._fitting.result import Fit, RegionalFits
 from simcore.analysis._fitting.store import open_fit
+from simcore.analysis._forecasting.assuming import assuming
 from simcore.analysis._forecasting.continuing import BATCH, Continuation, Runs
 from simcore.analysis._forecasting.regional import REGION, over_regions
 from simcore.analysis._forecasting.summing import Sums, notes_on_times
@@ -66,6 +68,7 @@ def forecast(
     overwrite: bool = False,
     progress: bool = False,
     week_ending: str | None = None,
+    assume: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Carry a fit on from the end of its data, with the uncertainty of parameters and state.
 
@@ -80,6 +83,8 @@ def forecast(
             Whole weeks of daily reports end on `until`, if that is given.
         week_ending: Sum the reports into whole weeks that end on this day, such as "saturday".
         scenarios: As in `run_ensemble`. They act from the end of the data, on paired runs.
+        assume: What to take for columns such as data.tested, as in {"tested": 500}. It overrides
+            the observations' own `assume`.
         region: Forecast only this one of a fit's regions.
         runs, seed, record, jobs, overwrite, progress: As in `run_ensemble`.
 
@@ -88,6 +93,10 @@ def forecast(
         several. The first time is the end of the data, where counts of events are 0.
     """
     fits = _fits_in(fit if isinstance(fit, Fit | RegionalFits) else open_fit(fit), region)
+    if assume is not None:
+        fits = {
+            name: replace(each, model=assuming(each.model, assume)) for name, each in fits.items()
+        }
     first = next(iter(fits.values()))
     given = {"until": until, "every": every, "runs": runs, "seed": seed, "record": record}
     checked = {
@@ -98,6 +107,7 @@ def forecast(
     }
     settings = replace(first.settings, **checked)
     outputs = choose_outputs(first.model, settings)
+    warn_of_left_out(first.model, settings)
     continuations = _continuations(fits, scenarios, settings)
     reports = {name: each.problem.reports for name, each in continuations.items()}
     table = plan_times(first, reports, horizon, settings.until, settings.every, week_ending)

@@ -30,6 +30,29 @@ def score(samples: np.ndarray, observed: float, level: float) -> dict[str, float
     }
 
 
+def score_censored(
+    samples: np.ndarray, observed: float, level: float, bounds: np.ndarray, own: np.ndarray
+) -> dict[str, float]:
+    """For a series that has (n, 2) `bounds`. `own` are this report's, or NaN if it is exact.
+
+    Scoring only the exact reports would favour forecasts that are too high. So all values within
+    any bounds count as one, in forecasts and reports alike, which keeps the scores proper.
+    """
+    ends = bounds[np.argsort(bounds[:, 0])]
+    reach = np.maximum.accumulate(ends[:, 1])
+    first = np.append(True, ends[1:, 0] > reach[:-1])
+    lows, highs = ends[first, 0], reach[np.append(first[1:], True)]
+
+    def collapsed(values: np.ndarray) -> np.ndarray:
+        return values - np.clip(values[:, None], lows, highs).sum(axis=1)
+
+    plain = score(samples, observed, level)
+    scores = score(collapsed(samples), collapsed(np.array([observed])).item(), level)
+    shown = {key: plain[key] for key in ("median", "lower", "upper")}
+    shown["observed"] = observed if np.isnan(own[0]) else np.nan
+    return scores | shown | {"at_least": own[0], "at_most": own[1]}
+
+
 def flat_baseline(
     past: np.ndarray, horizon: int, runs: int, random: np.random.Generator, *, counts: bool
 ) -> np.ndarray:

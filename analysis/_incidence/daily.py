@@ -12,6 +12,7 @@ from simcore import InputError, SimcoreWarning
 from simcore._inputs import shown, to_time
 from simcore.analysis._incidence.spreading import in_days
 from simcore.analysis._series.calendar import has_dates, lump_starts
+from simcore.analysis._series.censored import refuse_censored
 from simcore.analysis._series.log import NEGATIVE_ADVICE, first_of
 from simcore.analysis._series.read import as_series
 
@@ -60,6 +61,7 @@ class Calendar:
 
 def read_counts(data: Any) -> pd.DataFrame:
     frame = as_series(data).rename(columns={"": "count"})
+    refuse_censored(frame, "this method needs exact counts")
     for name, infinite in np.isinf(frame).any().items():
         if infinite:
             raise InputError(f"the column {name!r} must hold finite numbers or blanks.")

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from simcore._inputs import MONTHS_IN, fold, to_dates, to_time, unit_mentioned, unit_named
+from simcore.analysis._series.censored import filled, split_censored
 
 DAYS_IN = {"day": 1.0, "week": 7.0} | {unit: n * 365.25 / 12 for unit, n in MONTHS_IN.items()}
 # The start of a first running total, which holds every case so far.
@@ -137,7 +138,7 @@ def lump_starts(frame: pd.DataFrame, start: datetime.date | None) -> np.ndarray:
         return starts
     rows = {_plain(label): row for row, label in enumerate(frame.index)}
     columns = {name: column for column, name in enumerate(frame.columns)}
-    values, times = frame.to_numpy(dtype=float), model_times(frame, start)
+    values, times = filled(*split_censored(frame)), model_times(frame, start)
     lumps = [each for each in lumps if each["end"] in rows]
     labels = [each["end"] if each["start"] is None else each["start"] for each in lumps]
     for each, begins in zip(lumps, _in_model_time(labels, frame, start), strict=True):

@@ -6,31 +6,16 @@ Bounds are pairs, with both ends included: the upper one of "<5" is the float ju
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simcore._inputs import to_number
+from simcore import InputError
+from simcore._inputs import to_bounds
+from simcore.analysis._series.log import first_of
 
-_SIGNS = str.maketrans({"≤": "<=", "≦": "<=", "≥": ">=", "≧": ">=", "＜": "<", "＞": ">"})
-_LIMIT = re.compile(r"([<>]=?|=[<>])\s*(.+)")
-_RANGE = re.compile(r"(.*?\d)\s*(?:to|-|–|\.\.)\s*(-?\d.*)")
-
-
-def read_bounds(cell: str, decimal: str = ".") -> tuple[float, float] | None:
-    """Those of "<5", "<=4", ">100", ">=100", "1-4" or "1 to 4". None for anything else."""
-    cell = cell.strip().translate(_SIGNS)
-    if (match := _LIMIT.fullmatch(cell)) and (limit := to_number(match[2], decimal)) is not None:
-        end = -np.inf if "<" in match[1] else np.inf
-        limit = limit if "=" in match[1] else float(np.nextafter(limit, end))
-        return min(limit, end), max(limit, end)
-    if match := _RANGE.fullmatch(cell):
-        low, high = (to_number(part, decimal) for part in match.groups())
-        if low is not None and high is not None and low < high:
-            return low, high
-    return None
+AS_MISSING = 'To leave such cells out, add their text, such as "<5", to missing (--missing)'
 
 
 def bounds_text(low: float, high: float) -> str:
@@ -53,7 +38,7 @@ def split_censored(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         return frame.to_numpy(dtype=float, na_value=np.nan), bounds
     for column, cells in enumerate(frame.to_numpy(dtype=object, na_value=np.nan).T):
         for row, cell in enumerate(cells):
-            if isinstance(cell, str) and (found := read_bounds(cell)):
+            if isinstance(cell, str) and (found := to_bounds(cell, ".")):
                 cell, bounds[row, column] = np.nan, found
             values[row, column] = float(cell)
     return values, bounds
@@ -75,3 +60,25 @@ def filled(values: np.ndarray, bounds: np.ndarray | None) -> np.ndarray:
     low, high = np.moveaxis(bounds, -1, 0)
     ends: Any = np.where(np.isinf(low), high, low), np.where(np.isinf(high), low, high)
     return np.where(np.isnan(low), values, (ends[0] + ends[1]) / 2)
+
+
+def first_censored(frame: pd.DataFrame) -> str | None:
+    """Count the censored cells and name the earliest, if there are any."""
+    marked = pd.DataFrame(~np.isnan(split_censored(frame)[1][..., 0]), frame.index, frame.columns)
+    return first_of(marked) if marked.any(axis=None) else None
+
+
+def refuse_censored(frame: pd.DataFrame, why: str) -> None:
+    if where := first_censored(frame):
+        raise InputError(f"{why}, but some are censored: {where}. {AS_MISSING}.")
+
+
+def for_sums(ranges: np.ndarray) -> np.ndarray:
+    """(n, 2) bounds that can be added up. Nothing is below 0, and among counts "<5" is 0 to 4."""
+    low, high = ranges.T
+    low = np.where((low == -np.inf) & (high > 0), 0, low)
+    limits = np.array([[float(f"{end:.15g}") for end in ends] for ends in (low, high)])
+    limits = np.where(low < high, limits, [low, high])
+    if (limits == np.rint(limits))[~np.isnan(limits)].all():
+        return np.column_stack([np.ceil(low), np.floor(high)])
+    return limits.T

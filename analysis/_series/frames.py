@@ -22,6 +22,7 @@ from simcore._inputs import (
 )
 from simcore.analysis._series.clock import time_columns
 from simcore.analysis._series.columns import column_name
+from simcore.analysis._series.labels import bounds_in
 from simcore.analysis._series.layout import time_headings
 
 # Stands in for the name of a series that has none.
@@ -77,7 +78,11 @@ def lay_out(data: Any, given: Format) -> Laid:
     parts = [i for i in clocks if unit_named(table.columns[i])]
     time = parts if len(parts) > 1 and not dated else (clocks or [0])[:1]
     by = [level for level in levels if level not in time]
-    stored = [i for i in range(index.nlevels, frame.shape[1]) if table.is_stored(i)]
+    stored = [
+        i
+        for i in range(index.nlevels, frame.shape[1])
+        if table.is_stored(i) or ("lumps" in attrs and bounds_in(table, i))
+    ]
     series = [i for i in stored if i not in (*dated, *counted)] if index.is_unique else []
     return Laid(table, attrs, time, by or None, series)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from simcore._inputs import Table, fold, is_number
+from simcore._inputs import Table, fold, is_number, to_bounds
 
 # Columns of numbers under these names are labels, not counts.
 LABEL_NAME = re.compile(
@@ -30,7 +30,28 @@ _RECURRING = 0.8
 def is_label(table: Table, position: int) -> bool:
     name = table.columns[position]
     named = LABEL_NAME.fullmatch(fold(name)) or _CAMEL_CASE_ID.fullmatch(name)
-    return bool(named) or not table.is_numeric(position)
+    return bool(named) or not (table.is_numeric(position) or _is_censored(table, position))
+
+
+def bounds_in(table: Table, position: int) -> list[tuple[float, float]] | None:
+    """Those of a column's distinct censored cells, or None if it has other text."""
+    found = []
+    for cell in set(_filled(table, position)):
+        if not is_number(cell):
+            if not (bounds := to_bounds(cell, ".") or to_bounds(cell, ",")):
+                return None
+            found.append(bounds)
+    return found
+
+
+def _is_censored(table: Table, position: int) -> bool:
+    """Whether cells such as "<5" are values. Bands of age have two ends, or go both ways."""
+    if not (bounds := bounds_in(table, position)):
+        return False
+    if _COUNT_NAME.search(fold(table.columns[position])):
+        return True
+    one_way = np.isinf(bounds).all(axis=0).any()
+    return bool(one_way and len(set(_filled(table, position))) > 1)
 
 
 def codes_of(table: Table, positions: Sequence[int]) -> np.ndarray:

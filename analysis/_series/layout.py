@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from simcore._inputs import (
     set_option,
     to_number,
 )
+from simcore.analysis._series.censored import filled
 from simcore.analysis._series.clock import (
     date_index,
     find_clock,
@@ -26,6 +28,7 @@ from simcore.analysis._series.clock import (
     year_ends,
 )
 from simcore.analysis._series.labels import (
+    bounds_in,
     codes_of,
     find_labels,
     is_identifier,
@@ -70,7 +73,7 @@ class Records:
         rows: The table's row for each entry.
         times: The time or date of each entry.
         all_times: The distinct times in the whole table, in rows that were not chosen too.
-        values: For each series, the value of each entry.
+        ranges: For each series, the least and the most that each entry's value can be.
         labels: The columns that could tell rows apart.
         period: The week, month or longer period that each time names, if it names one.
         dates: Where the times are numbers, the date that the file gives beside each.
@@ -84,7 +87,7 @@ class Records:
     rows: np.ndarray
     times: pd.Index
     all_times: pd.Index
-    values: dict[str, np.ndarray]
+    ranges: dict[str, np.ndarray]
     labels: list[int]
     period: str | None
     dates: dict[float, pd.Timestamp] = field(default_factory=dict)
@@ -92,6 +95,14 @@ class Records:
     counted: bool = False
     firsts: pd.DatetimeIndex | None = None
     beside: Sequence[str] = ()
+
+    @cached_property
+    def values(self) -> dict[str, np.ndarray]:
+        """For each series, the value of each entry, or a number between its bounds."""
+        return {
+            name: filled(ends[:, 0], np.where(ends[:, :1] < ends[:, 1:], ends, np.nan))
+            for name, ends in self.ranges.items()
+        }
 
 
 def read_records(table: Table, rows: list[int], choice: Choice, log: Log) -> Records:
@@ -123,7 +134,7 @@ def read_records(table: Table, rows: list[int], choice: Choice, log: Log) -> Rec
     elif columns is None:
         values = _values(table, rows, _series_columns(table, rest, log), choice, log)
     else:
-        values = {name: table.numbers(column, rows=rows) for name, column in columns.items()}
+        values = {name: table.ranges(column, rows=rows) for name, column in columns.items()}
     for part in clock.parts:
         check_ordinals(table, part, rows)
     apart = [i for i in (*labels, *choice.taken) if 2 * len(set(table.text(i))) <= len(table)]
@@ -154,7 +165,7 @@ def _values(
     values = {}
     for name, position in columns.items():
         try:
-            values[name] = table.numbers(position, rows=rows)
+            values[name] = table.ranges(position, rows=rows)
         except InputError:
             if not choice.needed or position in choice.series:
                 raise
@@ -186,7 +197,7 @@ def _counted(
     plain = not numeric and any(is_identifier(table, i) for i in labels)
     asked = choice.count or choice.repeats or plain
     log.repair(f"Each row is counted as one case: {len(rows):,} in all.", None if asked else advice)
-    values = {name: np.ones(len(rows))}
+    values = {name: np.ones((len(rows), 2))}
     if choice.repeats and not choice.count and numeric:
         return values | _values(table, rows, _series_columns(table, numeric, log), choice, log)
     if numeric:
@@ -216,7 +227,7 @@ def _series_columns(table: Table, positions: list[int], log: Log) -> dict[str, i
 def time_headings(table: Table) -> list[int]:
     """The columns headed by times, if the table has its times across the top."""
     dated = [i for i, name in enumerate(table.columns) if is_date(name)]
-    if len(dated) > 1 and all(map(table.is_numeric, dated)):
+    if len(dated) > 1 and all(table.is_numeric(i) or bounds_in(table, i) for i in dated):
         return dated
     numbered = [i for i, name in enumerate(table.columns) if is_number(name)]
     if len(numbered) < 3 or len(numbered) == len(table.columns) or dated:
@@ -259,13 +270,13 @@ def _read_across(
     else:
         times = number_index(np.array([table.numbers(i, rows=[-1])[0] for i in across]), "time")
         dates = year_ends(times)
-    values = np.column_stack([table.numbers(i, rows=rows) for i in across])
+    ranges = np.stack([table.ranges(i, rows=rows) for i in across], axis=1).reshape(-1, 2)
     return Records(
         "times in columns",
         np.repeat(rows, len(across)),
         times[np.tile(np.arange(len(across)), len(rows))],
         times.unique().sort_values(),
-        {next(iter(columns or ["value"])): values.ravel()},
+        {next(iter(columns or ["value"])): ranges},
         labels,
         "year" if dates else table.period(),
         dates,

@@ -41,10 +41,10 @@ def read_series(
 ) -> pd.DataFrame:
     """Read a CSV or xlsx file, or a pandas table, into a frame with a column for each series.
 
-    The index is the time or date on which each report ends, and blank cells are NaN. One series
-    by region has the regions as its columns. Several series, or one named in `columns`, have
-    columns such as "cases[north]". `.attrs` records how the table was read. A repair that no
-    option asked for also gives a `SimcoreWarning`.
+    The index is the time or date on which each report ends, and blank cells are NaN. Censored
+    ones, such as "<5", stay text. One series by region has the regions as its columns. Several
+    series, or one named in `columns`, have columns such as "cases[north]". `.attrs` records how
+    the table was read. A repair that no option asked for also gives a `SimcoreWarning`.
 
     Args:
         time: The column of times or dates, or several such as ["year", "week"].
@@ -63,7 +63,7 @@ def read_series(
         absent: A time with no row is "missing" (the default) or "zero". With "skip" no row is
             added, so the next count covers the gap.
         repeated: For rows with the same time and labels: "refuse", "sum", "first" or "last".
-        missing: Further marks for a missing value, such as "<5" or -99.
+        missing: Further marks for a missing value, such as "n.d." or -99.
         date_order: "dmy", "mdy" or "ymd", where the dates do not show it.
         year: The year of the earliest date, where dates or weeks lack it or give two digits.
         decimal: "." or ",", where the numbers do not show it.

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,6 +15,7 @@ from simcore._inputs import MAX_CELLS, Format, Table, Time, located, read_table
 from simcore.analysis._series import repairs, spacing, spans, totals
 from simcore.analysis._series.bounds import dates_at, within
 from simcore.analysis._series.calendar import lump
+from simcore.analysis._series.censored import AS_MISSING, first_censored, for_sums, with_censored
 from simcore.analysis._series.columns import plain_name, split_column
 from simcore.analysis._series.frames import UNNAMED, Laid, lay_out
 from simcore.analysis._series.grouping import Spread, find_groups, select_rows, spread
@@ -63,8 +64,12 @@ def read(source: Any, given: Format, options: Options) -> pd.DataFrame:
             options = replace(options, repeated="sum", absent=options.absent or "zero")
         named = options.named or (laid.by is not None and options.by is None)
         how: dict[str, Any] = {k: getattr(options, k) for k in ("repeated", "absent", "cumulative")}
-        found = spread(table, records, groups, log, named=named, **how)
-        frame, dates = _repaired(found, records, options, log)
+
+        def series(records: Records, log: Log) -> tuple[pd.DataFrame, dict[float, str]]:
+            found = spread(table, records, groups, log, named=named, **how)
+            return _repaired(found, records, options, log)
+
+        frame, dates = _with_bounds(series, table, records, options, log)
     frame = frame.rename(columns=lambda name: name.removeprefix(UNNAMED))
     lumps = [each | {"series": each["series"].removeprefix(UNNAMED)} for each in log.lumps]
     skipping = options.absent == "skip" or spacing.is_uneven(log)
@@ -88,6 +93,40 @@ def read(source: Any, given: Format, options: Options) -> pd.DataFrame:
         message = f"{path}: {doubt}" if path else f"{doubt} read_series takes a DataFrame too."
         warnings.warn(message, SimcoreWarning, stacklevel=3)
     return frame
+
+
+def _with_bounds(
+    series: Callable[[Records, Log], tuple[pd.DataFrame, dict[float, str]]],
+    table: Table,
+    records: Records,
+    options: Options,
+    log: Log,
+) -> tuple[pd.DataFrame, dict[float, str]]:
+    """The lower and the upper bounds go through the same steps, which only move and add them."""
+    censored = {n: rows for n, e in records.ranges.items() if (rows := e[:, 0] < e[:, 1]).any()}
+    if not censored:
+        return series(records, log)
+    if options.cumulative:
+        name, marked = next(iter(censored.items()))
+        raise InputError(
+            f"{table.row_word} {table.lines[records.rows[marked.argmax()]]}: {name} is censored, "
+            f"and the rises of such a total have no bounds of their own. {AS_MISSING}."
+        )
+    if options.repeated == "sum":
+        summed = {name: for_sums(records.ranges[name]) for name in censored}
+        records = replace(records, ranges=records.ranges | summed)
+    frame, dates = series(records, log)
+    ends = []
+    for end in (0, 1):
+        ranges = {name: both[:, [end, end]] for name, both in records.ranges.items()}
+        with np.errstate(invalid="ignore"):
+            ends.append(series(replace(records, ranges=ranges), Log())[0].to_numpy())
+    bounds = np.where((ends[0] < ends[1])[..., None], np.stack(ends, axis=2), np.nan)
+    cells = map(with_censored, frame.to_numpy().T, bounds.swapaxes(0, 1))
+    frame = pd.DataFrame(dict(zip(frame.columns, cells, strict=True)), frame.index)
+    if where := first_censored(frame):
+        log.notes.append(f"Censored values are kept as text that gives their bounds: {where}.")
+    return frame, dates
 
 
 def _records(laid: Laid, options: Options, log: Log) -> tuple[Records, list[int]]:

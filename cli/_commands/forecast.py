@@ -21,6 +21,10 @@ def command(
     seed: options.Seed = None,
     scenarios: options.Scenarios = None,
     record: options.Record = None,
+    assume: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=VALUE", help="What to take for a column such as data.tested."),
+    ] = None,
     region: Annotated[
         str | None, typer.Option(metavar="NAME", help="Only this one of the fit's regions.")
     ] = None,
@@ -49,6 +53,9 @@ def command(
             raise InputError("--out and --hubverse name the same file. Give each its own.")
     elif location is not None:
         raise InputError("--location has no meaning without --hubverse.")
+    pairs = [text.partition("=") for text in assume or ()]
+    if not all(equals for _, equals, _ in pairs):
+        raise InputError("--assume takes COLUMN=VALUE, as in tested=500.")
     with forecast(
         fit,
         out,
@@ -60,6 +67,7 @@ def command(
         seed=seed,
         scenarios=scenarios,
         record=options.parse_record(record),
+        assume={name.strip(): value for name, _, value in pairs} or None,
         region=region,
         jobs=jobs,
         overwrite=overwrite,

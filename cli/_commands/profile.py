@@ -89,6 +89,9 @@ def command(
 
 
 def _check_can_accumulate(model: "Model", frame: "pd.DataFrame") -> None:
+    from simcore.analysis._series.censored import refuse_censored
+
+    refuse_censored(frame, "--accumulate needs exact counts")
     if frame.isna().any(axis=None):
         raise InputError(
             "--accumulate cannot add up missing counts. Fill in any blank cells; and if no row "

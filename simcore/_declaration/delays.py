@@ -29,6 +29,7 @@ class Delay:
     Attributes:
         arguments: Those of `wait`, or else the listed shares.
         bounded: Whether the lags are those of any values of the parameters.
+        cut_off: The share of the wait that is beyond the last lag.
     """
 
     lags: np.ndarray
@@ -37,6 +38,7 @@ class Delay:
     arguments: tuple[Node, ...]
     wait: Distribution | None
     bounded: bool
+    cut_off: float = 0.0
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -53,7 +55,7 @@ class Delay:
         # A filter's particles lie together, and most often have the same values.
         new = np.append(True, (values[1:] != values[:-1]).any(axis=1))
         shares = _shares(self.wait, list(values[new].T[..., None]), self.step, len(self.lags) - 1)
-        return shares[new.cumsum() - 1]
+        return shares.T.take(new.cumsum() - 1, axis=1).T
 
 
 def read_delay(declared: Any, step: float, longest: float | None, quantities: Quantities) -> Delay:
@@ -85,6 +87,8 @@ def read_delay(declared: Any, step: float, longest: float | None, quantities: Qu
     if np.isnan(shares).any():
         raise InputError(f"hardly any of it is within max_delay = {longest:g}.")
     delay = Delay(step * np.arange(len(shares)), shares, step, arguments, wait, bounded=True)
+    if wait and wait.kind.law and longest is not None:
+        delay = replace(delay, cut_off=float(wait.kind.frozen(*values).sf(longest)))
     if delay.parameters and (wait is None or longest is not None):
         return delay
     return replace(delay, lags=delay.lags[shares > 0], shares=shares[shares > 0], bounded=False)

@@ -81,6 +81,12 @@ class Observation:
         n = self.shares and self.shares.n
         return symbols([*self.arguments, *self.drawn, *([n] if n else [])], "data")
 
+    @property
+    def assumable(self) -> dict[str, Node]:
+        """The keys that `assume` may have. A multinomial without an n takes that too."""
+        total = {"n": self.shares.total} if self.shares and not self.shares.n else {}
+        return total | {node.value[1]: node for node in self.covariates}
+
     def log_density(self, reported: Node) -> Node:
         """That of a report which is neither missing nor censored, in each of its strata."""
         return log_density_tree(self.report, reported, *self.arguments)
@@ -100,7 +106,7 @@ class Observation:
         own = self.assuming()
         lacking = [n for n in symbols(own.drawn) if n.value[0] in FROM_DATA and n not in own.data]
         if any(node.value[0] == "share" for node in lacking):
-            return "without data it needs a total. Give it one, as in multinomial(n=200, p=...)"
+            return "without data it needs a total. Give it an n, or assume = { n = 200 }"
         if not lacking:
             return None
         names = [node.value[1] for node in lacking]

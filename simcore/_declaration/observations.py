@@ -124,7 +124,7 @@ def _with_weekdays(observation: Observation, declared: object, scope: Scope) -> 
 def _read_assumed(declared: object, observation: Observation, scope: Scope) -> dict[Node, Node]:
     if not isinstance(declared, Mapping):
         raise InputError(f"expected a table such as {{ tested = 100 }}, not {shown(declared)}.")
-    used, assumed = {node.value[1]: node for node in observation.covariates}, {}
+    used, assumed = observation.assumable, {}
     shares = observation.shares
     for name, value in declared.items():
         if name not in used:
@@ -132,7 +132,7 @@ def _read_assumed(declared: object, observation: Observation, scope: Scope) -> d
                 f"the distribution does not use data.{name}. {unknown('column', name, used)}"
             )
         assumed[used[name]] = within(scope.read(value), observation.dims)
-        if shares and shares.n and used[name] in symbols([shares.n]):
+        if shares and used[name] in symbols([shares.n or shares.total]):
             within(assumed[used[name]], observation.dims - {shares.over})
     for node, value in shares.assumed.items() if shares else ():
         assumed[node] = substitute(value, assumed)

@@ -24,9 +24,12 @@ def _sample(stream: Frame, active: Mask, shape: Lanes, scale: Lanes) -> Lanes:
 
 
 def _shortfall(time: Any, shape: Any, scale: Any) -> Any:
-    from scipy.special import gammainc
+    from scipy.special import gammainc, gammaln
 
-    return time * gammainc(shape, time / scale) - shape * scale * gammainc(shape + 1, time / scale)
+    x = time / scale
+    return scale * (
+        (x - shape) * gammainc(shape, x) + np.exp(shape * np.log(x) - x - gammaln(shape))
+    )
 
 
 def _log_prior(x: Node, shape: Node, scale: Node) -> Node:

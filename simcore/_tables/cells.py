@@ -100,21 +100,41 @@ class Cells:
         self, column: Column, *, rows: Sequence[int] | None = None, blanks: bool = True
     ) -> np.ndarray:
         """A column's numbers, with NaN for blanks. Row -1 is the header, for a file with none."""
+        return self._read(column, rows, blanks=blanks, censored=False)[:, 0].copy()
+
+    def ranges(self, column: Column, *, rows: Sequence[int] | None = None) -> np.ndarray:
+        """As `numbers`, with the least and the most that each can be. They differ for "<5"."""
+        return self._read(column, rows, blanks=True, censored=True)
+
+    def _read(
+        self, column: Column, rows: Sequence[int] | None, *, blanks: bool, censored: bool
+    ) -> np.ndarray:
         position = self.position(column)
         cells = (*self._column(position), self.columns[position])
         rows = range(len(self)) if rows is None else rows
         first_rows = {cells[row]: row for row in reversed(rows)}
-        mark = self._decimal_mark(position, first_rows)
-        values = {}
+        limits = {
+            part: row
+            for cell, row in first_rows.items()
+            if censored and not self._is_missing(cell)
+            for part in numbers.limits_in(cell)
+        }
+        mark = self._decimal_mark(position, limits | first_rows)
+        places: dict[str, int] = {}
+        found: list[tuple[float, float]] = []
         for cell, row in sorted(first_rows.items(), key=lambda item: item[1]):
             value = np.nan if blanks and self._is_missing(cell) else numbers.to_number(cell, mark)
-            if value is None:
+            ends = None if value is None else (value, value)
+            if ends is None and censored:
+                ends = numbers.to_bounds(cell, mark)
+            if ends is None:
                 cause = f"{self.place(row, position)}: {_not_a_number(cell, mark)}"
                 if blanks and self.given.adjustable and not numbers.is_number(cell):
                     cause += " If it marks an unknown value, add it to missing (--missing)."
                 raise InputError(cause)
-            values[cell] = value
-        return np.array([values[cells[row]] for row in rows], dtype=float)
+            places[cell] = len(found)
+            found.append(ends)
+        return np.array(found, dtype=float).reshape(-1, 2)[[places[cells[row]] for row in rows]]
 
     def is_blank(self, column: Column) -> list[bool]:
         return list(map(self._is_missing, self.text(column)))

@@ -40,6 +40,11 @@ class FrameTable(Table):
         values = self._columns[self.position(column)].to_numpy(dtype=float, na_value=np.nan)
         return values if rows is None else values[rows]
 
+    def ranges(self, column: Column, *, rows: Sequence[int] | None = None) -> np.ndarray:
+        if not self.is_stored(column) or self.given.missing:
+            return super().ranges(column, rows=rows)
+        return np.repeat(self.numbers(column, rows=rows)[:, None], 2, axis=1)
+
     def _column(self, position: int) -> Sequence[str]:
         if not self._cells[position]:
             column = self._columns[position]

@@ -19,7 +19,11 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     return re.compile(rf"[+-]?(?:{body})(?:[eE][+-]?\d+)?", re.ASCII)
 
 
+_LONGEST_BOUNDS = 80
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_SIGNS = str.maketrans({"≤": "<=", "≦": "<=", "≥": ">=", "≧": ">=", "＜": "<", "＞": ">"})
+_LIMIT = re.compile(r"([<>]=?|=[<>])\s*(.+)")
+_RANGE = re.compile(r"(-?[\d.,'’ ]*?\d(?:e[+-]\d+)?) ?(?:to|-|–) ?(-?\d.*)")
 _NOT_DIGITS = re.compile(r"[^\deE+-]")
 
 
@@ -40,6 +44,33 @@ def to_number(cell: str, decimal: str) -> float | None:
             return None
         value = float(".".join(_NOT_DIGITS.sub("", part) for part in cell.split(decimal)))
     return value if math.isfinite(value) else None
+
+
+def limits_in(cell: str) -> tuple[str, ...]:
+    """The numbers in a cell such as "<5" or "1-4", as text. Any other cell is its own."""
+    if cell.isdigit() or isinstance(cell, StoredNumber) or len(cell) > _LONGEST_BOUNDS:
+        return (cell,)
+    if match := _LIMIT.fullmatch(cell.translate(_SIGNS)):
+        return (match[2],)
+    return match.groups() if (match := _RANGE.fullmatch(cell)) else (cell,)
+
+
+def to_bounds(cell: str, decimal: str) -> tuple[float, float] | None:
+    """Read "<5", "<=4", ">100", ">=100", "1-4" or "1 to 4", or return None.
+
+    Both bounds are included, so the upper one of "<5" is the float just below 5.
+    """
+    if (parts := limits_in(cell)) == (cell,):
+        return None
+    limits = [limit for part in parts if (limit := to_number(part, decimal)) is not None]
+    if len(limits) < len(parts):
+        return None
+    if len(limits) == 2:
+        return (limits[0], limits[1]) if limits[0] < limits[1] else None
+    sign = cell.translate(_SIGNS)[:2]
+    end = -math.inf if "<" in sign else math.inf
+    limit = limits[0] if "=" in sign else math.nextafter(limits[0], end)
+    return min(limit, end), max(limit, end)
 
 
 def is_number(cell: str) -> bool:

@@ -152,16 +152,17 @@ class Windows:
 
 def delayed(counts: np.ndarray, places: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """(runs, reports, *strata) from (runs, segments, *strata), by (runs, lags) shares."""
-    totals = np.zeros((len(counts), counts.shape[1] + 2, *counts.shape[2:]))
-    np.cumsum(counts, axis=1, out=totals[:, 1:-1])
+    from scipy.sparse import csr_array
+
     found = np.empty((len(counts), places.shape[2], *counts.shape[2:]))
+    by_lag = np.ascontiguousarray(shares.T)
     for report in range(places.shape[2]):
-        beyond, below = np.modf(places[..., report].clip(0, counts.shape[1]))
-        ends = totals.take(edges := below.astype(int), axis=1)
-        if beyond.any():
-            part = beyond.reshape(*beyond.shape, *[1] * (counts.ndim - 2))
-            ends += part * (totals.take(edges + 1, axis=1) - ends)
-        found[:, report] = np.einsum("rl...,rl->r...", ends[:, 1] - ends[:, 0], shares)
+        low, high = places[..., report].clip(0, counts.shape[1])
+        first, last = int(low.min()), int(np.ceil(high.max()))
+        segments = np.arange(first, last)[:, None]
+        # A dense product would add in an order that depends on the number of runs.
+        overlaps = csr_array(np.clip(high - segments, 0, 1) - np.clip(low - segments, 0, 1))
+        found[:, report] = np.einsum("rs...,sr->r...", counts[:, first:last], overlaps @ by_lag)
     return found
 
 

@@ -106,7 +106,7 @@ def test_a_lone_column_of_another_name_is_taken_with_a_warning(arrivals, table):
         ([1, 2], {"y": [1, -2]}, "y = -2 at time 2 is a negative count"),
         ([1, 2], {"y": [1.5, 2]}, "y = 1.5 at time 1 is not a whole count"),
         ([1, 2], {"y": [1, np.inf]}, "not finite"),
-        ([1, 2], {"y": [1, "<5"]}, "'<5' is not a finite number"),
+        ([1, 2], {"y": [1, "~5"]}, "'~5' is not a finite number"),
         ([1, 2], {"y": [np.nan, np.nan]}, "all are missing"),
         ([1, np.nan], {"y": [1, 2]}, "row 1, column 'time': the cell is blank"),
         ([], {"y": []}, "no rows"),

@@ -1,6 +1,7 @@
 """Covariates, shares, written densities and estimated delays, against closed forms."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from sampling import assert_distribution
 from scipy import stats
@@ -235,3 +236,54 @@ def test_the_advice_on_a_long_delay_can_be_followed(arrivals, monkeypatch):
         run(delay=[1 / 16] * 16)
     run(delay="uniform(0, 16)", delay_step=2)
     run(delay=[1 / 8] * 8, delay_step=2)
+
+
+def censored(**columns):
+    rows = len(next(iter(columns.values())))
+    return pd.DataFrame(columns, pd.Index(range(1, rows + 1), name="time"))
+
+
+def test_a_censored_report_has_the_probability_of_its_interval(arrivals):
+    law, data = stats.nbinom(3, 3 / 13), censored(y=["<5", 7, ">20", None, "1-4", "<1"])
+    chances = [law.cdf(4), law.pmf(7), law.sf(20), law.cdf(4) - law.pmf(0), law.pmf(0)]
+    found = log_likelihood(arrivals("negbin(case, 3)"), data, method="ode")
+    assert found == pytest.approx(np.log(chances).sum())
+    law, data = stats.lognorm(0.5, scale=20), censored(y_young=["<5", 9], y_old=[30, "<8"])
+    found = log_likelihood(still("lognormal(median=X, sdlog=0.5)", strata=AGES), data)
+    assert found == pytest.approx(law.logcdf([5, 8]).sum() + law.logpdf([9, 30]).sum())
+
+
+@pytest.mark.parametrize(
+    ("declared", "cell", "message"),
+    [
+        ("poisson(X)", "<0", "y = '<0' at time 2 allows no count"),
+        ("poisson(X)", ">1e6", "limit of 10,000"),
+        ("log_density(-X * data.y)", "<5", "is censored, which a log_density cannot take"),
+        (POSITIVE, ">9", "is more than data.tested"),
+    ],
+)
+def test_bad_bounds(declared, cell, message):
+    with pytest.raises(InputError, match=message):
+        particle_filter(still(declared), censored(y=[1, cell], tested=[9, 9]))
+
+
+@pytest.mark.parametrize(
+    ("cell", "low", "high"),
+    [("<9900", -np.inf, 9900), (">10100", 10_100, np.inf), ("9950-10200", 9950, 10_200)],
+)
+def test_the_kalman_filter_learns_from_bounds(arrivals, cell, low, high):
+    model, size = arrivals("normal(X, 50)", k=10_000), 20_000
+    result = kalman_filter(
+        model, censored(y=[cell]), particles=size, method="binomial", dt=1, seed=1
+    )
+    counts = np.arange(9000, 11_000)
+    joint = (
+        stats.poisson.pmf(counts, 10_000)
+        * np.diff(stats.norm.cdf([[low], [high]], counts, 50), axis=0)[0]
+    )
+    mean = np.average(counts, weights=joint)
+    sd = np.average((counts - mean) ** 2, weights=joint) ** 0.5
+    assert result.log_likelihood == pytest.approx(np.log(joint.sum()), abs=4 * 2 / size**0.5)
+    kept = result.states["X"].values
+    assert kept.mean() == pytest.approx(mean, abs=4 * sd / kept.size**0.5)
+    assert kept.std() == pytest.approx(sd, rel=4 / (2 * kept.size) ** 0.5)

@@ -88,7 +88,7 @@ def test_a_list_without_numbers_or_some_dates_is_counted_with_warnings(save):
 
 def test_counts_that_cannot_be_read_are_not_taken_for_a_line_list(save):
     with pytest.raises(InputError, match="no column holds counts"):
-        read_series(save("t,region,x / 1,a,<5 / 1,b,<5 / 2,a,<5"))
+        read_series(save("t,region,x / 1,a,~5 / 1,b,~5 / 2,a,~5"))
 
 
 @pytest.mark.parametrize("codes", [("19", "21", "2A"), ("19", "21", "22"), ("6", "48", "US")])
