@@ -26,6 +26,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/strata.py
 	$(BIN)/python benchmarks/herds.py --data "$(SIMCORE_DATA)"
+	$(BIN)/python benchmarks/people.py
 	$(BIN)/python benchmarks/filtering.py --data "$(SIMCORE_DATA)"
 	$(BIN)/python benchmarks/startup.py
 	$(BIN)/python benchmarks/growth.py

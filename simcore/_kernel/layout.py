@@ -159,7 +159,7 @@ FIELDS = {
         "ints", "tracked clock_start clock_base clock_draw keeps_clock branching_bases base_rings"
     ),
     # People: see `simcore._kernel.people`. Their functions, and what a block gives them.
-    **_fields("int", "enter personal schedule move_person plan_responses respond grow"),
+    **_fields("int", "enter personal schedule move_person plan_responses respond grow sort_diary"),
     **_fields("int", "reallocate head_words most_bytes disposable keeps_log"),
     **_fields("longs", "desk"),
     **_fields("bytes", "part_of"),
@@ -170,7 +170,7 @@ FIELDS = {
     **_fields("int", "out_row rates_row census_row census_count bracket_count range_count"),
     **_fields("ints", "ranges quota_of chosen placing"),
     **_fields("floats", "blank_record"),
-    **_fields("int", "chosen_count placing_count late_count"),
+    **_fields("int", "layer_count chosen_count placing_count late_count"),
     # Compartments, the ways out of them and across layers, and the passages between them.
     **_fields("ints", "part_stamp part_opens part_exposed way_start bound_task bound_varies"),
     **_fields("ints", "way_task way_passage way_link link_layer link_task outcome_start outcome"),

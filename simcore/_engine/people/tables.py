@@ -41,6 +41,7 @@ def people_functions(people: PeoplePlan) -> dict[str, Any]:
         "reconcile": ("refreshing", "reconcile"),
         "schedule": ("scheduling", "schedule"),
         "move_person": ("moving", "move_person"),
+        "sort_diary": ("diary", "sort_diary"),
         "grow": ("buffers", "grow"),
     }
     if people.responses:
@@ -71,6 +72,7 @@ def people_tables(plan: Plan, people: PeoplePlan) -> dict[str, Any]:
         "blank_record": blank,
         "infector_word": words.get(symbol("relation", INFECTOR), 0),
         "infectees_word": words.get(symbol("relation", INFECTEES), 0),
+        "layer_count": len(society.layers),
         "late_count": len(society.late),
         "range_count": len(people.ranges),
         "ranges": list(people.ranges.values()),

@@ -4,10 +4,12 @@
 ADDRESS, SIZE, CAPACITY, BUFFER_WORDS = range(4)
 
 # The head of a run. Its buffers come first, and words for counts, queues and quotas come last.
-RECORDS, HEAP, AGENDA, CHAINS, SLEEPERS, BUFFERS_END = range(0, 6 * BUFFER_WORDS, BUFFER_WORDS)
+RECORDS, HEAP, SOON, LATER = range(0, 4 * BUFFER_WORDS, BUFFER_WORDS)
+AGENDA, CHAINS, SLEEPERS, BUFFERS_END = range(4 * BUFFER_WORDS, 8 * BUFFER_WORDS, BUFFER_WORDS)
 WORLD, BASE, PLACED, DISSOLVED, EXPOSED, FREE_CHAIN = range(BUFFERS_END, BUFFERS_END + 6)
 # PLACED is 1 once people are in their compartments, and 2 once their clocks have been wound.
-BLAMED, CULPRIT, BAD_NUMBER, KEY = range(BUFFERS_END + 6, BUFFERS_END + 10)
+CURSOR, HORIZON, SORTED = range(BUFFERS_END + 6, BUFFERS_END + 9)  # of the diary
+BLAMED, CULPRIT, BAD_NUMBER, KEY = range(BUFFERS_END + 9, BUFFERS_END + 13)
 FIXED_HEAD_WORDS = KEY + 4
 # For each response with a capacity: the day, how many it has served, and its queue's ends.
 DAY, SERVED, FRONT, BACK, QUEUE_WORDS = range(5)
@@ -19,7 +21,7 @@ LOG_WORDS = len(LOG_COLUMNS)
 
 # A record. Times of entry, the ends of responses and traits follow, as the model needs them.
 PERSON, PART, NEXT, WAY, CONTACT, BOUND, DUE, WAIT, NULLS, WIDTH, FIXED_RECORD_WORDS = range(11)
-# What else WAY can be.
+# CONTACT is the person themselves on any way but a link. What else WAY can be.
 RING, RENEW = -1, -2
 # NULLS of someone who looks at each contact in turn, and is listed among the sleepers.
 CAREFUL = -1.0

@@ -17,13 +17,13 @@ from simcore._kernel.layout import (
 )
 from simcore._kernel.memory import Pointer, Tables, as_floats, call, shifted
 from simcore._kernel.people.buffers import head_of, record_at
+from simcore._kernel.people.diary import needs_sorting, next_time, take_next
 from simcore._kernel.people.heaps import pop, soonest
 from simcore._kernel.people.layout import (
     AGENDA,
     BOUND,
     CAREFUL,
     CONTACT,
-    HEAP,
     NEXT,
     NULLS,
     PERSON,
@@ -150,8 +150,10 @@ def people_step(frame: Frame, tables: Tables) -> int:
     """All that happens at one moment does so before it is recorded, or an event sees it."""
     head, stop, events, pause = head_of(frame, tables), frame[STOP], 0, False
     while running(frame):
+        if needs_sorting(head):
+            call(tables.sort_diary, frame, tables)
         planned = soonest(head, AGENDA)
-        time = smaller(soonest(head, HEAP), planned)
+        time = smaller(next_time(head), planned)
         if not time <= stop + rounding(stop):
             frame[TIME] = smaller(frame[TIME], stop) if pause else stop
             break
@@ -161,7 +163,7 @@ def people_step(frame: Frame, tables: Tables) -> int:
             frame[AT] = frame[TIME] = larger(time, frame[TIME])
             call(tables.respond, frame, tables, int(pop(head, AGENDA)))
         else:
-            index = int(pop(head, HEAP))
+            index = take_next(tables, head, time)
             if record_at(tables, head, index)[NEXT] != time:
                 continue
             frame[AT] = frame[TIME] = larger(time, frame[TIME])

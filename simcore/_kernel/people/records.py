@@ -101,7 +101,7 @@ def _draw_traits(frame: Frame, tables: Tables, head: Pointer, index: int, person
 
 @kernel
 def touch(frame: Frame, tables: Tables, head: Pointer, person: int) -> int:
-    """The number of a person's record. A new one is not yet in the heap."""
+    """The number of a person's record. A new one is not yet in the diary."""
     if tables.record_of[person]:
         return int(tables.record_of[person])
     at = extend(frame, tables, head, RECORDS, tables.record_words)

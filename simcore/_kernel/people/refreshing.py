@@ -6,12 +6,12 @@ from simcore._kernel.lanes import Frame, kernel, larger, smaller
 from simcore._kernel.layout import AT, LIVE, RATES, STREAM, TIME, UNEVEN
 from simcore._kernel.memory import Pointer, Tables, as_floats, call, shifted
 from simcore._kernel.people.buffers import head_of, record_at
+from simcore._kernel.people.diary import clear
 from simcore._kernel.people.layout import (
     BASE,
     CAREFUL,
     DISSOLVED,
     DUE,
-    HEAP,
     NULLS,
     PART,
     PLACED,
@@ -104,7 +104,8 @@ def reconcile(frame: Frame, tables: Tables) -> int:
     for cell in range(tables.cell_count):
         _move_as_set(frame, tables, head, cell)
     _open_brackets(frame, tables)
-    head[HEAP + SIZE] = head[SLEEPERS + SIZE] = 0
+    clear(head)
+    head[SLEEPERS + SIZE] = 0
     for index in range(head[DISSOLVED], head[RECORDS + SIZE] // tables.record_words):
         record = record_at(tables, head, index)
         part = int(record[PART])

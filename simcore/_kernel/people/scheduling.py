@@ -8,14 +8,13 @@ from simcore._kernel.layout import STREAM, TIME, UNBOUNDED, WINDOW_END, WINDOW_S
 from simcore._kernel.memory import Pointer, Tables, shifted
 from simcore._kernel.people.buffers import extend, head_of, items, record_at
 from simcore._kernel.people.contacts import choose, layer_at, strength, walk
-from simcore._kernel.people.heaps import push
+from simcore._kernel.people.diary import enter_at
 from simcore._kernel.people.layout import (
     BOUND,
     CAREFUL,
     CONTACT,
     DUE,
     EXPOSED,
-    HEAP,
     NEXT,
     NOT_EVER,
     NOT_NOW,
@@ -108,7 +107,7 @@ def _race(frame: Frame, tables: Tables, head: Pointer, kind: int, index: int, to
         time += exponential(stream, True) / total
         if not time < record[NEXT]:
             return
-        way, other = int(first), -1
+        way, other = int(first), person
         if first < last:
             u = uniform(stream, True) * total
             while way < last and not u < sums[way]:
@@ -164,13 +163,13 @@ def _find_candidate(frame: Frame, tables: Tables, head: Pointer, kind: int, inde
 
 
 def schedule(frame: Frame, tables: Tables, index: int) -> int:
-    """Any entry that the record had is left in the heap, and is known by its time to be stale."""
+    """Any entry that the record had is left in the diary, and is known by its time to be stale."""
     head = head_of(frame, tables)
     record = record_at(tables, head, index)
     kind = int(record[PART]) + (0 if index else tables.part_count)
-    record[NEXT], record[WAY] = record[DUE], RING
+    record[NEXT], record[WAY], record[CONTACT] = record[DUE], RING, record[PERSON]
     if tables.way_start[kind] < tables.way_start[kind + 1]:
         _find_candidate(frame, tables, head, kind, index)
     if record[NEXT] < INF:
-        push(frame, tables, head, HEAP, record[NEXT], float(index))
+        enter_at(frame, tables, head, record[NEXT], index)
     return 0
