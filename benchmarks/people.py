@@ -58,7 +58,9 @@ def against_peers() -> bool:
     graph = networkx.empty_graph(PEOPLE)
     graph.add_edges_from(edges.tolist())
     # In daily steps, with the chances that give an edge the same chance of ever transmitting.
-    stepped = ModelSIR("x", 100 / PEOPLE, EDGE_RATE / (1 - RECOVERY + EDGE_RATE) * (1 - RECOVERY), RECOVERY)
+    stepped = ModelSIR(
+        "x", 100 / PEOPLE, EDGE_RATE / (1 - RECOVERY + EDGE_RATE) * (1 - RECOVERY), RECOVERY
+    )
     stepped.verbose_off()
     stepped.agents_from_edgelist(*edges.T.tolist(), PEOPLE, False)
 
@@ -69,13 +71,20 @@ def against_peers() -> bool:
         stepped.run(DAYS, 1)
         return PEOPLE - stepped.get_agents_states().count(0)
 
-    given, drawn = (sir({"count": PEOPLE}, layer, 100) for layer in (edges, {"degree": "poisson(10)"}))
+    given, drawn = (
+        sir({"count": PEOPLE}, layer, 100) for layer in (edges, {"degree": "poisson(10)"})
+    )
     ours = [partial(final_size, model, RUNS) for model in (given, drawn)]
     for work in ours:
         work()
     found = side_by_side(*ours, eon, epiworld)
     times = [seconds / runs for (seconds, _), runs in zip(found, (RUNS, RUNS, 1, 1), strict=True)]
-    names = ["simcore", "simcore, drawing each run's network", "EoN's fast_SIR", "epiworldpy, daily steps"]
+    names = [
+        "simcore",
+        "simcore, drawing each run's network",
+        "EoN's fast_SIR",
+        "epiworldpy, daily steps",
+    ]
     print_table(
         ["network", "ms a run", "Times simcore's", "Final size"],
         (
@@ -91,7 +100,9 @@ def small_outbreaks_and_town() -> None:
     def outbreaks(people: int) -> Model:
         traits = {"spread": "gamma(mean=1, shape=0.5)"}
         hazard = "0.0235 * mix(net, spread * I)"
-        return sir({"count": people, "seed": 1}, {"degree": "poisson(10)"}, 1, hazard, traits=traits)
+        return sir(
+            {"count": people, "seed": 1}, {"degree": "poisson(10)"}, 1, hazard, traits=traits
+        )
 
     works = {
         f"10,000 outbreaks among {people:,}": partial(final_size, outbreaks(people), 10_000)
@@ -113,7 +124,9 @@ def one_large_run(kind: str) -> None:
     began = time.process_time()
     layer = random_edges(LARGE) if kind == "given" else {"degree": "poisson(10)"}
     size = final_size(sir({"count": LARGE}, layer, 100), 1, 150)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
     print(f"{time.process_time() - began:.0f} {peak / 1e9:.1f} {size:,.0f}")
 
 

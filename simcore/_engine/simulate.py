@@ -197,7 +197,8 @@ def line_list(
         individual is an id, responses are listed too, and there are the columns infector and layer.
     """
     model, settings = prepare(model, parameters, method="exact", **settings_among(locals()))
-    simulator, times = Simulator(model, settings, line_list=True), settings.output_times()[-1:]
+    simulator = Simulator(model, settings, line_list=True)
+    times = replace(settings, every=max((settings.until or 0) - settings.t0, 1)).output_times()[-1:]
     pieces: list[Events] = []
     record_runs(simulator, {}, times, np.arange(settings.runs), settings.seed, events=pieces)
     table = events_table(

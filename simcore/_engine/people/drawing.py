@@ -5,6 +5,7 @@ import numpy as np
 from simcore._compiler.compiled import WIDTH, compiled, padded
 from simcore._compiler.native import library_function
 from simcore._declaration.distributions import Distribution
+from simcore._engine.memory import check_fits_memory
 from simcore._engine.seeds import Seed, stream_words
 from simcore._engine.tables.words import Tables, aligned_zeros
 from simcore._errors import InputError
@@ -49,6 +50,7 @@ def random_graph(degrees: np.ndarray, seed: Seed) -> dict[str, np.ndarray]:
     people = len(degrees)
     if degrees.sum() > MAX_STUBS:
         raise InputError(f"it would have more than the limit of {MAX_STUBS // 2:,} edges.")
+    check_fits_memory(8.0 * degrees.sum(), f"{degrees.sum() // 2:,} edges", "Use fewer.")
     first = np.append(0, np.cumsum(degrees)).astype(np.int32)
     count, stubs = int(first[-1]), np.repeat(np.arange(people, dtype=np.int32), degrees)
     if count < people:

@@ -17,6 +17,7 @@ from simcore._codegen.people import PeoplePlan
 from simcore._declaration.distributions import Distribution
 from simcore._declaration.people.society import Layer
 from simcore._declaration.system import System
+from simcore._engine.memory import check_fits_memory
 from simcore._engine.people.drawing import draw_many, random_graph, shuffle
 from simcore._engine.people.layers import Links, edge_links, grouped, groups_by, matrix_links
 from simcore._engine.seeds import Seed, side_seed
@@ -38,6 +39,8 @@ class Worlds:
     def __init__(self, system: System, plan: PeoplePlan) -> None:
         self.system, self.plan, self.society = system, plan, plan.society
         society, self.size = plan.society, plan.society.people.size
+        columns = len(society.layers) + len(plan.tasks.columns) + len(system.dims)
+        check_fits_memory(self.size * (8 + 32 * columns), f"{self.size:,} people", "Use fewer.")
         fixed = [symbol("layer", name) for name in society.layers]
         fixed += [system.scope.names[name] for name in system.scope.strata]
         self.fixed = set(society.behind(fixed)) if society.people.seed is not None else set()

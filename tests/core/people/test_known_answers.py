@@ -347,7 +347,10 @@ def test_traits_act_in_waits_branches_and_hazards_of_the_untouched():
     "wait", ["fixed(1)", "lognormal(meanlog=0, sdlog=12)", "uniform(id % 3, id % 3 + 1e-7)"]
 )
 def test_events_come_in_order_however_their_times_are_bunched(wait):
-    moves = {"a": {"from": "A", "to": "B", "dwell": wait}, "b": {"from": "B", "to": "C", "dwell": wait}}
+    moves = {
+        "a": {"from": "A", "to": "B", "dwell": wait},
+        "b": {"from": "B", "to": "C", "dwell": wait},
+    }
     model = Model({"A": 20_000, "B": 0, "C": 0}, moves, people=20_000)
     table = line_list(model, until=1e40, seed=1)
     assert len(table) == 40_000 and table.time.is_monotonic_increasing
