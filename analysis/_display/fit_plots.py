@@ -16,6 +16,7 @@ from simcore import InputError, SimcoreWarning
 from simcore._inputs import check_choice, located, shown
 from simcore.analysis._display import style
 from simcore.analysis._display.files import PathLike
+from simcore.analysis._display.household_plots import draw_households
 from simcore.analysis._ensembles.ensemble import Names, chosen
 from simcore.analysis._fitting.result import BAYESIAN, LOG_LIKELIHOOD, Fit, RegionalFits
 from simcore.analysis._fitting.store import is_fit_file, open_fit
@@ -122,6 +123,8 @@ def fit_figure(panels: list[tuple[str, Fit, Any, str]]) -> Figure:
 
 def _series(fit: Fit) -> dict[str, pd.DataFrame]:
     """The rows of each observed series and each path, by labels such as cases[young]."""
+    if fit._of_households:
+        return {"households": fit.predictions}
     found = {}
     for table in (fit.predictions, fit.paths):
         keys = ["variable", *(stratum for stratum in fit.model.strata if stratum in table)]
@@ -133,6 +136,8 @@ def _series(fit: Fit) -> dict[str, pd.DataFrame]:
 
 def _draw_prediction(ax: Axes, fit: Fit, name: str) -> style.Legend:
     rows = _series(fit)[name]
+    if fit._of_households:
+        return draw_households(ax, rows, fit.level)
     x = rows["date" if "date" in rows else "time"].to_numpy()
     style.band(ax, x, rows["lower"], rows["upper"], _BLUE, 0.25)
     legend: style.Legend = [

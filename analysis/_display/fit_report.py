@@ -15,6 +15,8 @@ from simcore.analysis._text import cell_text, percent_text
 from simcore.runners._store.request import differences
 
 _MOST_PANELS = 24
+_OF_SERIES = "Each observation, and its prediction from the ones before it."
+_OF_HOUSEHOLDS = "Households by the number infected, as seen and expected, on a square-root scale."
 
 
 def fit_sections(fit: Fit | RegionalFits, variables: Names | None) -> tuple[str, Html]:
@@ -38,7 +40,7 @@ def fit_sections(fit: Fit | RegionalFits, variables: Names | None) -> tuple[str,
         page.doubts(fit.warnings),
         section(
             "The data against the prediction",
-            charts("prediction", "Each observation, and its prediction from the ones before it."),
+            charts("prediction", _OF_HOUSEHOLDS if first._of_households else _OF_SERIES),
         ),
         section(
             "Estimates",

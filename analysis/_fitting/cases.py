@@ -133,19 +133,19 @@ def plan_cases(
     cases, chosen = {}, None
     for part in parts:
         with in_region(part.label):
-            own, resolved = _prepared(model, {**(parameters or {}), **part.parameters}, settings)
+            own, resolved = prepared(model, {**(parameters or {}), **part.parameters}, settings)
         if blocks is not None:
             algorithm = _algorithm_for_blocks(algorithm, own, resolved)
         chosen = chosen or _algorithm(algorithm, own, resolved, effort)
         algorithm, notes = chosen
         path = (zlib.crc32(part.label.encode()),) if part.label else ()
-        own, notes = (own, notes) if algorithm in BAYESIAN else _without_hierarchy(own, algorithm)
+        own, notes = (own, notes) if algorithm in BAYESIAN else without_hierarchy(own, algorithm)
         case = Case(own, resolved, part.reports, algorithm, effort, path, notes, blocks)
         cases[part.label or WHOLE] = case
     return cases, left_out
 
 
-def _without_hierarchy(model: Model, algorithm: str) -> tuple[Model, tuple[str, ...]]:
+def without_hierarchy(model: Model, algorithm: str) -> tuple[Model, tuple[str, ...]]:
     """The likelihood says nothing of a parameter that only priors use, so that stays as it is."""
     system = system_of(model)
     for name, prior in system.priors.items():
@@ -166,7 +166,7 @@ def _without_hierarchy(model: Model, algorithm: str) -> tuple[Model, tuple[str, 
     return model.replace(parameters=declared), (note,)
 
 
-def _prepared(
+def prepared(
     model: Model, parameters: Mapping[str, Any] | None, given: Mapping[str, Any]
 ) -> tuple[Model, Settings]:
     """A model whose priors are exactly the unknowns, and whose own settings are the fit's."""

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import simcore
-from simcore import InputError, SimcoreWarning
+from simcore import InputError, SimcoreWarning, load_model
 from simcore._inputs import Time
 from simcore._internals import ModelSource, settings_among, system_of
 from simcore.analysis._fitting.cases import WHOLE, check_effort, plan_cases
@@ -19,6 +19,8 @@ from simcore.analysis._fitting.many import fit_cases
 from simcore.analysis._fitting.result import Fit, RegionalFits
 from simcore.analysis._fitting.single import Case, fit_case
 from simcore.analysis._fitting.store import is_fit_file, open_fit, stored_request, write_fits
+from simcore.analysis._households.case import plan_households
+from simcore.analysis._households.table import household_table
 from simcore.runners._store.pieces import Pieces
 from simcore.runners._store.stored import is_unfinished
 from simcore.runners._store.workspace import Workspace, check_target, name_differences
@@ -54,6 +56,7 @@ def fit(
     Args:
         model: A model with priors and observations, its file, or a plug-in's name.
         data: A table indexed by time or date with a column for each observation, or its file.
+            For a model of people, also a table of `susceptibles`, `infected` and `households`.
         algorithm: "pmcmc", "nuts", "abc" and "enkf" give a posterior. "if2" and "trajectory" give
             the maximum of the likelihood within the priors' bounds, and profile intervals. The
             default is "if2" ("trajectory" for an ODE) if every prior is uniform or loguniform,
@@ -80,9 +83,15 @@ def fit(
     """
     effort, jobs = check_effort(level, particles, chains, iterations), check_jobs(jobs)
     settings = settings_among(locals())
-    cases, left_out = plan_cases(
-        model, data, algorithm, effort, parameters, regions, blocks, **settings
-    )
+    loaded = load_model(model)
+    if (table := household_table(loaded, data)) is None:
+        cases, left_out = plan_cases(
+            loaded, data, algorithm, effort, parameters, regions, blocks, **settings
+        )
+    else:
+        given = algorithm, effort, parameters, settings
+        cases = {WHOLE: plan_households(loaded, table, *given, regions=regions, blocks=blocks)}
+        left_out = {}
     if out is None:
         if resume:
             raise InputError("only a fit that is stored can resume. Give its file as out (--out).")

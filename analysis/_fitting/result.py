@@ -16,6 +16,8 @@ from simcore._internals import Settings, system_of
 
 # No parameter can have this name, so it can stand beside theirs in a table.
 LOG_LIKELIHOOD = "log-likelihood"
+# Marks the data of a fit to final sizes, in their `attrs`.
+OF_HOUSEHOLDS = "households"
 TITLES = {
     "pmcmc": "particle MCMC",
     "if2": "iterated filtering",
@@ -105,7 +107,13 @@ class Fit:
         return arviz.convert_to_inference_data(posterior)
 
     @property
+    def _of_households(self) -> bool:
+        return bool(self.data.attrs.get(OF_HOUSEHOLDS))
+
+    @property
     def _title(self) -> str:
+        if self._of_households:
+            return f"the exact likelihood of final sizes in households ({self.algorithm})"
         exact = self.algorithm == "pmcmc" and self.settings.method == "ode"
         exact = exact and not system_of(self.model).begins_at_random
         title = f"{'MCMC on the ODE' if exact else TITLES[self.algorithm]} ({self.algorithm})"

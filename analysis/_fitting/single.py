@@ -71,6 +71,18 @@ class Case:
             check_particles(problem.simulator, self.effort.particles, least=2)
         return problem
 
+    def data(self) -> pd.DataFrame:
+        return data_of(self.model, self.reports, self.settings.t0)
+
+    def examined(
+        self, work: Work, search: Search, particles: int
+    ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+        """The predictions, the paths, and any doubts on how the estimates meet the data."""
+        draws = search.draws.reshape(-1, work.problem.space.size)
+        predictions, paths = predict(work, draws, search.particles, self.effort.tails)
+        found = doubts.about_filter(work.problem, search, particles, work.seed(), self.algorithm)
+        return predictions, paths, found + doubts.about_predictions(predictions, self.effort.level)
+
 
 def fit_case(
     case: Case, jobs: int | None, pieces: Pieces | None, prefix: str, title: str | None
@@ -82,14 +94,12 @@ def fit_case(
         estimate = search.estimates["estimate"]
         particles = 1 if problem.deterministic else max(search.particles, _FEWEST_FINAL_PARTICLES)
         log_likelihood, error = _log_likelihood(work, estimate, particles)
-        draws = search.draws.reshape(-1, space.size)
-        predictions, paths = predict(work, draws, search.particles, effort.tails)
+        predictions, paths, misfits = case.examined(work, search, particles)
         warnings = (
             *search.failures,
             *case.notes,
             *search.doubts,
-            *doubts.about_filter(problem, search, particles, work.seed(), case.algorithm),
-            *doubts.about_predictions(predictions, effort.level),
+            *misfits,
             *doubts.about_estimates(
                 space, search, effort.tails, bayesian=case.algorithm in BAYESIAN
             ),
@@ -101,7 +111,7 @@ def fit_case(
         algorithm=case.algorithm,
         model=fitted,
         settings=case.settings,
-        data=data_of(case.model, case.reports, case.settings.t0),
+        data=case.data(),
         level=effort.level,
         estimates=pd.DataFrame(search.estimates, pd.Index(space.labels, name="parameter")),
         log_likelihood=log_likelihood,

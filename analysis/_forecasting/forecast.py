@@ -153,6 +153,11 @@ def forecast(
 
 
 def _fits_in(fit: Fit | RegionalFits, region: str | None) -> dict[str, Fit]:
+    if isinstance(fit, Fit) and fit._of_households:
+        raise InputError(
+            "a fit to a table of households has no course in time to carry on. Simulate its "
+            "model, fit.model, which is set at the estimates."
+        )
     fits = {WHOLE: fit} if isinstance(fit, Fit) else dict(fit)
     if region is not None:
         if isinstance(fit, Fit) or region not in fits:

@@ -102,7 +102,7 @@ class Race:
         self.tail = sum(law.tail for law in laws)
 
     @cached_property
-    def _wins(self) -> list[tuple[np.ndarray, np.ndarray]]:
+    def wins(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each dwell, the times at which it wins and their chances."""
         found = []
         for own, law in enumerate(self.laws):
@@ -144,7 +144,7 @@ class Race:
             exponent = shape * np.log1p(loss * scale)
             return [law.present * np.where(loss, loss / np.expm1(exponent), 1 / shape / scale)]
         exits, stay, steady = [], np.zeros(()), self._continuous(loss)
-        for times, chances in self._wins:
+        for times, chances in self.wins:
             exponent = np.where(chances == 0, 0, -steady[..., None] * times)
             exits.append((chances * np.exp(exponent)).sum(axis=-1))
             stay = stay + (chances * times * special.exprel(exponent)).sum(axis=-1)
@@ -158,7 +158,7 @@ class Race:
         joint = np.zeros((len(loss), 2 * cells, 2 * cells))
         joint[:, :cells, :cells], joint[:, :cells, cells:] = -loss, np.eye(cells)
         exits, stay = [], np.zeros_like(loss)
-        for times, chances in self._wins:
+        for times, chances in self.wins:
             exits.append(np.zeros_like(loss))
             for node in range(times.shape[-1]):
                 both = self._carried(joint, times[..., node, None]) * chances[..., node, None]

@@ -21,15 +21,22 @@ def command(
     quiet: options.Quiet = False,
 ) -> None:
     """Estimate the parameters with priors, and say what to trust."""
+    from simcore import load_model
     from simcore.analysis._fitting.fit import fit
     from simcore.analysis._fitting.result import Fit
+    from simcore.analysis._households.table import household_table
     from simcore.analysis._text import cell_text
     from simcore.cli._output import note
+    from simcore.runners._store.workspace import check_target
 
+    loaded = load_model(model)
+    table = household_table(loaded, data, reading.keywords)
+    if out is not None:
+        check_target(out, [model])
     try:
         found = fit(
-            model,
-            reading.read(data),
+            loaded,
+            reading.read(data) if table is None else table,
             out=out,
             resume=resume,
             overwrite=overwrite,

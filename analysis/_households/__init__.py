@@ -1,0 +1,1 @@
+"""Fitting a model of people to the final sizes of outbreaks in households."""
