@@ -52,6 +52,8 @@ def read_edges(
     rows = len(edges.sources)
     if rows > MAX_EDGES:
         raise InputError(f"there are more than the limit of {MAX_EDGES:,} edges.")
+    if not rows and isinstance(given, Path):
+        warnings.warn(f"{given.name} has no edges in it.", SimcoreWarning, stacklevel=2)
     _check_rows(edges, people, period)
     head = {"rows": rows, "people": people.size, "ids": people.id_key}
     head |= {"directed": bool(directed), "period": period, "timed": "start" in edges.extras}

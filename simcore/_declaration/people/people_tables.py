@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from simcore._declaration.columns import Columns
 from simcore._declaration.long_tables import find_column
 from simcore._declaration.people.cells import Cells, Source, cells_of, number_text, open_source
-from simcore._errors import InputError, listing, shown
+from simcore._errors import InputError, SimcoreWarning, listing, shown
 from simcore._shelf import checksum
+from simcore._tables.grid import fold
 
-MAX_LABELS = 10_000
+MAX_LABELS, _MOST_WORDS = 10_000, 100
 
 
 def read_rows(given: Any) -> Columns:
@@ -34,7 +36,7 @@ def read_rows(given: Any) -> Columns:
             continue
         if name in head["traits"]:
             raise InputError(f"two columns are called {name!r}.")
-        cells = cells_of(source, column)
+        cells = _one_spelling(source, cells_of(source, column), column)
         arrays[f"trait{len(head['traits'])}"] = cells.values[order].astype(float)
         head["traits"][name] = _described(source, cells, column)
     # Where a fault stands must not tell two spellings of one table apart.
@@ -61,6 +63,25 @@ def _sorted_ids(source: Source, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
             f"{source.place(order[at])} too."
         )
     return ids, order
+
+
+def _one_spelling(source: Source, cells: Cells, column: str) -> Cells:
+    """Among a few labels, 'Nurse' and 'nurse.' are 'nurse'. Among many they may be codes."""
+    if cells.labels is None or len(cells.labels) > _MOST_WORDS:
+        return cells
+    known = cells.values == cells.values
+    counts = np.bincount(cells.values[known].astype(int), minlength=len(cells.labels))
+    usual: dict[str, str] = {}
+    forms = [fold(unicodedata.normalize("NFKC", label)).rstrip(".") for label in cells.labels]
+    for at in np.argsort(-counts, kind="stable"):
+        label = cells.labels[at]
+        if usual.setdefault(forms[at], label) != label:
+            place = source.place(int(np.argmax(cells.values == at)))
+            message = f"{place}, column {column!r}: {label!r} is read as {usual[forms[at]]!r}."
+            warnings.warn(message, SimcoreWarning, stacklevel=2)
+    labels = tuple(sorted(usual.values()))
+    positions = np.array([*(labels.index(usual[form]) for form in forms), np.nan])
+    return Cells(positions[np.where(known, cells.values, -1).astype(int)], labels, cells.why)
 
 
 def _described(source: Source, cells: Cells, column: str) -> dict[str, Any]:

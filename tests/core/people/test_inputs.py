@@ -108,6 +108,13 @@ def test_ids_and_labels_come_from_the_file_in_any_order(save):
     assert run(split, times=[1]).I.values[0, 0].tolist() == [1, 0, 1]
 
 
+def test_a_label_that_is_typed_in_another_way_is_the_same_label(save):
+    clean = "id,role / 0,nurse / 1,nurse / 2,nurse / 3, / 4,patient"
+    with pytest.warns(SimcoreWarning, match=r"line 4, column 'role': 'Nurse.' is read as 'nurse'"):
+        found = Model({"S": 5}, people={"file": save(clean.replace("2,nurse", "2,Nurse."))})
+    assert found == Model({"S": 5}, people={"file": save(clean)})
+
+
 def test_a_random_graph_has_its_degrees_and_no_loop_or_repeat():
     found = contacts_of({"degree": "poisson(4)", "among": "id >= 100"}, 20_100)
     pairs = {*zip(found.i, found.j, strict=True)}
