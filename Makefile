@@ -38,6 +38,8 @@ validate: $(VENV)/.sbml
 	$(BIN)/python benchmarks/london.py --data "$(SIMCORE_DATA)"
 	$(BIN)/python benchmarks/published_fits.py --data "$(SIMCORE_DATA)"
 	$(BIN)/python benchmarks/interval_coverage.py
+	$(BIN)/python benchmarks/hierarchy.py
+	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/kinds_of_data.py
 
 # Runs them all, then fails if any had a miss that its script does not list as known.
