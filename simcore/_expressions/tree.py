@@ -29,6 +29,10 @@ class Node:
     dims: frozenset[str]
     uses: frozenset[str]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """In another process too, equal nodes must be one object."""
+        return make, (self.op, self.args, self.value, self.dims)
+
     def __add__(self, other: "Node | float") -> "Node":
         return apply("add", self, other)
 

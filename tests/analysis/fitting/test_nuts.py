@@ -90,7 +90,9 @@ def test_poisson_counts_with_gamma_rates(arrivals, tmp_path):
 def test_workers_and_interruptions_do_not_change_the_result(arrivals, tmp_path, monkeypatch):
     monkeypatch.setattr(nuts, "_WARM_UP", (10,))
     monkeypatch.setattr(nuts, "_SETTLING", 10)
-    data, options = row("cases", [0, 4, 30]), {"seed": 1, "iterations": 20, "chains": 2}
+    arrivals = arrivals.replace(observations={"cases": "poisson(arrival * data.effort)"})
+    data = row("cases", [0, 4, 30]).join(row("effort", [1, 2, 1]))
+    options = {"seed": 1, "iterations": 20, "chains": 2}
     whole, perform, done = fit(arrivals, data, jobs=2, **options), work._perform, []
 
     def counted(problem, task):
