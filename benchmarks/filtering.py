@@ -1,6 +1,10 @@
-"""consett-filter: one pass of 10,000 particles, against the same filter written with NumPy."""
+"""consett-filter: one pass of 10,000 particles, against the same filter written with NumPy.
+
+cities-filter: one pass of 1,000 with a block for each of 20 cities, against one without blocks.
+"""
 
 import argparse
+import runpy
 import time
 import warnings
 from pathlib import Path
@@ -85,6 +89,26 @@ def compare(model, data, particles, repeats):
     }
 
 
+def compare_blocks(folder, repeats=10):
+    model = runpy.run_path(MODEL.with_name("_cities.py"))["cities_model"](folder)
+    data = read_series(folder / "simulated_cases_20.csv")
+
+    def ours(blocks, seed):
+        return particle_filter(model, data, blocks=blocks, seed=seed).log_likelihood
+
+    ours("city", 0)
+    pairs = [(*timed(ours, "city", k), *timed(ours, None, k)) for k in range(1, repeats + 1)]
+    block_times, by_blocks, plain_times, plain = np.array(pairs).T
+    return {
+        "blocks ms": np.median(block_times),
+        "plain ms": np.median(plain_times),
+        "ratio": np.median(block_times / plain_times),
+        "blocks log-lik": by_blocks.mean(),
+        "its s.d.": by_blocks.std(ddof=1),
+        "plain log-lik": plain.mean(),
+    }
+
+
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default="data", help="folder of public data sets")
@@ -95,6 +119,10 @@ def main(arguments=None):
     rows = [compare(model, data, 10_000, repeats=10), compare(model, data, 300, repeats=40)]
     print(f"consett-filter on {source}: median CPU time of one pass, side by side")
     print(pd.DataFrame(rows).round(2).to_string(index=False))
+    if not (folder / "cities").is_dir():
+        return print(f"cities-filter is left out, since {folder / 'cities'} is missing.")
+    print("cities-filter: median CPU time of one pass, side by side")
+    print(pd.DataFrame([compare_blocks(folder / "cities")]).round(2).to_string(index=False))
 
 
 if __name__ == "__main__":

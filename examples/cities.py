@@ -1,7 +1,7 @@
 """Measles in twenty cities, filtered and fitted with a block for each.
 
 It checks the likelihood against spatPomp's, recovers the parameters of reports that spatPomp
-simulated, and fits four years of the real reports beside an autoregression.
+simulated, and fits four years of the largest ten's real reports beside an autoregression.
 """
 
 import matplotlib.pyplot as plt
@@ -18,7 +18,8 @@ from simcore.analysis import fit, particle_filter, plot_fit, read_series, write_
 SOURCE = "It is rewritten from measlesUK and city_data_UK in the R package spatPomp."
 SPATPOMP, ITS_SD = -4937, 3
 TRUTH = {"R0": 56.8, "amplitude": 0.554, "rho": 0.488}
-SHOWN = ["LONDON", "LIVERPOOL", "BRISTOL", "SUNDERLAND"]
+SHARES = ("S_0", "E_0", "I_0")
+LARGEST, SHOWN = 10, ["LONDON", "LIVERPOOL", "BRISTOL", "BRADFORD"]
 SHORT_SEARCH = Standing.ROUGH.because("a quick run fits three cities with a short search")
 
 
@@ -27,13 +28,13 @@ def for_real_reports(model: Model, first: pd.Series) -> Model:
     infectious = "round((first + 1) / (rho * 30.4 / 26))"
     return model.replace(
         simulation={**model.simulation, "t0": 1950},
-        compartments={**model.compartments, "E": infectious, "I": infectious},
+        compartments={"S": "round(P * R_start / R0)", "E": infectious, "I": infectious},
         parameters={
-            **{name: p for name, p in model.parameters.items() if name not in ("E_0", "I_0")},
+            **{name: p for name, p in model.parameters.items() if name not in SHARES},
             "first": {"over": "city", "value": list(first)},
-            "S_0": {"over": "city", "value": 0.032, "prior": "uniform(0.01, 0.1)"},
-            "R0": {"value": 30, "prior": "uniform(10, 100)"},
-            "psi": {"value": 0.2, "prior": "uniform(0.01, 1)"},
+            # A share of susceptibles would lie on a curved ridge with R0. Their product does not.
+            "R_start": {"over": "city", "value": 1, "prior": "uniform(0.5, 2)"},
+            "psi": 0.15,
             "sigma_SE": {"value": 0.1, "prior": "uniform(0.01, 0.3)"},
         },
     )
@@ -82,18 +83,20 @@ study.check("the furthest reporting rate", TRUTH["rho"], furthest, relative=0.15
 missed = (~table["truth"].between(table["lower"], table["upper"])).sum()
 study.check_range("intervals that miss", "5%", missed, low=0, high=3, mark=mark)
 
-real = read_series(real_file, through=1951 if study.quick else 1954)[cities]
-options |= {"particles": options.get("particles", 500)}
-fitted = fit(for_real_reports(model, real.iloc[0]), real[1:], out=study.out / "real.h5", **options)
+# With this few parameters, the filter loses its way in some of the smaller cities.
+large = cities_model(real_file.parent, min(len(cities), LARGEST))
+real = read_series(real_file, through=1951 if study.quick else 1954)[cities[:LARGEST]]
+options = {"particles": 500, **options}
+fitted = fit(for_real_reports(large, real.iloc[0]), real[1:], out=study.out / "real.h5", **options)
 print(fitted, end="\n\n")
 particles = 200 if study.quick else 10_000
 terms = particle_filter(fitted.model, real[1:], blocks="city", particles=particles, seed=1).table
 scores = pd.DataFrame(
     {
-        "model": [terms[f"log_likelihood[{city}]"].sum() for city in cities],
-        "autoregression": [autoregression(real[city].to_numpy()) for city in cities],
+        "model": [terms[f"log_likelihood[{city}]"].sum() for city in real],
+        "autoregression": [autoregression(real[city].to_numpy()) for city in real],
     },
-    pd.Index(cities, name="city"),
+    pd.Index(real.columns, name="city"),
 )
 write_csv(scores, study.out / "log_likelihoods.csv")
 print(scores.sum().round(1).to_string(), end="\n\n")
@@ -114,7 +117,7 @@ rate_ax.plot(rates["estimate"], labels, "o", markersize=4)
 rate_ax.axvline(TRUTH["rho"], color="0.3", linewidth=1)
 rate_ax.set(xlabel="reporting rate, from\nthe simulated reports")
 rate_ax.invert_yaxis()
-gain_ax.barh(labels, scores["model"] - scores["autoregression"])
+gain_ax.barh(labels[:LARGEST], scores["model"] - scores["autoregression"])
 gain_ax.set(xlabel="log-likelihood above\nthe autoregression's")
 study.save(figure, "cities")
 study.finish()

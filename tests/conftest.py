@@ -21,7 +21,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # Fixtures that the tests of several packages share.
-pytest_plugins = ["shared.filters", "shared.fits", "shared.gaussian", "shared.summaries"]
+pytest_plugins = ["shared.filters", "shared.fits", "shared.summaries"]
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 

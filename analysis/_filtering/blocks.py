@@ -10,18 +10,19 @@ from contextlib import suppress
 
 from simcore import InputError
 from simcore._inputs import check_choice
-from simcore._internals import AGGREGATES, Node, Simulator, System, symbols, walk
+from simcore._internals import AGGREGATES, Node, System, symbols, walk
 from simcore.analysis._filtering.reports import Reports
 
 # The kinds of symbol in which runs differ by chance.
 _BY_CHANCE = frozenset({"compartment", "level", "count", "fired", "draw"})
 
 
-def check_blocks(simulator: Simulator, reports: Reports, stratum: str | None) -> None:
+def check_blocks(system: System, reports: Reports, stratum: str | None) -> None:
     """Refuse whatever would belong to no block, or to several."""
     if stratum is None:
         return
-    system = simulator.system
+    if system.people:
+        raise InputError("blocks cannot split a model of [people], whose contacts join them all.")
     if not system.dims:
         raise InputError("blocks are the labels of a stratum, and the model has no [strata].")
     check_choice("stratum for blocks", stratum, tuple(system.scope.strata))
@@ -32,16 +33,14 @@ def check_blocks(simulator: Simulator, reports: Reports, stratum: str | None) ->
         *_shared_reports(system, reports, stratum),
     ):
         raise InputError(f"blocks cannot split {obstacle}")
-    if simulator.plan.individuals:
-        raise InputError("blocks cannot split a model that follows individuals.")
 
 
-def advice_on_blocks(simulator: Simulator, reports: Reports) -> str:
+def advice_on_blocks(system: System, reports: Reports) -> str:
     """A sentence for a filter that has collapsed without blocks, if it could have had some."""
-    strata = simulator.system.scope.strata
+    strata = system.scope.strata
     for stratum in sorted(strata, key=lambda name: -len(strata[name])):
         with suppress(InputError):
-            check_blocks(simulator, reports, stratum)
+            check_blocks(system, reports, stratum)
             if len(strata[stratum]) > 1:
                 return (
                     f" If {stratum} holds places that are only loosely coupled, filter each by "

@@ -82,7 +82,7 @@ def particle_filter(
     model, settings = prepare(model, parameters, seed=seed, method=method, dt=dt, t0=t0)
     reports = align(model, data, settings.t0)
     block = start_particles(model, settings, particles, least=1)
-    check_blocks(block.simulator, reports, blocks)
+    check_blocks(block.simulator.system, reports, blocks)
     states = States(block, reports, record)
     done, families = _follow(block, reports, blocks, states, None)
     problems = [done.impossible] if done.impossible else _collapses(block, reports, done, blocks)
@@ -241,5 +241,5 @@ def _collapses(block: Block, reports: Reports, done: Pass, blocks: str | None) -
         f"{reports.label(row)}{place}, where only {sizes[row]:.1f} of {particles:,} "
         "particles counted. The log-likelihood is noisy and too low. Use more particles, other "
         "parameters, or an observation with more noise."
-        + ("" if blocks else advice_on_blocks(block.simulator, reports))
+        + ("" if blocks else advice_on_blocks(block.simulator.system, reports))
     ]

@@ -47,7 +47,7 @@ def maximize_by_blocks(work: Work, effort: Effort) -> Search:
     if not effort.particles:
         particles = _needed(terms[best], particles)
     start = _pieced_together(ends, logsumexp(terms, axis=1), best, owners)
-    surface, rounds = Surface(space, owners, terms.shape[2], start), 0
+    surface, rounds = Surface(space, owners, problem.labels, start), 0
     while rounds < MOST_ROUNDS and not surface.settled:
         trials, rounds = surface.trials(work.random()), rounds + 1
         surface.add(trials, _terms(work, "Mapping the top", trials, particles))
@@ -62,13 +62,13 @@ def maximize_by_blocks(work: Work, effort: Effort) -> Search:
         draws=surface.draws(work.random(), DRAWS)[None],
         traces=np.concatenate([space.natural(traces[..., :-1]), traces[..., -1:]], axis=-1),
         particles=particles,
-        failures=[] if surface.settled else [_unsettled(surface)],
+        failures=[] if surface.settled else [_unsettled(surface, problem)],
         diagnostics={
             "chains": len(ends),
             "rounds": rounds,
             "monte_carlo_share": surface.error,
             "draws_ess": DRAWS,
-            "filter_noise": surface.noise,
+            "filter_noise": float(np.median(surface.noises)),
         },
     )
 
@@ -124,10 +124,11 @@ def _climb(
     copied, originals = with_copies(problem)
     free, spread = owners_of(copied) != SHARED, spread[originals]
     if not free.any():
-        return start, np.empty((0, len(start) + 1))
+        return start, np.append(start, problem.log_likelihoods(start[None], particles, seed))[None]
+    copies = [np.flatnonzero(originals == k) for k in np.flatnonzero(np.bincount(originals) > 1)]
     steps = np.diag((_SETTLED_STEP * spread) ** 2), _ROAMING * spread
     (end,), (trace,) = iterate_filters(
-        copied, seed, start[None, originals], free[None], *steps, particles, iterations, originals
+        copied, seed, start[None, originals], free[None], *steps, particles, iterations, copies
     )
     firsts = np.unique(originals, return_index=True)[1]
     return end[firsts], trace[:, [*firsts, -1]]
@@ -143,8 +144,7 @@ def _terms(work: Work, label: str, natural: np.ndarray, particles: int) -> np.nd
 
 
 def _filter(problem: Problem, seed: Path, natural: np.ndarray, particles: int) -> Arrays:
-    assert problem.stratum
-    found = np.full((len(natural), len(problem.simulator.model.strata[problem.stratum])), -np.inf)
+    found = np.full((len(natural), problem.labels), -np.inf)
     for positions, block in problem.blocks(natural, particles, seed):
         found[positions] = problem.particle_pass(block, len(positions)).terms.sum(axis=2).T
     # A pass may stop once a block has failed, which leaves the others' terms unfinished.
@@ -158,10 +158,13 @@ def _needed(terms: np.ndarray, particles: int) -> int:
     return int(np.clip(100 * math.ceil(wanted / 100), particles, _MOST_PARTICLES))
 
 
-def _unsettled(surface: Surface) -> str:
+def _unsettled(surface: Surface, problem: Problem) -> str:
+    worst = int(np.argmax(surface.noises))
+    label = problem.simulator.model.strata[str(problem.stratum)][worst]
     return (
         f"The search has not converged: after {MOST_ROUNDS} rounds, the top of the likelihood or "
         f"its shape was still changing, with Monte Carlo errors of up to {surface.error:.2f} "
-        "standard errors. Use more particles (--particles) or iterations (--iterations), or fix "
-        "what the data cannot tell apart (--set)."
+        f"standard errors. The log-likelihood is roughest in {label}, where it scatters by "
+        f"{surface.noises[worst]:.1f}. Use more particles (--particles) or starts (--chains), or "
+        "fix what the data cannot tell apart (--set)."
     )

@@ -129,7 +129,7 @@ def about_filter(
             f"{reports.label(worst)}: only {sizes[worst]:.1f} of {particles:,} particles "
             f"count there. Check that report, {more}or allow for more noise in the model or the "
             "observation."
-            + ("" if problem.stratum else advice_on_blocks(problem.simulator, reports))
+            + ("" if problem.stratum else advice_on_blocks(problem.simulator.system, reports))
         )
     return doubts
 

@@ -48,7 +48,7 @@ class Problem:
     ) -> Problem:
         space = Space(model, whole=settings.method != "ode")
         simulator = Simulator(model, settings)
-        check_blocks(simulator, reports, blocks)
+        check_blocks(simulator.system, reports, blocks)
         return cls(simulator, space, reports, kalman=algorithm == "enkf", stratum=blocks)
 
     @cached_property
@@ -61,6 +61,11 @@ class Problem:
     def deterministic(self) -> bool:
         """Whether one run gives the exact likelihood."""
         return not self.kalman and self._one_course
+
+    @property
+    def labels(self) -> int:
+        """The number of blocks."""
+        return len(self.simulator.model.strata[self.stratum]) if self.stratum else 1
 
     def log_likelihoods(self, points: np.ndarray, particles: int, seed: Path) -> np.ndarray:
         """An estimate at each point. It is -inf where the model cannot run or give the data."""

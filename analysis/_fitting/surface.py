@@ -20,11 +20,13 @@ from simcore.analysis._fitting.space import Space
 _FEWEST_POINTS, _POINTS_FOR_A_TERM = 32, 4
 # Trials lie this many standard errors from the top, or further if the noise would hide the bend.
 _WIDTH = 1.5
-_FIRST_WIDTH, _WIDEST = 0.02, 0.3  # of the prior's range
+# More scatter than this comes of filters that get lost, and wider trials would only add to it.
+_MOST_NOISE = 3.0
+_FIRST_WIDTH, _WIDEST = 0.03, 0.3  # of the prior's range
 _LONGEST_STEP = 2.5  # widths
 # The factors by which the variance of the trials may change in a round, and may once it is right.
-_MOST_CHANGE, _SETTLED_CHANGE = (1 / 9, 4.0), 2.5
-_MOST_ERROR = 0.35  # of Monte Carlo, in standard errors
+_MOST_CHANGE, _SETTLED_CHANGE = (1 / 9, 4.0), 4.0
+_MOST_ERROR = 0.5  # of Monte Carlo, in standard errors
 _DAMPING = 0.05
 _OUTLYING = 2.0  # standard deviations, beyond which a residual counts for less
 
@@ -66,17 +68,19 @@ class Surface:
     """Ask for `trials`, and `add` what each block made of them, until it has `settled`.
 
     Attributes:
-        noise: How far a typical block's term lies from its quadratic.
+        noises: How far each block's terms lie from its quadratic.
     """
 
     def __init__(self, space: Space, owners: np.ndarray, labels: int, start: np.ndarray) -> None:
         self._space, self._scale, self._shared = space, Scale(space), owners == SHARED
-        self._blocks = [np.flatnonzero(self._shared | (owners == k)) for k in range(labels)]
+        # With the shared columns first, a Cholesky factor gives the others' spread around them.
+        self._order = order = np.argsort(~self._shared, kind="stable")
+        self._blocks = [order[np.isin(owners[order], [SHARED, k])] for k in range(labels)]
         self._centre = self._top = self._scale.of(start)
         self._design = np.diag((_FIRST_WIDTH * self._scale.ranges) ** 2)
         self._covariance, self._error = self._design, np.zeros_like(self._design)
         self._rounds: list[tuple[np.ndarray, np.ndarray]] = []
-        self.settled, self.noise = False, 0.0
+        self.settled, self.noises, self._owners = False, np.zeros(labels), owners
 
     @property
     def estimate(self) -> np.ndarray:
@@ -88,15 +92,19 @@ class Surface:
         return float(np.sqrt(self._error.diagonal() / self._covariance.diagonal()).max())
 
     def trials(self, random: np.random.Generator) -> np.ndarray:
-        """Natural values, in pairs on opposite sides of the centre."""
+        """Natural values, in pairs on opposite sides of the centre. See `_regress`."""
         size = max(map(len, self._blocks))
         count = max(_FEWEST_POINTS, _POINTS_FOR_A_TERM * (size + 1) * (size + 2) // 2)
-        offsets = self._normal(random, self._design, count // 2)
+        order, normal = self._order, random.standard_normal((count // 2, len(self._order)))
+        if self._shared.any():
+            normal[::2, self._shared.sum() :] = 0
+        offsets = np.empty(normal.shape)
+        offsets[:, order] = normal @ np.linalg.cholesky(self._design[np.ix_(order, order)]).T
         return self._natural(self._centre + np.concatenate([offsets, -offsets]))
 
     def draws(self, random: np.random.Generator, count: int) -> np.ndarray:
-        offsets = self._normal(random, self._covariance + self._error, count)
-        return self._natural(self._centre + offsets)
+        factor = np.linalg.cholesky(self._covariance + self._error)
+        return self._natural(self._centre + random.standard_normal((count, len(factor))) @ factor.T)
 
     def intervals(self, level: float) -> tuple[np.ndarray, np.ndarray]:
         """Where the quadratic has fallen from the estimates, widened for Monte Carlo error."""
@@ -128,11 +136,6 @@ class Surface:
     def _natural(self, places: np.ndarray) -> np.ndarray:
         return self._space.rounded(self._scale.natural(self._scale.reflected(places)))
 
-    def _normal(
-        self, random: np.random.Generator, covariance: np.ndarray, count: int
-    ) -> np.ndarray:
-        return random.standard_normal((count, len(covariance))) @ np.linalg.cholesky(covariance).T
-
     def _quadratic(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """At the centre: the slope, minus the second derivatives, and the slope's covariance."""
         size = len(self._centre)
@@ -147,12 +150,14 @@ class Surface:
             # Earlier trials help if they lie among the latest.
             near = np.linalg.norm(offsets, axis=1) <= math.sqrt(len(own)) + 1.5
             near |= rounds == rounds[-1]
-            first, second, covariance, noise = _regress(offsets[near], heights[near], rounds[near])
+            first, second, covariance, noise = _regress(
+                offsets[near], heights[near], rounds[near], self._shared.sum()
+            )
             slope[own] += whiten.T @ first
             bend[cells] -= whiten.T @ second @ whiten
             uncertainty[cells] += whiten.T @ covariance @ whiten
             noises.append(noise)
-        self.noise = float(np.sqrt(np.mean(np.square(noises))))
+        self.noises = np.array(noises)
         # Far from the top, or by noise, some direction may bend upward. It is taken as straight.
         sizes, axes = eigh(bend, metric := np.linalg.inv(self._design))
         axes = metric @ axes
@@ -169,8 +174,8 @@ class Surface:
 
     def _wanted_design(self) -> np.ndarray:
         """Shared unknowns face the noise of all the blocks, so they range further."""
-        order = np.argsort(~self._shared, kind="stable")
-        noises = self.noise * np.where(self._shared[order], math.sqrt(len(self._blocks)), 1)
+        order, noises = self._order, self.noises.clip(max=_MOST_NOISE)
+        noises = np.where(self._shared, np.linalg.norm(noises), noises[self._owners])[order]
         cells, wanted = np.ix_(order, order), np.empty_like(self._design)
         axes = np.linalg.cholesky(self._covariance[cells]) * _WIDTH * np.sqrt(noises.clip(1))
         wanted[cells] = axes @ axes.T
@@ -178,16 +183,21 @@ class Surface:
 
 
 def _regress(
-    offsets: np.ndarray, heights: np.ndarray, rounds: np.ndarray
+    offsets: np.ndarray, heights: np.ndarray, rounds: np.ndarray, shared: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """The first and second derivatives, the covariance of the first, and the residuals' size.
 
     Each round has a height of its own, since the other blocks' values have changed in between.
+
+    The first `shared` columns may change how sharply the others are known. Values of those that
+    are off their best would then tilt the slope, alike in every block. So that has terms of its
+    own, and half of the trials keep the others at their best.
     """
     size = offsets.shape[1]
     rows, columns = np.triu_indices(size)
     squares = offsets[:, rows] * offsets[:, columns]
-    design = np.hstack([offsets, squares, rounds[:, None] == np.unique(rounds)])
+    tilts = offsets[:, :shared] * (offsets[:, shared:] ** 2).sum(axis=1, keepdims=True)
+    design = np.hstack([offsets, squares, tilts, rounds[:, None] == np.unique(rounds)])
     spare, weights = max(len(heights) - design.shape[1], 1), np.ones(len(heights))
     # Huber's weights keep a filter that collapsed from bending the whole surface.
     for _ in range(4):

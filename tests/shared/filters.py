@@ -1,3 +1,5 @@
+import runpy
+
 import pandas as pd
 import pytest
 
@@ -29,3 +31,9 @@ def table():
         return pd.DataFrame(columns, index=pd.Index(times, name="time"), dtype=float)
 
     return build
+
+
+@pytest.fixture(scope="session")
+def gaussian(repository):
+    """A linear Gaussian model of six regions, with its exact filter and smoother."""
+    return runpy.run_path(repository / "benchmarks" / "gaussian.py")["Gaussian"]

@@ -130,10 +130,7 @@ def test_an_impossible_report_and_a_collapse_name_their_place(gaussian):
 
 
 def checked(model, data=REPORTS, blocks="region"):
-    class Uncompiled:
-        system, plan = model._system, type("Plan", (), {"individuals": False})
-
-    check_blocks(Uncompiled, align(model, data, 0), blocks)
+    check_blocks(model._system, align(model, data, 0), blocks)
 
 
 def leaving(**keys):

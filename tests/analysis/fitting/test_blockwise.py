@@ -67,9 +67,10 @@ def test_iterated_filtering_alone_brings_the_copies_together_at_the_top(known):
     problem = Problem.of(model, settings, align(model, data, 0), "if2", "region")
     copied, originals = with_copies(problem)
     assert owners_of(problem).tolist() == [SHARED, *range(6)]
+    assert originals.tolist() == [0] * 6 + [*range(1, 7)]
     assert owners_of(copied).tolist() == [*range(6)] * 2
     start, steps = copied.space.points(copied.space.declared)[None], np.full(12, 0.2)
-    arguments = np.ones((1, 12), bool), np.diag(steps**2), 4 * steps, 400, 40, originals
+    arguments = np.ones((1, 12), bool), np.diag(steps**2), 4 * steps, 400, 40, [np.arange(6)]
     (end,) = copied.space.natural(iterate_filters(copied, (1,), start, *arguments)[0])
     assert np.ptp(end[:6]) < 1e-9 and (abs(end[5:] - best) < errors).all()
 
@@ -91,6 +92,21 @@ def test_a_shared_unknown_is_copied_only_if_the_model_stays_the_same(sections, s
     } | sections
     model = Model({"X": 1}, {"a": {"to": "X", "rate": "k"}}, **declared)
     assert (_spread(model, "k", "region") is not None) == spreads
+
+
+def test_an_unknown_that_cannot_be_copied_is_found_by_the_surface_alone(gaussian):
+    exact = gaussian(sd=2)
+    data, (_, covariance) = exact.data(6), exact.reports(6)
+    design = gaussian(drift=1).joint(6)[0]
+    weighted = np.linalg.solve(covariance, design)
+    best, error = (
+        weighted @ data.to_numpy().ravel() / (weighted @ design),
+        (weighted @ design) ** -0.5,
+    )
+    scheduled = {"drift": {"at": [0], "values": ["k"]}, "k": PRIORS["drift"]}
+    model = exact.model.replace(parameters={**exact.model.parameters, **scheduled})
+    found = fit(model, data, blocks="region", chains=1, particles=200, seed=1, jobs=1)
+    assert abs(found.parameters["k"] - best) < 4 * found.diagnostics["monte_carlo_share"] * error
 
 
 def settled(priors, terms, start):
@@ -117,6 +133,16 @@ def test_a_top_at_a_bound_and_an_unknown_without_effect_have_open_intervals():
     assert (lower[0], upper[0], estimate[1], upper[1]) == (-1, 5, 1, 1)
     assert lower[1] == pytest.approx(1.1 - 0.1 * np.hypot(1, 1.96), abs=0.01)
     assert [lower[2], estimate[2], upper[2]] == pytest.approx([0.004, 0.2, 0.396], abs=0.01)
+
+
+def test_a_shared_unknown_that_sets_the_others_precision_is_not_pulled_away():
+    """Without noise the top is at k = 0. Averaging over trials of p would lower it."""
+
+    def terms(k, p):
+        return -((p / 0.1) ** 2) * (1 + 0.5 * k) / 2 - (k / 0.2) ** 2 / 4
+
+    estimate, _, _ = settled(["uniform(-1, 1)", "uniform(-1, 1)"], terms, np.zeros(3))
+    assert abs(estimate[0]) < 0.01  # where the tilt alone would give 1.5^2 * 0.5 * 0.2^2
 
 
 def test_skewed_likelihoods_are_climbed_from_afar_and_get_skewed_intervals():

@@ -1,8 +1,9 @@
 """A linear Gaussian model of several regions, and its exact filter and smoother."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
-import pytest
 from scipy import stats
 
 from simcore import Model
@@ -15,7 +16,10 @@ class Gaussian:
 
     def __init__(self, **values):
         self.values = {"keep": 0.8, "couple": 0, "drift": 0, "bias": 0, "sd": 0.7, **values}
-        self.model = Model(
+
+    @cached_property
+    def model(self):
+        return Model(
             {"X": 0},
             {"never": {"to": "X", "rate": 0}},
             strata={"region": REGIONS},
@@ -60,8 +64,3 @@ class Gaussian:
         (mean, covariance), (expected, total) = self.joint(len(data)), self.reports(len(data))
         gain = np.linalg.solve(total, covariance).T
         return mean + gain @ (data.to_numpy().ravel() - expected), covariance - gain @ covariance
-
-
-@pytest.fixture(scope="session")
-def gaussian():
-    return Gaussian
