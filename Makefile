@@ -41,6 +41,7 @@ validate: $(VENV)/.sbml
 	$(BIN)/python benchmarks/hierarchy.py
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/kinds_of_data.py
+	$(BIN)/python benchmarks/kalman.py
 
 # Runs them all, then fails if any had a miss that its script does not list as known.
 studies: $(VENV)/.core

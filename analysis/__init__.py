@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from simcore.analysis._reproduction.next_generation import growth_rate, reproduction_number
     from simcore.analysis._series.plain_table import read_table
     from simcore.analysis._series.read import read_series
+    from simcore.analysis._smoothing.smooth import smooth
     from simcore.analysis._survival.fit import fit_survival_convolution
 
 __all__ = [
@@ -50,6 +51,7 @@ __all__ = [
     "report",
     "reproduction_number",
     "sensitivity",
+    "smooth",
     "summarize",
     "write_csv",
 ]

@@ -68,6 +68,7 @@ if TYPE_CHECKING:
     from simcore._engine.running.block import Block
     from simcore._engine.running.revising import after_revision
     from simcore._engine.running.run_values import as_declared, spread_runs
+    from simcore._engine.running.scripted import Scripted
     from simcore._engine.running.splicing import Splice
     from simcore._engine.seeds import Seed, new_seed, side_seed, stream_words
     from simcore._engine.sensitivity.directions import Directions

@@ -26,7 +26,7 @@ from simcore.analysis._ensembles.outcomes import outcome_table
 from simcore.analysis._ensembles.sensitivity import sensitivity_table
 from simcore.analysis._ensembles.summarize import pointwise_bands
 from simcore.analysis._text import number_text, percent_text
-from simcore.runners._store.contents import UNFINISHED
+from simcore.runners._store.contents import PAST, UNFINISHED
 
 _TRAJECTORIES = 20
 _UNFINISHED = "The job is unfinished, so this page covers only part of it."
@@ -60,8 +60,10 @@ def _introduction(ensemble: Ensemble, measures: Measures) -> Html:
     attributes = ensemble.dataset.attrs
     doubts = [_UNFINISHED] * (attributes.get("content") == UNFINISHED) + measures.caveats
     doubts += [f"From the fit: {text}" for text in json.loads(attributes.get("fit_warnings", "[]"))]
+    doubts += json.loads(attributes.get("problems", "[]"))
     return join(
         page.doubts(doubts),
+        _about_the_past(ensemble) if attributes.get("content") == PAST else "",
         tag("p", ensemble.model.description) if ensemble.model else "",
         tag(
             "p",
@@ -71,6 +73,18 @@ def _introduction(ensemble: Ensemble, measures: Measures) -> Html:
             "The ranges show how runs of this model differ. They do not cover the ways in which "
             "the model may be wrong.",
         ),
+    )
+
+
+def _about_the_past(ensemble: Ensemble) -> Html:
+    fewest = np.min(ensemble.dataset.attrs["effective_paths"])
+    return tag(
+        "p",
+        "Each run is a path that the past may have taken, given all the data. Where they share "
+        f"most ancestors, they are worth {fewest:,.0f} different ones.",
+        " A scenario repeats each path with a change. It keeps that path's other parameters, "
+        "initial draws, steps of random walks and random numbers, and is not made to fit the data."
+        * (len(ensemble.scenarios) > 1),
     )
 
 

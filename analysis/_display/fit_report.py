@@ -1,22 +1,30 @@
 """What a report says about a fit."""
 
+import json
+import warnings
 from collections.abc import Mapping
 
 import pandas as pd
 
+from simcore import SimcoreError, SimcoreWarning
+from simcore._internals import system_of
 from simcore.analysis._display import page
 from simcore.analysis._display.fit_plots import fit_figure, fit_panels
 from simcore.analysis._display.page import Html, footnote, join, section, tag
+from simcore.analysis._display.plots import ensemble_figure
 from simcore.analysis._display.provenance import model_section, rerun_fit
 from simcore.analysis._ensembles.ensemble import Names
-from simcore.analysis._fitting.predictions import inside_intervals
+from simcore.analysis._fitting.predictions import inside_intervals, varying_parameters
 from simcore.analysis._fitting.result import Fit, RegionalFits
+from simcore.analysis._smoothing.contents import RT, has_rt
+from simcore.analysis._smoothing.smooth import smooth
 from simcore.analysis._text import cell_text, percent_text
 from simcore.runners._store.request import differences
 
 _MOST_PANELS = 24
 _OF_SERIES = "Each observation, and its prediction from the ones before it."
 _OF_HOUSEHOLDS = "Households by the number infected, as seen and expected, on a square-root scale."
+_PATHS, _TRAJECTORIES, _MOST_SMOOTHED = 100, 5, 6
 
 
 def fit_sections(fit: Fit | RegionalFits, variables: Names | None) -> tuple[str, Html]:
@@ -42,6 +50,7 @@ def fit_sections(fit: Fit | RegionalFits, variables: Names | None) -> tuple[str,
             "The data against the prediction",
             charts("prediction", _OF_HOUSEHOLDS if first._of_households else _OF_SERIES),
         ),
+        Html() if first._of_households else _past(regions, variables),
         section(
             "Estimates",
             tag("p", intervals),
@@ -62,6 +71,35 @@ def fit_sections(fit: Fit | RegionalFits, variables: Names | None) -> tuple[str,
         ),
         rerun_fit(regions),
     )
+
+
+def _past(regions: Mapping[str, Fit], variables: Names | None) -> Html:
+    """R(t) and whatever else varies in time. A fit holds no paths, so a few are drawn here."""
+    parts = []
+    for region, fit in list(regions.items())[:_MOST_SMOOTHED]:
+        names = [*[RT] * has_rt(fit.model), *varying_parameters(system_of(fit.model))]
+        if variables or not names:
+            return Html()
+        caption = f"{region}{': ' * bool(region)}{_PATHS} paths, each from a filter of its own."
+        if fit.blocks:  # which would take about as long as the fit did
+            parts = [tag("p", "To draw it, run simcore smooth on the fit.")]
+            break
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SimcoreWarning)
+            try:
+                paths = smooth(fit, runs=_PATHS, seed=fit.settings.seed, record=names, jobs=1)
+                figure = ensemble_figure(paths, level=fit.level, trajectories=_TRAJECTORIES)
+            except SimcoreError as error:
+                parts.append(tag("p", f"{region}{': ' * bool(region)}There are no paths: {error}"))
+                continue
+        parts += [
+            page.doubts(json.loads(paths.attrs["problems"])),
+            tag("p", caption),
+            page.picture(figure, caption),
+        ]
+    more = f" These are the first {_MOST_SMOOTHED} regions." * (len(regions) > _MOST_SMOOTHED)
+    note = footnote(f"simcore smooth gives more paths, the hidden counts, and scenarios.{more}")
+    return section("The past, given all the data", *parts, note)
 
 
 def _diagnostics(regions: Mapping[str, Fit]) -> pd.DataFrame:

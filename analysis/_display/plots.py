@@ -29,6 +29,7 @@ from simcore.analysis._ensembles.outbreak import find_outbreak
 from simcore.analysis._ensembles.statistics import check_level
 from simcore.analysis._ensembles.summarize import pointwise_bands
 from simcore.analysis._text import percent_text
+from simcore.runners._store.contents import PAST
 
 MOST_TRAJECTORIES = 1000
 _MOST_DEFAULT_PANELS = 12
@@ -128,6 +129,8 @@ def _default_variables(
     outbreak = find_outbreak(ensemble.model) if ensemble.model else None
     second = {*map(ensemble.recorded_as, outbreak.infections if outbreak else ())}
     second |= {variable.name for variable in variables if variable.kind == "observation"}
+    if ensemble.dataset.attrs.get("content") == PAST:  # R(t) and walks
+        first |= {variable.name for variable in variables if variable.kind == "value"}
     room = style.MOST_PANELS if by_strata else _MOST_DEFAULT_PANELS
     kept: list[Variable] = []
     for variable in sorted(variables, key=lambda v: (v.name not in first, v.name not in second)):

@@ -19,7 +19,7 @@ from simcore.analysis._ensembles.ensemble import Ensemble
 from simcore.analysis._fitting.result import Fit
 from simcore.analysis._series.censored import first_censored
 from simcore.analysis._text import number_text
-from simcore.runners._store.contents import ENSEMBLE
+from simcore.runners._store.contents import ENSEMBLE, PAST
 from simcore.runners._store.request import Request
 
 _LONGEST_SCRIPT = 1_000_000
@@ -54,6 +54,9 @@ def rerun_ensemble(ensemble: Ensemble) -> Html:
     if ensemble.is_forecast:
         maker = "simcore forecast on its fit" if stored else "its filter and then simulate"
         parts.append(tag("p", f"This is a forecast. Run {maker}, with this seed."))
+    elif attributes.get("content") == PAST:
+        text = "These are smoothed paths. Run smooth on their fit or filter, with this seed."
+        parts.append(tag("p", text))
     elif request is None:
         parts.append(tag("p", "These runs no longer hold the model that made them."))
     else:

@@ -34,7 +34,7 @@ def predict(
     arrays = [np.concatenate(pieces) for pieces in zip(*found, strict=True)]
     observations = [system.observations[name] for name in reported]
     expected = {o.output: (o.dims, array) for o, array in zip(observations, arrays, strict=False)}
-    paths = zip(_varying(system), arrays[len(reported) :], strict=True)
+    paths = zip(varying_parameters(system), arrays[len(reported) :], strict=True)
     predictions = _table(problem, expected, tails)
     observed = np.concatenate([values.ravel() for values in reported.values()])
     predictions.insert(predictions.shape[1] - 4, "observed", observed, allow_duplicates=True)
@@ -54,7 +54,7 @@ def inside_intervals(predictions: pd.DataFrame) -> pd.Series:
     return ((most >= rows["lower"]) & (least <= rows["upper"]))[least.notna()]
 
 
-def _varying(system: System) -> list[str]:
+def varying_parameters(system: System) -> list[str]:
     """Random walks, what events set, and the schedules that hold an estimate."""
     return changing_parameters(system) + [
         name
@@ -66,7 +66,7 @@ def _varying(system: System) -> list[str]:
 def _sample(problem: Problem, seed: Path, natural: np.ndarray, particles: int, each: int) -> Arrays:
     """Reports and then parameters, (samples, rows, *strata). A filter that has failed gives NaN."""
     system, reports = problem.simulator.system, problem.reports
-    nodes = [system.scope.names[name] for name in _varying(system)]
+    nodes = [system.scope.names[name] for name in varying_parameters(system)]
     shapes = [values.shape[1:] for values in reports.values.values()]
     shapes += [system.evaluator.shape(node.dims) for node in nodes]
     found = [np.full((len(natural) * each, len(reports.times), *s), np.nan) for s in shapes]
@@ -88,7 +88,7 @@ class _Sampler:
     ) -> None:
         system, reports = problem.simulator.system, problem.reports
         self._follower, self._reported = Follower(block, reports), reports.values
-        self._nodes = [system.scope.names[name] for name in _varying(system)]
+        self._nodes = [system.scope.names[name] for name in varying_parameters(system)]
         self._runs = (2 * np.arange(groups * each) + 1) * block.size // (2 * groups * each)
         self.arrays = [np.full((groups * each, len(reports.times), *s), np.nan) for s in shapes]
 

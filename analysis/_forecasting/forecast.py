@@ -5,13 +5,11 @@ from __future__ import annotations
 import json
 import math
 import os
-import tempfile
 import warnings
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,7 +37,7 @@ from simcore.analysis._forecasting.timetable import plan_times, with_times
 from simcore.runners._scenarios.scenario import ScenarioSource, read_scenarios
 from simcore.runners._store.layout import Variable
 from simcore.runners._store.request import DRAWN, Request
-from simcore.runners._store.results import open_results
+from simcore.runners._store.results import in_memory, open_results
 from simcore.runners._store.writer import write_results
 from simcore.runners._workers.fanout import Workers
 from simcore.runners._workers.progress import progress_bar
@@ -146,10 +144,7 @@ def forecast(
     )
     if out is not None:
         return open_results(write(out, overwrite=overwrite, inputs=[fit, scenarios]))
-    with tempfile.TemporaryDirectory() as folder, open_results(write(Path(folder, "a"))) as results:
-        results.load()
-    results.encoding.pop("source", None)
-    return results
+    return in_memory(write)
 
 
 def _fits_in(fit: Fit | RegionalFits, region: str | None) -> dict[str, Fit]:

@@ -181,7 +181,10 @@ def _along_runs(
         found = np.empty((len(ensemble.scenarios), ensemble.runs, len(times)))
         for position, name in enumerate(ensemble.scenarios):
             model = scenarios[name].apply(request.model)
-            system, drawn = system_of(model), request.priors(scenarios[name])
+            system, given = system_of(model), scenarios[name].parameters
+            # The runs of a smoothed past have a fit's draws.
+            estimated = [n for n in system.values if DRAWN + n in runs.coords and n not in given]
+            drawn = request.priors(scenarios[name]) or estimated
             varying = {
                 *drawn,
                 *(n.value[1] for t in system.triggers.values() for n in t.assignments),

@@ -14,6 +14,7 @@ GROUPS = {
         "fit",
         "filter",
         "profile",
+        "smooth",
         "forecast",
         "backtest",
     ),

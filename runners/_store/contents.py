@@ -17,6 +17,7 @@ from simcore.runners._store.request import Request
 
 FORMAT_VERSION = 1
 ENSEMBLE, UNFINISHED, STATES = "ensemble", "part of an ensemble", "states"
+PAST = "smoothed past"
 RUN_GROUP = "run_group"  # runs that have the same one share a draw or an ancestor
 
 Labels = dict[str, tuple[str, np.ndarray]]

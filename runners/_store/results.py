@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+import tempfile
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simcore import InputError, Model, SimcoreWarning
@@ -88,3 +90,11 @@ def request_of(results: xr.Dataset) -> Request:
 def model_of(results: xr.Dataset) -> Model:
     """The model that made some results, before any scenario was laid over it."""
     return request_of(results).model
+
+
+def in_memory(write: Callable[[Path], Path]) -> xr.Dataset:
+    """What `write` puts in a file, for a caller who wants none."""
+    with tempfile.TemporaryDirectory() as folder, open_results(write(Path(folder, "a"))) as results:
+        results.load()
+    results.encoding.pop("source", None)
+    return results
