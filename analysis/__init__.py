@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from simcore.analysis._series.read import read_series
     from simcore.analysis._smoothing.smooth import smooth
     from simcore.analysis._survival.fit import fit_survival_convolution
+    from simcore.analysis._trees.tree import transmission_tree
 
 __all__ = [
     "backtest",
@@ -53,6 +54,7 @@ __all__ = [
     "sensitivity",
     "smooth",
     "summarize",
+    "transmission_tree",
     "write_csv",
 ]
 

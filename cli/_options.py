@@ -94,6 +94,9 @@ class Ensemble(Solving):
     record: Record = None
     tolerance: Tolerance = None
     max_events: MaxEvents = None
+    line_list: Annotated[
+        bool | None, _option("--line-list/--no-line-list", None, "Store every event too.")
+    ] = None
     out: ResultsOut = None
     resume: Resume = False
     overwrite: Overwrite = False
@@ -101,6 +104,17 @@ class Ensemble(Solving):
     @property
     def keywords(self) -> dict[str, Any]:
         return super().keywords | {"record": parse_record(self.record)}
+
+
+class Chosen(Flags):
+    """A part of a line list."""
+
+    scenarios: Annotated[
+        list[str] | None, _option("--scenario", "NAME", "Only this scenario. May be repeated.")
+    ] = None
+    runs: Annotated[
+        list[int] | None, _option("--run", "K", "Only this run, from 0. May be repeated.")
+    ] = None
 
 
 def parse_set(assignments: Sequence[str] | None) -> dict[str, Any]:

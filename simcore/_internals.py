@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from simcore._declaration.strata import spread
     from simcore._declaration.system import (
         System,
+        founding_parameters,
         initial_only,
         only_in_priors,
         timetable_parameters,
@@ -35,6 +36,13 @@ if TYPE_CHECKING:
     from simcore._description.display import aligned, model_html
     from simcore._description.doubts import doubts
     from simcore._engine.formula import Formula
+    from simcore._engine.line_lists import (
+        Events,
+        event_labels,
+        events_table,
+        join_events,
+        layers_of_runs,
+    )
     from simcore._engine.memory import check_fits_memory, memory_limit, size_text
     from simcore._engine.observing.censored import WIDEST_RANGE, score_censored
     from simcore._engine.observing.delaying import RunDelays
@@ -57,6 +65,7 @@ if TYPE_CHECKING:
         record_runs,
         warn_of_left_out,
     )
+    from simcore._engine.people.layers import Links
     from simcore._engine.preflight import (
         check_ready,
         check_start,

@@ -54,7 +54,9 @@ def test_the_hand_written_filter_agrees_with_ours_and_the_policy_works():
     assert np.median(page["weeks_closed"]) > 0 and np.median(page["runs"]["R"]) < 0.9 * free
 
 
-@pytest.mark.parametrize(("page", "count"), [("language", 3), ("people", 1), ("responses", 1)])
+@pytest.mark.parametrize(
+    ("page", "count"), [("language", 3), ("people", 1), ("line-lists", 1), ("responses", 1)]
+)
 def test_the_language_pages_whole_models_run(page, count, tmp_path):
     blocks = FENCED.findall((ROOT / f"docs/{page}.md").read_text(encoding="utf-8"))
     models = [code for _, code in blocks if "[compartments]" in code]

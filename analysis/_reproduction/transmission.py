@@ -73,7 +73,8 @@ class Transmission:
         if system.people:
             raise InputError(
                 "with [people], the reproduction number depends on who meets whom, and has no "
-                "formula here. Count the offspring of early cases in a line list."
+                "formula here. Count the offspring of early cases in a line list, with "
+                "transmission_tree (`simcore tree`)."
             )
         self.system, self.roles, self.step = system, Roles(system, fixed, whole=whole), step
         self._plan = Plan(system)

@@ -8,7 +8,7 @@ line of the function's docstring is its summary there, and must fit in 80 column
 GROUPS = {
     "Write a model": ("new", "check", "models"),
     "Simulate": ("run", "submit", "merge"),
-    "Look at results": ("summarize", "compare", "plot", "report"),
+    "Look at results": ("summarize", "compare", "plot", "report", "line-list", "tree"),
     "Fit and forecast": (
         "read",
         "fit",

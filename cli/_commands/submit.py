@@ -32,6 +32,8 @@ def command(
     pairs += [("set", text) for text in flags.parameters or ()]
     pairs += [("record", name) for name in flags.keywords["record"] or ()]
     arguments = [f"--{key.replace('_', '-')}={value}" for key, value in pairs]
+    if flags.line_list is not None:
+        arguments.append("--line-list" if flags.line_list else "--no-line-list")
     arguments += [*["--overwrite"] * flags.overwrite, "--", model]
     script = slurm_script(job, arguments, shards=shards, jobs=jobs, options=sbatch or ())
     if only_print:

@@ -42,6 +42,7 @@ def run_ensemble(
     shard: str | tuple[int, int] | None = None,
     scheduler: Any = None,
     progress: bool = False,
+    line_list: bool | None = None,
 ) -> xr.Dataset:
     """Simulate on many cores or machines, streaming the runs to a file.
 
@@ -63,6 +64,8 @@ def run_ensemble(
             shares with `simcore merge`, or by calling this again with `resume` and no `shard`.
         scheduler: A Dask scheduler's address or a `distributed.Client`, instead of `jobs`.
         progress: Show a progress bar on standard error.
+        line_list: Store every event too, for `open_line_list` and `transmission_tree`. Without
+            [people], the runs then have the distribution of `simulate`'s, but are not the same.
 
     Returns:
         The file, as `open_results` opens it. A shard writes no file, and returns an empty dataset.
@@ -75,6 +78,7 @@ def run_ensemble(
         sample=sample,
         resume=resume,
         overwrite=overwrite,
+        line_list=line_list,
         **settings_among(locals()),
     )
     run_job(job, jobs=jobs, shard=shard, scheduler=scheduler, progress=progress)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from simcore import InputError, Model, SimcoreWarning
-from simcore._inputs import located, plain
+from simcore._inputs import check_flag, located, plain
 from simcore._internals import (
     ModelSource,
     Settings,
@@ -89,10 +89,13 @@ def plan_job(
     sample: str | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    line_list: bool | None = None,
     **given: Any,
 ) -> Job:
     """Check everything that can be checked before the work, and compile."""
     adopt, inputs = ["max_events"], [model, scenarios]  # a higher limit changes no finished run
+    if line_list is not None:
+        check_flag("line_list", line_list)
     if is_stored(model):
         source = real_path(str(model))
         out = source if out is None and resume else out
@@ -108,6 +111,7 @@ def plan_job(
         warn_of_method(loaded, settings)
         chosen = old.scenarios if scenarios is None else read_scenarios(loaded, scenarios)
         sample, fixed = sample or old.sample, {*old.fixed, *(parameters or {})}
+        line_list = old.line_list if line_list is None else line_list
     else:
         loaded, settings = prepare(model, parameters, **given)
         folder = Path(model).parent if isinstance(model, str | os.PathLike) else Path()
@@ -119,9 +123,8 @@ def plan_job(
             message = f"setting {name} has no effect, since every scenario sets it too."
             warnings.warn(message, SimcoreWarning, stacklevel=3)
     _check_starts(loaded, settings, chosen)
-    request = Request(
-        loaded, settings, chosen, sample, sorted(fixed & set(system_of(loaded).priors))
-    )
+    fixed &= set(system_of(loaded).priors)
+    request = Request(loaded, settings, chosen, sample, sorted(fixed), line_list=bool(line_list))
     target = check_target(DEFAULT_OUT if out is None else out, inputs)
     _compile(request)
     return Job(request, target, tuple(adopt), resume, overwrite)

@@ -11,15 +11,17 @@ import numpy as np
 
 from simcore import Schedule, SimulationError
 from simcore._inputs import located
-from simcore._internals import Output, Simulator, choose_outputs, record_runs
+from simcore._internals import Events, Output, Simulator, choose_outputs, join_events, record_runs
 from simcore.runners._store.chunks import pack
 from simcore.runners._store.coverage import Span
+from simcore.runners._store.events import pack_events
 from simcore.runners._store.layout import Arrays
 from simcore.runners._store.pieces import Pieces
 from simcore.runners._store.request import DRAWN, Request
 
 LONGEST_SECONDS = 4.0
 _GROWTH = 32  # from one batch to the next, in case the first runs were unusually short
+_MOST_EVENTS = 2**20  # in a piece, unless its last runs are far larger than those before
 _SCENARIOS_KEPT = 4
 
 
@@ -49,8 +51,11 @@ class Runner:
     def __call__(self, task: Task) -> Done:
         self.prepared(task.span.scenario)
         began = time.thread_time()
-        span, arrays = self.simulate(task)
+        events: list[Events] | None = [] if self._request.line_list else None
+        span, arrays = self.simulate(task, events)
         packed = pack(self._request.layout, span.runs, arrays)
+        if events:
+            packed += pack_events(join_events(events))
         if self._pieces:
             self._pieces.commit(span.name, packed)
         return Done(span, time.thread_time() - began, None if self._pieces else packed)
@@ -61,7 +66,9 @@ class Runner:
         key = scenario if chosen.plain_values(request.model) is None else None
         if (found := self._ready.get(key)) is None:
             model = request.model if key is None else chosen.apply(request.model)
-            simulator = Simulator(model, request.settings, varying=request.sampled)
+            simulator = Simulator(
+                model, request.settings, request.line_list, varying=request.sampled
+            )
             found = simulator, choose_outputs(model, request.settings)
             # A new dict, since the threads of a Dask worker share this object.
             self._ready = dict([*self._ready.items(), (key, found)][-_SCENARIOS_KEPT:])
@@ -74,8 +81,11 @@ class Runner:
         spread = {name: np.broadcast_to(v, (len(runs), *v.shape)) for name, v in own.items()}
         return {**spread, **task.drawn}
 
-    def simulate(self, task: Task) -> tuple[Span, Arrays]:
-        """Do as much of a task as fits in a few seconds, which is all that a crash can lose."""
+    def simulate(self, task: Task, events: list[Events] | None = None) -> tuple[Span, Arrays]:
+        """Do as much of a task as fits in a few seconds, which is all that a crash can lose.
+
+        A line list is added to `events`, and ends the task early too if it grows long.
+        """
         (scenario, runs), request = task.span, self._request
         (simulator, outputs), given = self.prepared(scenario), self.parameters(task)
         batches, count, size, began = [], 0, simulator.width, time.perf_counter()
@@ -85,7 +95,9 @@ class Runner:
             numbers, seed = np.array(runs[part]), request.settings.seed
             with self.naming(scenario):
                 try:
-                    batch = record_runs(simulator, outputs, request.times, numbers, seed, own)
+                    batch = record_runs(
+                        simulator, outputs, request.times, numbers, seed, own, events
+                    )
                 except SimulationError as error:
                     if len(request.scenarios) > 1:
                         error.args = (f"scenario {request.scenarios[scenario].name!r}: {error}",)
@@ -94,6 +106,10 @@ class Runner:
             count += len(numbers)
             spent = max(time.perf_counter() - began, 1e-9)
             size = int(min(count * _GROWTH, max(count * (LONGEST_SECONDS / spent - 1), 0)))
+            if events:
+                # Only doubling, since runs that died out say nothing of one that takes off.
+                rows = max(sum(len(each["time"]) for each in events), 1)
+                size = int(min(size, count, max(count * (_MOST_EVENTS / rows - 1), 0)))
             size -= size % simulator.width
         arrays = {name: np.concatenate([batch.pop(name) for batch in batches]) for name in outputs}
         for name in request.sampled:

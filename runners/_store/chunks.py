@@ -72,6 +72,12 @@ def chunks_in(layout: Layout, packed: bytes) -> Iterator[tuple[str, tuple[int, .
         start += length
 
 
+def after_chunks(packed: bytes) -> bytes:
+    """What a piece holds besides, which is its line list."""
+    count = int(np.frombuffer(packed, _LENGTH, 1)[0])
+    return packed[8 * (1 + count) + int(np.frombuffer(packed, _LENGTH, count, offset=8).sum()) :]
+
+
 def unpack(
     layout: Layout, runs: range, packed: bytes, only: str | None = None, times: range | None = None
 ) -> Arrays:

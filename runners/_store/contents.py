@@ -13,7 +13,7 @@ from simcore import InputError
 from simcore._internals import coordinates, counts_from
 from simcore.runners._scenarios.scenario import factors
 from simcore.runners._store.layout import Layout
-from simcore.runners._store.request import Request
+from simcore.runners._store.request import LINE_LIST, Request
 
 FORMAT_VERSION = 1
 ENSEMBLE, UNFINISHED, STATES = "ensemble", "part of an ensemble", "states"
@@ -41,7 +41,9 @@ def labels_of(
     for name, values in factors(model, scenarios).items():
         if any(name in own for own in request.regions.values()):
             values = np.where([name in each.parameters for each in scenarios], values, np.nan)
-        while name in labels or name in layout.variables:
+        while (
+            name in labels or name in layout.variables or (request.line_list and name == LINE_LIST)
+        ):
             name = f"factor_{name}"
         labels[name] = ("scenario", values)
     return labels

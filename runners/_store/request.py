@@ -27,6 +27,7 @@ from simcore.runners._store.layout import Layout, Variable
 
 SAMPLES = ("random", "lhs")
 DRAWN = "parameter_"  # begins the name under which a sampled parameter is stored
+LINE_LIST = "line_list"
 _ORDERED = ("strata", "compartments", "draws", "transitions", "events")
 _ORDERED_IF_ANY = ("transfers", "traits", "contacts", "responses")
 
@@ -44,6 +45,7 @@ class Request:
     sample: str | None = None
     fixed: Sequence[str] = ()
     regions: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    line_list: bool = False
 
     def priors(self, scenario: Scenario) -> dict[str, Prior]:
         """The parameters that a scenario samples. Their priors use the values that it sets."""
@@ -85,6 +87,8 @@ class Request:
                 raise InputError(f"{DRAWN + name!r} is where {name}'s draws go. Rename it.")
             shape = tuple(len(self.model.strata[stratum]) for stratum in over)
             variables[DRAWN + name] = Variable(over, shape, np.dtype("<f8"), None)
+        if self.line_list and LINE_LIST in {**variables, **self.model.strata}:
+            raise InputError(f"{LINE_LIST!r} is where the line list goes. Rename it.")
         return Layout(variables, len(self.scenarios), self.settings.runs)
 
     def to_dict(self) -> dict[str, Any]:
@@ -114,7 +118,8 @@ class Request:
                 for name, scenario in stored["scenarios"].items()
             ]
             regions = {label: dict(own) for label, own in stored.get("regions", {}).items()}
-            return cls(model, settings, scenarios, stored["sample"], list(stored["fixed"]), regions)
+            sample, fixed, listed = stored["sample"], list(stored["fixed"]), LINE_LIST in stored
+            return cls(model, settings, scenarios, sample, fixed, regions, listed)
         except (KeyError, TypeError, AttributeError):
             raise InputError("it does not hold the model and settings of an ensemble.") from None
 
@@ -142,7 +147,8 @@ class Request:
         settings = asdict(self.settings)
         if self.settings.times is None:
             settings["every"] = self.settings.every or 1.0
-        return {**settings, "sample": self.sample, "fixed": sorted(self.fixed)}
+        settings |= {"sample": self.sample, "fixed": sorted(self.fixed)}
+        return settings | ({LINE_LIST: True} if self.line_list else {})
 
     def _scenarios(self) -> dict[str, Any]:
         return {s.name: {"parameters": s.parameters, "labels": s.labels} for s in self.scenarios}

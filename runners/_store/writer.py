@@ -69,7 +69,7 @@ def writing(
     """Make a file that nobody else can see yet, and insist that every run is written to it."""
     import h5py
 
-    with _plain_disk_errors():
+    with plain_disk_errors():
         _declare(path, layout, labels, attributes)
         with h5py.File(path, "r+", locking=False) as file:
             yield (writer := Writer(file, layout))
@@ -78,7 +78,7 @@ def writing(
 
 
 @contextmanager
-def _plain_disk_errors() -> Iterator[None]:
+def plain_disk_errors() -> Iterator[None]:
     """h5py reports a full disk at length, and as a RuntimeError if the file is being closed."""
     try:
         yield

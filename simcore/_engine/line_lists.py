@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simcore._codegen.plan import Plan
 from simcore._dates import to_dates
 from simcore._declaration.people.roster import People
 from simcore._declaration.system import event_names
+from simcore._engine.people.layers import Links
+from simcore._engine.people.worlds import Worlds
 from simcore._engine.running.block import Block
+from simcore._engine.running.run_values import spread_runs
+from simcore._engine.seeds import Seed
 from simcore._kernel.layout import LOG_SIZE
 from simcore._kernel.people.layout import LOG_COLUMNS
 from simcore._model import Model
@@ -17,15 +23,15 @@ from simcore._model import Model
 if TYPE_CHECKING:
     import pandas as pd
 
-# The run's number, the time, and positions among the names, people, layers and each stratum's
-# labels, where -1 means none. A stratum's key is its name after `STRATUM`.
+# The run's number, the time, people's ids, and positions among `event_labels`. None is -1, or
+# empty among ids that are UTF-8 text. A stratum's key is its name after `STRATUM`.
 Events = dict[str, np.ndarray]
 STRATUM = "stratum_"
 
 
 def events_of(block: Block) -> Events:
     """Runs come in order, and so do the events of each."""
-    if block.crowds is None:
+    if block.crowds is None or (people := block.simulator.model.people) is None:
         return _of_counts(block)
     log, sizes = (
         dict(zip(LOG_COLUMNS, block.crowds.log().T, strict=True)),
@@ -36,8 +42,9 @@ def events_of(block: Block) -> Events:
         "run": block.numbers[log["run"].astype(int)].astype(np.int64),
         "time": log["time"].copy(),
         "transition": log["name"].astype(np.int32),
-        "individual": log["person"].astype(np.int32),
-        **{key: log[key].astype(np.int32) for key in ("infector", "layer")},
+        "individual": _ids(people, log["person"]),
+        "infector": _ids(people, log["infector"]),
+        "layer": log["layer"].astype(np.int32),
         **{STRATUM + s: own.astype(np.int32) for s, own in zip(sizes, labels, strict=False)},
     }
 
@@ -67,29 +74,61 @@ def _of_counts(block: Block) -> Events:
     return {key: column[transition >= 0] for key, column in events.items()}
 
 
+def join_events(pieces: Sequence[Events]) -> Events:
+    return {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
+
+
+def event_labels(model: Model) -> dict[str, list[str]]:
+    """What the codes of each coded column stand for."""
+    return {
+        "transition": event_names(model._system),
+        **({"layer": list(model.contacts)} if model.people else {}),
+        **{STRATUM + name: list(labels) for name, labels in model.strata.items()},
+    }
+
+
 def events_table(model: Model, events: Events) -> pd.DataFrame:
+    """It needs no table of people, so a stored line list can be read anywhere."""
     import pandas as pd
 
-    coded = pd.Categorical.from_codes
+    coded = {k: pd.Categorical.from_codes(events[k], v) for k, v in event_labels(model).items()}
     columns: dict[str, Any] = {"run": events["run"], "time": events["time"]}
     if model.start:
         columns["date"] = to_dates(events["time"], model.start)
-    columns["transition"] = coded(events["transition"], event_names(model._system))
-    columns["individual"] = _ids(model.people, events["individual"])
+    columns["transition"] = coded["transition"]
+    columns |= {key: events[key] for key in ("individual", "infector") if key in events}
+    if events["individual"].dtype.kind == "S":
+        both = np.concatenate([[b""], events["individual"], events["infector"]])
+        codes, ids = pd.factorize(both.astype(object), sort=True)
+        kind = pd.CategoricalDtype([each.decode() for each in ids[1:]])
+        for key, own in zip(("individual", "infector"), np.split(codes[1:] - 1, 2), strict=True):
+            columns[key] = pd.Categorical.from_codes(own, dtype=kind)
     if model.people:
-        columns["infector"] = _ids(model.people, events["infector"])
-        columns["layer"] = coded(events["layer"], list(model.contacts))
-    for name, labels in model.strata.items():
-        columns[name] = coded(events[STRATUM + name], labels)
+        columns["layer"] = coded["layer"]
+    for name in model.strata:
+        columns[STRATUM * (name in columns) + name] = coded[STRATUM + name]
     return pd.DataFrame(columns)
 
 
-def _ids(people: People | None, positions: np.ndarray) -> Any:
-    """Nobody is -1 among numbers, and missing among texts."""
-    import pandas as pd
+def _ids(people: People, positions: np.ndarray) -> np.ndarray:
+    positions = positions.astype(np.int64)
+    if (ids := people.ids) is None:
+        return positions
+    found = ids[positions].astype(ids.dtype if ids.dtype.kind == "S" else np.int64)
+    found[positions < 0] = b"" if ids.dtype.kind == "S" else -1
+    return found
 
-    if (ids := people.ids if people else None) is None:
-        return positions.astype(np.int64)
-    if ids.dtype.kind == "S":
-        return pd.Categorical.from_codes(positions, np.char.decode(ids, "utf-8"))
-    return np.where(positions < 0, -1, ids[positions])
+
+def layers_of_runs(
+    model: Model, seed: Seed, runs: np.ndarray, drawn: Mapping[str, np.ndarray]
+) -> Iterator[Callable[[str], Links]]:
+    """Each run's contacts by layer, drawn again as the run drew them.
+
+    `drawn` has each run's value of any sampled parameters.
+    """
+    system = model._system
+    plan = Plan(system).people
+    assert plan
+    own = {name: spread_runs(model, name, values, len(runs)) for name, values in drawn.items()}
+    for world in Worlds(system, plan).of_runs(seed, runs, {**system.values, **own}):
+        yield world.layer

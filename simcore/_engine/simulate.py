@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from simcore._dates import Time
 from simcore._declaration.settings import Settings, resolve_settings, settings_among
-from simcore._engine.line_lists import Events, events_table
+from simcore._engine.line_lists import Events, events_table, join_events
 from simcore._engine.memory import check_fits_memory
 from simcore._engine.outputs import (
     Output,
@@ -201,8 +202,13 @@ def line_list(
     times = replace(settings, every=max((settings.until or 0) - settings.t0, 1)).output_times()[-1:]
     pieces: list[Events] = []
     record_runs(simulator, {}, times, np.arange(settings.runs), settings.seed, events=pieces)
-    table = events_table(
-        model, {key: np.concatenate([p[key] for p in pieces]) for key in pieces[0]}
-    )
+    table = events_table(model, join_events(pieces))
     table.attrs["seed"] = settings.seed
+    if model.people:  # For `transmission_tree`, in the form that a results file has.
+        parts = {
+            "model": model.to_dict(),
+            "settings": {**asdict(settings), "sample": None, "fixed": []},
+            "scenarios": {"baseline": {"parameters": {}, "labels": {}}},
+        }
+        table.attrs |= {key: json.dumps(part) for key, part in parts.items()} | {"rows": len(table)}
     return table

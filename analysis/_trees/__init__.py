@@ -1,0 +1,1 @@
+"""Who infected whom, from a line list."""
