@@ -101,7 +101,7 @@ def plot(ranks, path):
         row[0].set_ylabel(f"of {len(table)} fits")
         for ax in row[table.shape[1] :]:
             ax.remove()
-    label = f"Rank of the truth among {DRAWS} draws. The band holds 99% of the bars of uniform ranks."
+    label = f"Rank of the truth among {DRAWS} draws. If it is uniform, 99% of bars end in the band."
     figure.supxlabel(label, fontsize=10)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=100)

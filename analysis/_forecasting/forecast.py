@@ -22,6 +22,7 @@ from simcore._internals import (
     check_settings,
     choose_outputs,
     new_seed,
+    only_in_priors,
     system_of,
     warn_of_left_out,
 )
@@ -197,6 +198,10 @@ def _check_fit_is_used(model: Model, request: Request) -> None:
             f"every scenario sets {listing(lost)}, so none goes on with the estimate. "
             "Leave it out of a scenario to keep what was fitted."
         )
+        warnings.warn(message, SimcoreWarning, stacklevel=3)
+    changed = {name for scenario in scenarios for name in scenario.parameters}
+    if idle := sorted(changed & only_in_priors(system_of(model))):
+        message = f"only priors use {listing(idle)}, so setting that changes no forecast."
         warnings.warn(message, SimcoreWarning, stacklevel=3)
 
 

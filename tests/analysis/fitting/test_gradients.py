@@ -142,6 +142,13 @@ FEATURES = {
     "proportions": {
         "observations": {"positive": "betabinomial(n=200, p=I / 900, rho=gamma / 20)"},
     },
+    "other reports": {
+        "observations": {
+            "ages": "multinomial(n=100, p=infection + gamma, over=age, rho=gamma / 9)",
+            "wide": "student_t(mean=I, scale=1 + gamma, df=20 * gamma)",
+            "rough": "rounded_normal(mean=R, sd=1 + 3 * gamma)",
+        }
+    },
     "hierarchy": {
         "parameters": {
             "top": unknown(-0.5, "normal(-0.5, 0.2, high=0)"),
@@ -171,18 +178,17 @@ def problem_of(model, seed=0):
     for name in model.observations:
         table = run[name].stack(cell=[dim for dim in run[name].dims if dim != "time"])
         columns |= {f"{name}[{', '.join(c)}]": table.sel(cell=c).values for c in table.cell.values}
-    data = pd.DataFrame(columns, pd.Index(np.arange(1.0, 9), name="time"), dtype=float)
-    data.iloc[2, 0] = data.iloc[3, 1] = np.nan
+    data = pd.DataFrame(columns, pd.Index(np.arange(1.0, 9), name="time"), dtype=object)
+    data.iloc[2, 0], data.iloc[3, 1] = np.nan, "<9"
     options = {"method": None, "dt": None, "t0": None, "seed": 1}
-    case = plan_cases(model, data, "nuts", Effort(0.95), None, None, **options)[0][WHOLE]
-    case.reports.bounds["cases"] = np.full((8, 2, 3, 2), np.nan)
-    case.reports.bounds["cases"][3, 0, 1] = 0, 8
-    return case.problem()
+    return plan_cases(model, data, "nuts", Effort(0.95), None, None, **options)[0][WHOLE].problem()
 
 
-def differences(function, point, step=1e-4):
+def differences(function, point, step=1e-3):
+    """Of the fourth order, so that the step can be long beside the solver's error at a kink."""
     steps = step * np.eye(len(point))
-    return (function(point + steps) - function(point - steps)) / (2 * step)
+    near, far = (function(point + k * steps) - function(point - k * steps) for k in (1, 2))
+    return (8 * near - far) / (12 * step)
 
 
 @settings(max_examples=2, deadline=None, derandomize=True)

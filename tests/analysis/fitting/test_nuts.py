@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from simcore import InputError, Model, Parameter
+from simcore import InputError, Model, Parameter, SimcoreWarning
 from simcore.analysis import fit, forecast, open_fit
 from simcore.analysis._fitting import work
 from simcore.analysis._fitting.convergence import bulk_ess
@@ -84,7 +84,9 @@ def test_poisson_counts_with_gamma_rates(arrivals, tmp_path):
     rates = np.linspace(1e-3, 15, 1500)
     mixture = stats.gamma(3, scale=1 / (1 + grid)).pdf(rates[:, None]) @ np.exp(heights)
     assert_quantiles(found, "k[0]", quantiles_on(rates, np.log(mixture)))
-    assert forecast(found, horizon=1, runs=5, jobs=1)["parameter_k"].shape == (1, 5, 3)
+    with pytest.warns(SimcoreWarning, match="only priors use b"):
+        ahead = forecast(found, horizon=1, runs=5, jobs=1, scenarios={"other": {"b": 2}})
+    assert ahead["parameter_k"].shape == (1, 5, 3)
 
 
 def test_workers_and_interruptions_do_not_change_the_result(arrivals, tmp_path, monkeypatch):
