@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import datetime
 import os
+import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +27,8 @@ from simcore.runners._store.stored import is_stored
 
 COLUMNS = ("individual", "infector", "time", "date", "layer", "run", "scenario", "transition")
 _BASELINE = "baseline"
+_ADVICE = re.compile(r"(?<=\. )[^.]*\(--(?!column).*", re.DOTALL)
+_PLAIN_FILE = "Save it as UTF-8 CSV, with plain numbers and dates such as 2020-03-01."
 
 
 @dataclass(frozen=True)
@@ -52,19 +56,25 @@ def open_source(
         return Source(file.tables(), file.scenarios, file.runs, request.model.start, request, given)
     if listed:
         return _from_simcore(given, scenarios, runs)
-    if isinstance(given, pd.DataFrame):
-        table: Table = FrameTable(given, Format())
-    elif isinstance(given, str | os.PathLike) and "\0" not in str(given):
-        table = read_table(given, Format())
-    else:
-        raise InputError(
-            "expected a line list: a table, its CSV or xlsx file, or a results file, "
-            f"not {shown(type(given).__name__)}."
-        )
-    rows, start = _own_rows(table, columns or {})
+    try:
+        rows, start = _own_rows(_as_table(given), columns or {})
+    except InputError as error:
+        # The readers of tables advise options that only a series has.
+        raise InputError(_ADVICE.sub(_PLAIN_FILE, str(error))) from None
     names = choose_scenarios(scenarios, list(rows["scenario"].unique()))
     numbers = choose_runs(runs, np.unique(rows["run"]))
     return Source([_chosen(rows, names, numbers)], names, numbers, start)
+
+
+def _as_table(given: Any) -> Table:
+    if isinstance(given, pd.DataFrame):
+        return FrameTable(given, Format())
+    if isinstance(given, str | os.PathLike) and "\0" not in str(given):
+        return read_table(given, Format())
+    raise InputError(
+        "expected a line list: a table, its CSV or xlsx file, or a results file, "
+        f"not {shown(type(given).__name__)}."
+    )
 
 
 def _from_simcore(table: pd.DataFrame, scenarios: Scenarios, runs: RunNumbers) -> Source:
@@ -159,10 +169,11 @@ def _line(table: Table, row: int) -> str:
 
 
 def _refuse_blanks(table: Table, column: int) -> None:
-    if "" in (texts := table.text(column)) or (
-        table.is_numeric(column) and np.isnan(table.numbers(column)).any()
-    ):
-        row = texts.index("") if "" in texts else table.is_blank(column).index(True)
+    """Among names, NA may be one."""
+    blank = (
+        table.is_blank(column) if table.is_numeric(column) else [not t for t in table.text(column)]
+    )
+    for row in np.flatnonzero(blank)[:1]:
         raise InputError(f"{table.place(row, column)} is blank. Fill it in, or drop the row.")
 
 
@@ -174,6 +185,15 @@ def _texts(table: Table, column: int, known: Iterable[str] = ()) -> list[str | N
 
 def _ids(table: Table, individual: int, infector: int) -> tuple[Any, Any]:
     """As simcore lists them. A column with blanks is often saved as 45.0, and the other as 45."""
+    if table.is_numeric(individual) and table.is_numeric(infector):
+        with suppress(InputError):  # some are names after all
+            values = np.array(
+                [table.numbers(individual), np.nan_to_num(table.numbers(infector), nan=-1)]
+            )
+            if (values[0] >= 0).all() and (
+                (values >= -1) & (values < 2**53) & (values % 1 == 0)
+            ).all():
+                return values[0].astype(np.int64), values[1].astype(np.int64)
 
     def tidy(text: str | None) -> str | None:
         return (

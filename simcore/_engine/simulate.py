@@ -197,6 +197,8 @@ def line_list(
         their number for life; -1 means that the transition moved nobody. With people, the
         individual is an id, responses are listed too, and there are the columns infector and layer.
     """
+    if isinstance(model, str | os.PathLike) and os.fspath(model).endswith(".h5"):
+        raise InputError(f"{model}: read a stored line list with simcore.runners.open_line_list.")
     model, settings = prepare(model, parameters, method="exact", **settings_among(locals()))
     simulator = Simulator(model, settings, line_list=True)
     times = replace(settings, every=max((settings.until or 0) - settings.t0, 1)).output_times()[-1:]

@@ -265,6 +265,7 @@ def test_hagelloch(data):
         ("a,,1 / b,b,2", "line 3: 'b' infects themselves"),
         ("a,,1 / b,a,2 / b,a,2", "line 4: 'b' is listed twice"),
         ("a,b,1 / b,a,2", "in a circle"),
+        ("a,,1 / b,a,2 / c,a,soon", "line 4.*Save it as"),
         ("a,,1 / b,a, / c,a,3", "line 3, column 'time' is blank"),
         ("1,,1 / NA,1,2 / 3,1,2", "line 3, column 'individual' is blank"),
     ],
@@ -286,6 +287,20 @@ def test_doubtful_tables(save, rows, end, message):
     with warnings.catch_warnings(record=True, action="always") as caught:
         transmission_tree(save(f"individual,infector,time / {rows}"), end=end)
     assert pd.Series([str(each.message) for each in caught]).str.contains(message).any()
+
+
+@pytest.mark.parametrize(
+    ("rows", "ids"),
+    [
+        ("1E+00,,0 / 2,1.0,1 / 3,1,2", [1, 2, 3]),
+        ("1,,0 / 2,1.0,1 / 2a,1,2", ["1", "2", "2a"]),
+        ("NA,,0 / b,NA,1 / c,NA,2", ["NA", "b", "c"]),
+        ("01,,0 / 1,01,1 / 2,01,2", ["01", "1", "2"]),
+    ],
+)
+def test_ids_however_they_are_spelt(save, rows, ids):
+    cases = transmission_tree(save(f"individual,infector,time / {rows}"), end="over").cases
+    assert cases.individual.tolist() == ids and cases.offspring.tolist() == [2, 0, 0]
 
 
 def test_the_command(save, capsys, tmp_path):

@@ -126,6 +126,8 @@ def test_counts_and_refusals(cli):
     assert " --line-list " in cli("submit", *flags, "--out=b.h5", "--print")[1]
     assert cli("run", "results.h5", "--no-line-list", "--out=b.h5")[0] == 0
     assert "no line list" in cli("line-list", "b.h5")[2]
+    with pytest.raises(InputError, match="open_line_list"):
+        line_list("results.h5")
     assert "no run 5" in cli("line-list", "results.h5", "--run=5")[2]
     assert "scenario" in cli("line-list", "results.h5", "--scenario=other")[2]
 
