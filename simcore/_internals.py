@@ -111,6 +111,7 @@ if TYPE_CHECKING:
         walk,
         with_args,
     )
+    from simcore._kernel.solvers.binomial import STEP_ROUNDING
     from simcore._loading.plugins import load_plugin, plugin_names
 
 __getattr__, __dir__ = lazy_exports(__name__)

@@ -43,7 +43,7 @@ class Follower:
         self._firsts = [0, *(windows.positions + 1).tolist()]
         present = reports.present
         self.names = [[n for n in present if present[n][row]] for row in range(len(reports.times))]
-        self._delays = RunDelays(block)
+        self._delays, self._partway = RunDelays(block), False
         self._formulas, self._day_shares, self.densities = {}, {}, {}
         for name, values in reports.values.items():
             observation = self.observations[name]
@@ -53,7 +53,24 @@ class Follower:
             if any("weekday" in root.uses for root in roots) and system.scope.start:
                 self._day_shares[name] = windows.day_shares(observation, system.scope.start)
 
+    def is_direct(self, row: int) -> bool:
+        """Whether the way to this row is one advance, all of whose counts belong to it."""
+        return not self.block.history and self._firsts[row + 1] == self._firsts[row] + 1
+
+    def advance_partway(self, time: float) -> None:
+        """Toward the next row, whose counts will include these. That row must be direct."""
+        block = self.block
+        earlier = [block.read(node).copy() for node in self.counters] if self._partway else []
+        block.advance(time)
+        for node, counts in zip(self.counters, earlier, strict=False):
+            block.read(node)[...] += counts
+        self._partway = True
+
     def advance(self, row: int) -> None:
+        if self._partway:
+            self.advance_partway(float(self.reports.times[row]))
+            self._partway = False
+            return
         block, windows, history = self.block, self._windows, self.block.history
         stops = windows.stops[self._firsts[row] : self._firsts[row + 1]]
         if history:

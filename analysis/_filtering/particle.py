@@ -12,6 +12,7 @@ from simcore._inputs import Time
 from simcore._internals import WIDTH, Block, ModelSource, Seed, Splice, compiled, prepare, side_seed
 from simcore.analysis._filtering.blocks import advice_on_blocks, check_blocks
 from simcore.analysis._filtering.follower import Follower
+from simcore.analysis._filtering.guide import Steering
 from simcore.analysis._filtering.lineage import Families, Lineage
 from simcore.analysis._filtering.reports import Reports, align
 from simcore.analysis._filtering.result import FilterResult
@@ -131,12 +132,15 @@ def run_particles(
     after: Callable[[Block, int, np.ndarray], object] | None = None,
     stops: np.ndarray | None = None,
     blocks: str | None = None,
+    steering: Steering | None = None,
 ) -> Pass:
     """Filter a block that holds `groups` separate filters, one after another.
 
     `before(block, row)` is called ahead of each advance, and `after(block, row, ancestors)` just
     ahead of resampling. The block ends equally weighted, unless every group lost its weight.
     `ancestors` is (labels, runs), for the labels of the stratum `blocks`, or else for just one.
+    With `steering`, `after` is also called between reports, and only a whole pass's sum of terms
+    is a log-likelihood.
     """
     follower, rows, system = (
         Follower(block, reports, stops),
@@ -150,9 +154,11 @@ def run_particles(
     log_weights = resampler.log_weights.reshape(labels, block.size)
     ancestors, firsts = resampler.ancestors.reshape(labels, -1), block.size * np.arange(labels)
     splice = Splice(system, blocks, ancestors) if blocks else None
+    between = _Between(follower, groups, steering, after) if steering else None
     for row, names in enumerate(follower.names):
         if before:
             before(block, row)
+        gained = between.approach(row) if between else 0.0
         follower.advance(row)
         log_weights[:] = 0.0
         for name in names:
@@ -162,7 +168,11 @@ def run_particles(
             log_weights += splice.totals(scores) if splice else _totals(scores)
         if block.tolerate:
             log_weights[:, block.failed] = -np.inf
-        if resampler.resample(row):
+        if steering:
+            steering.weigh(resampler.log_weights)
+        lost = resampler.resample(row)
+        done.terms[0, :, row] += gained
+        if lost:
             dead = np.isneginf(done.log_likelihoods)
             if done.impossible is None:
                 group = int(np.argmax(dead[:, row]))
@@ -173,9 +183,42 @@ def run_particles(
             ancestors -= firsts[:, None]
         if after:
             after(block, row, ancestors)
-        if names or block.tolerate:
+        if steering:
+            steering.follow(ancestors[0])
+        if names or block.tolerate or steering:
             block.splice(splice) if splice else block.resample(ancestors[0])
     return done
+
+
+class _Between:
+    """Weighs and resamples by a guide alone, at its stops between reports."""
+
+    def __init__(
+        self,
+        follower: Follower,
+        groups: int,
+        steering: Steering,
+        after: Callable[..., object] | None,
+    ) -> None:
+        block, self._stops = follower.block, steering.guide.stops
+        self._follower, self._steering, self._after = follower, steering, after
+        self._firsts = [0, *np.searchsorted(self._stops, follower.reports.times)]
+        seed = side_seed(block.seed, "between reports")
+        self._resampler = _Resampler(groups, block.size // groups, len(self._stops), seed)
+
+    def approach(self, row: int) -> np.ndarray:
+        """Return each group's sum of the logarithms of its mean weights."""
+        resampler, block = self._resampler, self._follower.block
+        for stop in range(self._firsts[row], self._firsts[row + 1]):
+            self._follower.advance_partway(float(self._stops[stop]))
+            resampler.log_weights[:] = 0.0
+            self._steering.weigh(resampler.log_weights)
+            resampler.resample(stop)
+            if self._after:
+                self._after(block, row, resampler.ancestors[None])
+            self._steering.follow(resampler.ancestors)
+            block.resample(resampler.ancestors)
+        return resampler.results[self._firsts[row] : self._firsts[row + 1], 0].sum(axis=0)
 
 
 def _totals(scores: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from simcore._inputs import listing
 from simcore._internals import Prior, system_of
 from simcore.analysis._filtering.blocks import advice_on_blocks
 from simcore.analysis._filtering.repeats import Reversals
+from simcore.analysis._fitting.exploring import LEAST_DRAWS
 from simcore.analysis._fitting.predictions import inside_intervals
 from simcore.analysis._fitting.problem import Path, Problem
 from simcore.analysis._fitting.search import Search
@@ -26,7 +27,6 @@ _FAR_TAIL = 0.001
 _COLLAPSED, _NOISY = 2.0, 3.0
 _OUTLIER, _TIED = -50.0, 10.0
 _UNLIKELY = 0.001
-_FEW_DRAWS = 20
 _MOST_CUT_OFF = 0.05
 
 
@@ -87,7 +87,7 @@ def about_estimates(
             f"Maximum likelihood uses only the bounds of the prior of {listing(shaped, 8)}, not "
             "its shape. To use all of it, fit with 'pmcmc' (--algorithm pmcmc)."
         )
-    if not bayesian and (size := search.diagnostics["draws_ess"]) < _FEW_DRAWS:
+    if not bayesian and (size := search.diagnostics["draws_ess"]) < LEAST_DRAWS:
         doubts.append(
             f"The draws that predictions and forecasts use are worth only {size:.0f} independent "
             "ones, so those may be too sure of the parameters. For forecasts, fit with 'pmcmc' "
@@ -103,9 +103,10 @@ def about_filter(
     noise, reports = search.diagnostics.get("filter_noise", 0), problem.reports
     doubts = []
     if noise > _NOISY:
+        used = search.diagnostics.get("guided_particles", search.particles)
         each = " of a block" * bool(problem.stratum and algorithm == "if2")
         doubts.append(
-            f"With {search.particles:,} particles, the log-likelihood{each} varies by "
+            f"With {used:,} particles, the log-likelihood{each} varies by "
             f"{noise:.1f} from one filter to the next, which hides real differences. Use more "
             "(--particles)."
         )

@@ -11,7 +11,9 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import logsumexp
 
+from simcore.analysis._fitting.guiding import learn_guide
 from simcore.analysis._fitting.proposal import Mixture, effective_size, moments, normalized
 from simcore.analysis._fitting.work import Work
 
@@ -23,6 +25,9 @@ _KEPT_SHARE = 0.2
 _GUESSED_SHARE = 0.2
 _PAIRS = 24
 _LARGEST_DIFFERENCE = 12.0
+# A guide is tried where a filter would need this many particles, and kept for this share of noise.
+_WORTH_GUIDING, _GUIDED_SHARE, _MOST_LESSONS = 500, 0.75, 2
+LEAST_DRAWS, _MOST_SHARP_GENERATIONS = 200, 16
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ class Cloud:
 
 def explore(work: Work, particles: int | None, guess: np.ndarray | None = None) -> Cloud:
     """Start from the prior, and from near `guess` or the declared values. None means "choose"."""
-    problem, random = work.problem, work.random()
+    problem, random, work.guide = work.problem, work.random(), None
     space, chosen = problem.space, particles is None and not problem.deterministic
     size = max(150, 50 * space.size) * (5 if problem.deterministic else 1)
     particles = 1 if problem.deterministic else particles or FEWEST_PARTICLES
@@ -61,7 +66,7 @@ def explore(work: Work, particles: int | None, guess: np.ndarray | None = None) 
         raise problem.why_impossible(points[::-1], particles, work.seed())
     ranked = np.argsort(-found[:from_prior], kind="stable")
     dispersed = points[ranked[np.isfinite(found[ranked])]]
-    noise, powers = 0.0, []
+    noise, powers, lessons = 0.0, [], 0
     for generation in range(1, MOST_GENERATIONS + 1):
         power, weights = _tempered(space.log_prior(points) + found - log_proposal)
         cloud = Cloud(points, weights, found, particles, noise, dispersed)
@@ -72,10 +77,17 @@ def explore(work: Work, particles: int | None, guess: np.ndarray | None = None) 
             noise = _noise(work, cloud.draw(random, _PAIRS), particles)
         ample = effective_size(weights) >= _KEPT_SHARE / 2 * size
         if ample and (power == 1 or (stalled and power * noise > 0.5)):
+            before = noise
+            if lessons < _MOST_LESSONS and _wants_guide(particles, noise):
+                noise = _guided_noise(work, cloud, noise)
+                lessons += 1 if noise < before else _MOST_LESSONS
             needed = _needed(particles, noise) if chosen else particles
-            if needed <= 4 * particles or (noise < 2.5 and power > 0.3):
+            if noise < before and power < 1:
+                noise, powers = 0.0, [power / 2]
+            elif needed <= 4 * particles or (noise < 2.5 and power > 0.3):
                 break
-            particles, noise, powers = 4 * particles, 0.0, [power / 2]
+            else:
+                particles, noise, powers = 4 * particles, 0.0, [power / 2]
         if generation < MOST_GENERATIONS:
             points, log_proposal, found = _next_generation(work, random, cloud, size, particles)
     cloud = replace(cloud, particles=particles, noise=noise)
@@ -94,16 +106,67 @@ def tune_particles(work: Work, cloud: Cloud, most: int = MOST_PARTICLES) -> Clou
     return replace(cloud, particles=particles, noise=noise)
 
 
+def unguided_particles(work: Work, cloud: Cloud, given: int | None) -> int:
+    """The size of filter for predictions and forecasts, which a guide would distort."""
+    if given or work.guide is None:
+        return cloud.particles
+    guide, work.guide, particles = work.guide, None, 4 * cloud.particles
+    noise = _noise(work, cloud.draw(work.random(), _PAIRS), particles)
+    work.guide = guide
+    return _needed(particles, noise)
+
+
 def sharpen(work: Work, cloud: Cloud) -> Cloud:
-    """Draw a larger generation with the final number of particles, for use as it is."""
-    size = 2 * len(cloud.points)
-    points, log_proposal, found = _next_generation(
-        work, work.random(), cloud, size, cloud.particles
-    )
-    weights = normalized(work.problem.space.log_prior(points) + found - log_proposal)
-    # Truncated weights (Ionides 2008) keep one lucky filter from taking over.
-    weights = np.minimum(weights, 1 / math.sqrt(len(points)))
-    return replace(cloud, points=points, weights=weights / weights.sum(), log_likelihoods=found)
+    """Draw with the final number of particles until the points are worth `LEAST_DRAWS`.
+
+    Each generation has a better proposal, and all are weighed as draws from the mixture of those
+    (Cornuet et al. 2012). It gives up where that is plainly out of reach.
+    """
+    space, size = work.problem.space, 2 * len(cloud.points)
+    points, found, proposals = np.empty((0, space.size)), np.empty(0), []
+    for generation in range(1, _MOST_SHARP_GENERATIONS + 1):
+        proposals.append(_proposal(cloud))
+        new = proposals[-1].sample(work.random(), size)
+        heights = work.log_likelihoods("Drawing parameters for forecasts", new, cloud.particles)
+        points, found = np.concatenate([points, new]), np.append(found, heights)
+        density = logsumexp([each.log_density(points) for each in proposals], axis=0)
+        if not np.isfinite(log_weights := space.log_prior(points) + found - density).any():
+            break
+        # Truncated weights (Ionides 2008) keep one lucky filter from taking over.
+        weights = np.minimum(normalized(log_weights), 1 / math.sqrt(len(points)))
+        cloud = replace(
+            cloud, points=points, weights=weights / weights.sum(), log_likelihoods=found
+        )
+        worth = effective_size(weights)
+        hopeless = generation > 2 and worth * _MOST_SHARP_GENERATIONS < LEAST_DRAWS * generation / 2
+        if worth >= LEAST_DRAWS or hopeless:
+            break
+    return cloud
+
+
+def _wants_guide(particles: int, noise: float) -> bool:
+    return noise > TARGET_NOISE and particles * (noise / TARGET_NOISE) ** 2 >= _WORTH_GUIDING
+
+
+def _guided_noise(work: Work, cloud: Cloud, noise: float) -> float:
+    """Give the work a guide, if one lowers the noise by more than it costs."""
+    random, former = work.random(), work.guide
+    work.guide = None
+    work.guide = learn_guide(work, _proposal(cloud).sample(random, len(cloud.points)))
+    if work.guide:
+        guided = _noise(work, cloud.draw(random, _PAIRS), cloud.particles)
+        if guided < (1 if former else _GUIDED_SHARE) * noise:
+            return guided
+    work.guide = former
+    return noise
+
+
+def _proposal(cloud: Cloud) -> Mixture:
+    if effective_size(cloud.weights) >= cloud.points.shape[1] + 2:
+        return Mixture.fitted(cloud.points, cloud.weights)
+    # So few points were possible that they show a place, but not a shape.
+    centre, covariance = moments(cloud.points, cloud.weights)
+    return Mixture.around(centre, covariance + np.diag(cloud.points.var(axis=0)) / 25)
 
 
 def _first_generation(
@@ -128,11 +191,7 @@ def _next_generation(
     work: Work, random: np.random.Generator, cloud: Cloud, size: int, particles: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """New points, their log density and their log-likelihoods; or the old, if none is possible."""
-    proposal = Mixture.fitted(cloud.points, cloud.weights)
-    if effective_size(cloud.weights) < cloud.points.shape[1] + 2:
-        # So few points were possible that they show a place, but not a shape.
-        centre, covariance = moments(cloud.points, cloud.weights)
-        proposal = Mixture.around(centre, covariance + np.diag(cloud.points.var(axis=0)) / 25)
+    proposal = _proposal(cloud)
     points = proposal.sample(random, size)
     found = work.log_likelihoods("Searching", points, particles)
     if not np.isfinite(found + work.problem.space.log_prior(points)).any():

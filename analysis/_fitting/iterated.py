@@ -17,6 +17,7 @@ import numpy as np
 from simcore import InputError
 from simcore._internals import Block, initial_only
 from simcore.analysis._filtering.changes import names_in, timed_by
+from simcore.analysis._filtering.guide import Guide, Steering
 from simcore.analysis._filtering.states import changing_parameters
 from simcore.analysis._fitting.copies import SHARED, owners_of
 from simcore.analysis._fitting.problem import Path, Problem, random_from
@@ -64,7 +65,9 @@ def iterate_filters(
         steps = covariance * (_FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** done) ** 2
         steps += np.diag(roaming * 0.01 ** (done / _SETTLED) * (done < _SETTLED)) ** 2
         walk = _Walk(problem, random, swarms, moving, steps, copies)
-        terms = walk.run(free, (*seed, iteration))
+        # A guide knows only the place where it was learnt, and would draw every climb there.
+        guided = not roaming.any() or done >= _SETTLED
+        terms = walk.run(free, (*seed, iteration), problem.guide if guided else None)
         found, began = terms.sum(axis=0), swarms
         swarms = np.where(np.isfinite(found)[:, None, None], walk.swarms, swarms)
         if problem.stratum:
@@ -119,7 +122,7 @@ class _Walk:
         # A shared column is the same throughout its swarm, so any label's ancestors will do.
         self._owners, self._copies = owners_of(problem).clip(0), copies
 
-    def run(self, free: np.ndarray, seed: Path) -> np.ndarray:
+    def run(self, free: np.ndarray, seed: Path, guide: Guide | None) -> np.ndarray:
         """Return the (labels, climbs) log-likelihoods."""
         problem, groups = self.problem, len(self.swarms)
         self.swarms = self._stepped(self._axes_for(free))
@@ -134,7 +137,10 @@ class _Walk:
             for swarm, kept in zip(self.swarms, usable, strict=True):
                 swarm[:] = np.resize(swarm[kept] if kept.any() else spare, swarm.shape)
             block = problem.start(self._natural(self.swarms), 1, seed)
-        done = problem.particle_pass(block, groups, before=self._step, after=self._select)
+        hooks = {"before": self._step, "after": self._select}
+        done = problem.particle_pass(
+            block, groups, steering=guide and Steering(guide, block), **hooks
+        )
         self._pull(1.0)
         return np.where(stuck, -np.inf, done.terms.sum(axis=2))
 

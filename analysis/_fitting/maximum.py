@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from simcore.analysis._fitting import iterated, trajectory
-from simcore.analysis._fitting.exploring import Cloud, explore, sharpen
+from simcore.analysis._fitting.exploring import Cloud, explore, sharpen, unguided_particles
 from simcore.analysis._fitting.profiles import ROUGH, Profile
 from simcore.analysis._fitting.proposal import effective_size, moments
 from simcore.analysis._fitting.search import Effort, Search
@@ -72,22 +72,26 @@ class _Climber:
                 return middle, height
         return ends[np.argmax(heights)], top
 
+    def _size(self, times: int) -> int:
+        least = max(_SMALLEST_SWARM, 150 * self.work.problem.space.size)
+        return self.effort.particles or max(least, min(times * self.cloud.particles, _RUNS))
+
     @property
     def _swarm(self) -> int:
-        least = max(_SMALLEST_SWARM, 150 * self.work.problem.space.size)
-        return self.effort.particles or max(least, min(3 * self.cloud.particles, _RUNS))
+        """A guide steers the parameters too, so a swarm then needs no more than a filter does."""
+        return self._size(1 if self.work.guide else 3)
 
     @property
     def error(self) -> float:
         """The standard error of a height, which is never 0 for iterated filtering."""
-        share = min(1, self.cloud.particles / self._swarm) / _REPLICATES
+        share = min(1, self.cloud.particles / self._size(3)) / _REPLICATES
         return 0.0 if self.exact else max(self.cloud.noise * math.sqrt(share), _LEAST_ERROR)
 
     def _heights(self, points: np.ndarray) -> np.ndarray:
         label = "Measuring the likelihood where the climbs ended"
         if self.work.problem.deterministic:
             return self.work.log_likelihoods(label, points, 1)
-        particles = max(self.cloud.particles, self._swarm)
+        particles = max(self.cloud.particles, self._size(3))
         found = self.work.log_likelihoods(label, np.repeat(points, _REPLICATES, axis=0), particles)
         return logsumexp(found.reshape(-1, _REPLICATES), axis=1) - math.log(_REPLICATES)
 
@@ -123,13 +127,14 @@ def maximize_likelihood(work: Work, effort: Effort, *, exact: bool) -> Search:
         },
         draws=space.natural(draws)[None],
         traces=_stacked(work, traces),
-        particles=cloud.particles,
+        particles=unguided_particles(work, cloud, effort.particles),
         failures=_failures(heights, top, reached),
         diagnostics={
             "chains": len(heights),
             "chains_at_top": reached,
             "draws_ess": effective_size(cloud.weights),
             "filter_noise": cloud.noise,
+            **({"guided_particles": cloud.particles} if work.guide else {}),
         },
         profiles=pd.concat([profile.table() for profile in profiles], ignore_index=True),
     )

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from simcore.analysis._fitting.convergence import LEAST_ESS, judged, unconverged, unsettled
-from simcore.analysis._fitting.exploring import Cloud, explore
+from simcore.analysis._fitting.exploring import Cloud, explore, unguided_particles
 from simcore.analysis._fitting.problem import Path, Problem, random_from
 from simcore.analysis._fitting.proposal import Mixture, effective_size
 from simcore.analysis._fitting.search import Effort, Search, posterior_estimates
@@ -53,13 +53,14 @@ def sample_posterior(work: Work, effort: Effort) -> Search:
         estimates=posterior_estimates(draws, effort) | {"r_hat": r_hats, "ess": sizes},
         draws=draws,
         traces=np.concatenate([space.natural(chains[..., :-1]), chains[..., -1:]], axis=-1),
-        particles=particles,
+        particles=unguided_particles(work, cloud, effort.particles),
         failures=unconverged(space.labels, r_hats, sizes, chains.shape[1], mend),
         diagnostics={
             "chains": len(chains),
             "iterations": chains.shape[1],
             "acceptance": float(np.diff(kept[..., 0]).astype(bool).mean()),
             "filter_noise": cloud.noise,
+            **({"guided_particles": cloud.particles} if work.guide else {}),
         },
     )
 

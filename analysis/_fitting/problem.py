@@ -12,6 +12,7 @@ import numpy as np
 from simcore import InputError, Model, SimcoreError
 from simcore._internals import Block, Node, Settings, Simulator, spread_runs, symbols, system_of
 from simcore.analysis._filtering.blocks import check_blocks
+from simcore.analysis._filtering.guide import Guide, Steering
 from simcore.analysis._filtering.kalman import Hook, run_kalman
 from simcore.analysis._filtering.particle import Pass, generator, run_particles
 from simcore.analysis._filtering.reports import Reports
@@ -29,13 +30,17 @@ def random_from(seed: Path) -> np.random.Generator:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`kalman` chooses the ensemble Kalman filter, and `stratum` a particle filter in blocks."""
+    """`kalman` chooses the ensemble Kalman filter, and `stratum` a particle filter in blocks.
+
+    A `guide` steers only the filters whose sole use is their likelihood.
+    """
 
     simulator: Simulator
     space: Space
     reports: Reports
     kalman: bool = False
     stratum: str | None = None
+    guide: Guide | None = None
 
     @classmethod
     def of(
@@ -73,6 +78,9 @@ class Problem:
         for positions, block in self.blocks(self.space.natural(points), particles, seed):
             if self.deterministic:
                 terms = self.reports.log_likelihoods(block)
+            elif self.guide:
+                steering = Steering(self.guide, block)
+                terms = self.particle_pass(block, len(positions), steering=steering).log_likelihoods
             else:
                 terms = self.filter(block, len(positions))
             found[positions] = terms.sum(axis=1)

@@ -11,6 +11,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from simcore.analysis._filtering.guide import Guide
 from simcore.analysis._fitting.problem import Path, Problem, random_from
 from simcore.runners._store.pieces import Pieces
 from simcore.runners._workers.fanout import WORTH_WORKERS_SECONDS, Workers
@@ -34,9 +36,11 @@ class _Task(NamedTuple):
     function: Callable[..., Arrays]
     seed: Path
     arguments: Mapping[str, Any]
+    guide: Guide | None
 
 
 def _perform(problem: Problem, task: _Task) -> Arrays:
+    problem = replace(problem, guide=task.guide) if task.guide else problem
     return task.function(problem, task.seed, **task.arguments)
 
 
@@ -68,6 +72,7 @@ class Work(ExitStack):
         super().__init__()
         self.problem, self._seed, self._seeds_given = problem, seed, 0
         self._jobs, self._pieces, self._prefix, self._title = jobs, pieces, prefix, title
+        self.guide: Guide | None = None  # which the problem has in every task from now on
         self._workers: Workers[_Task, Arrays] | None = None
         self._seconds_alone, self._last_note = 0.0, time.monotonic()
 
@@ -88,7 +93,9 @@ class Work(ExitStack):
     ) -> list[Arrays]:
         """Return `function(problem, seed, **each)` for each set of arguments."""
         seed = self.seed()
-        tasks = [_Task(k, function, (*seed, k), each) for k, each in enumerate(arguments)]
+        tasks = [
+            _Task(k, function, (*seed, k), each, self.guide) for k, each in enumerate(arguments)
+        ]
         results = {task.position: kept for task in tasks if (kept := self._read(task))}
         waiting = [task for task in tasks if task.position not in results]
         label = f"{self._title}{label}"
@@ -130,7 +137,7 @@ class Work(ExitStack):
 
     def _name(self, task: _Task) -> str:
         # A machine whose arithmetic differs asks other questions, and must not get these answers.
-        question = (task.function.__name__, task.seed, dict(task.arguments))
+        question = (task.function.__name__, task.seed, dict(task.arguments), task.guide)
         return f"{self._prefix}-{joblib.hash(question)}"
 
     def _read(self, task: _Task) -> Arrays | None:

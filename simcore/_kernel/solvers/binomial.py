@@ -36,7 +36,7 @@ from simcore._kernel.memory import Tables, call, shifted
 from simcore._kernel.method import Method
 
 # Report times are often rounded. A span this share of a step too long gets no extra step.
-_STEP_ROUNDING = 1e-3
+STEP_ROUNDING = 1e-3
 _WORK_LIMIT = 1_000_000
 
 
@@ -89,7 +89,7 @@ def begin_step(frame: Frame, tables: Tables, live: Mask) -> None:
 def cut_into_steps(frame: Frame, tables: Tables, live: Mask) -> Lanes:
     """Cut the way to STOP into equal steps of at most dt. Set STEP, and return their number."""
     span = frame[STOP] - frame[TIME]
-    steps = larger(-floor(_STEP_ROUNDING - span * (1.0 / tables.dt)), 1.0)
+    steps = larger(-floor(STEP_ROUNDING - span * (1.0 / tables.dt)), 1.0)
     stale = live & (absolute(frame[STEP] * steps - span) > 1e-9 * span)
     if any_of(stale):
         frame[STEP] = where(stale, span / steps, frame[STEP])
