@@ -28,6 +28,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/herds.py --data "$(SIMCORE_DATA)"
 	$(BIN)/python benchmarks/people.py
 	$(BIN)/python benchmarks/filtering.py --data "$(SIMCORE_DATA)"
+	$(BIN)/python benchmarks/fitting.py
 	$(BIN)/python benchmarks/startup.py
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/scale.py
