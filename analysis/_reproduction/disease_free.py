@@ -7,10 +7,11 @@ from itertools import islice, product
 
 import numpy as np
 
-from simcore import SimcoreWarning
+from simcore import InputError, SimcoreWarning
 from simcore._inputs import listing
 from simcore._internals import System, initial_counts, initial_levels, walk
 from simcore.analysis._reproduction.changes import Change, Links, reached
+from simcore.analysis._reproduction.halves import with_halves_joined
 from simcore.analysis._reproduction.linear_rates import free_compartments, vanishes
 from simcore.analysis._reproduction.populations import hold_populations
 from simcore.analysis._reproduction.roles import Roles
@@ -19,7 +20,7 @@ Counts = Mapping[str, np.ndarray]
 Origins = dict[str, list[str]]
 
 _MOST_READINGS = 256
-_FEW = 0.01  # a share of the susceptibles too small to warn of
+_FEW = 0.01  # a share of the susceptibles too small to matter
 
 
 class DiseaseFree:
@@ -32,6 +33,8 @@ class DiseaseFree:
     """
 
     def __init__(self, roles: Roles, values: Counts, t0: float) -> None:
+        if (joined := with_halves_joined(roles.system)) is not roles.system:
+            roles = Roles(joined, {})
         self._roles, self._values, system = roles, values, roles.system
         self._initial = initial_counts(system, values, t0, whole=False)
         self._initial |= initial_levels(system, values, t0)
@@ -47,10 +50,10 @@ class DiseaseFree:
         self._fed = self._fed_by_infection_alone()
         self.origins = self._likeliest_reading()
         self.counts = self._returned(self.origins)
-        self._warn_of_halves()
+        self._refuse_halves()
 
-    def _warn_of_halves(self) -> None:
-        """An infection that is written as an exit and an arrival does not say who becomes whom."""
+    def _refuse_halves(self) -> None:
+        """An exit and an arrival whose rates differ do not say who becomes whom."""
         roles = self._roles
         arrivals = [c for c in roles.changes if c.transmits and c.rate and not c.taken]
         used = {name for c in arrivals if c.rate for name in free_compartments(c.rate)}
@@ -65,12 +68,11 @@ class DiseaseFree:
             self._initial[n].sum() for n in drained
         ):
             declared = roles.system.declared
-            warnings.warn(
-                f"the infection has no source, so those in {listing(declared(lost))} are not "
-                f"returned to {listing(declared(drained))} for R0. To return them, write the "
-                "infection, and each move after it, as one transition with both from and to.",
-                SimcoreWarning,
-                stacklevel=5,
+            raise InputError(
+                "the infection has no source, and no exit has the same rate, so nothing says "
+                f"whether those in {listing(declared(lost))} return to "
+                f"{listing(declared(drained))} for R0. Write the infection as one transition "
+                "with both from and to, or start them at 0."
             )
 
     def _surely_people(self) -> set[str]:
