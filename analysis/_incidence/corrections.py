@@ -46,10 +46,13 @@ def backdated(counts: pd.DataFrame, late_reports: np.ndarray) -> pd.DataFrame:
 
 
 def _admitted_so_far(beds: pd.Series, in_bed: np.ndarray) -> pd.Series:
-    """Undo the convolution of admissions with the chance of being in bed 0, 1, 2... days on."""
-    reported = beds.ffill(limit_area="inside").dropna()
+    """Undo the convolution of admissions with the chance of being in bed 0, 1, 2... days on.
+
+    A gap is bridged for the sake of the days after it, but stays unobserved.
+    """
+    reported = beds.interpolate(limit_area="inside").dropna()
     admissions = lfilter([1], in_bed, reported.to_numpy()) if len(reported) else []
-    return pd.Series(np.cumsum(admissions), reported.index).reindex(beds.index)
+    return pd.Series(np.cumsum(admissions), reported.index).reindex(beds.index).where(beds.notna())
 
 
 def _differences(totals: pd.Series) -> pd.Series:

@@ -7,7 +7,7 @@ import numpy as np
 
 from simcore import InputError
 from simcore._inputs import check_whole, shown
-from simcore._internals import WAITING_TIMES, Distribution, Evaluator, Scope, read_distribution
+from simcore._internals import WAITING_TIMES, Evaluator, Scope, read_distribution
 
 Delay = str | Sequence[str] | Sequence[float] | np.ndarray
 Rounding = Literal["down", "nearest", "up"]
@@ -31,10 +31,7 @@ def daily_probabilities(
         max_delay = check_whole("max_delay", max_delay, 1, MAX_DELAY)
     parts = [delay] if isinstance(delay, str) else delay
     if isinstance(parts, list | tuple) and parts and all(isinstance(p, str) for p in parts):
-        # Only one part is rounded down or up, or the sum would drift by half a day for each.
-        chances = _discretized(parts[0], rounding)
-        for part in parts[1:]:
-            chances = np.convolve(chances, _discretized(part, "nearest"))
+        chances = _of_sum(list(map(_read, parts)), rounding)
         if max_delay is None:
             max_delay = int(np.searchsorted(np.cumsum(chances), 1 - _TAIL)) + 1
             if max_delay > MAX_DELAY:
@@ -71,39 +68,55 @@ def _as_given(delay: object) -> np.ndarray:
     return chances
 
 
-def _discretized(text: Any, rounding: Rounding) -> np.ndarray:
+def _read(text: str) -> Any:
+    """A continuous law, or the values that a delay can take and their weights."""
     declared = read_distribution(text, Scope(), WAITING_TIMES)
     if (declared.first + declared.second).uses:
         raise InputError(f"the arguments of {shown(text)} must be numbers.")
     arguments = [Evaluator({}, {})(node, lambda _: np.nan)[()] for node in declared.arguments]
     if declared.kind.law is None:
-        return _from_values(declared, float(arguments[0]), rounding)
+        values = np.array(declared.values or [float(arguments[0])])
+        if not ((values >= 0) & (values < MAX_DELAY)).all():
+            raise InputError(f"a delay must be at least 0 and under {MAX_DELAY:,} days.")
+        return values, np.array(declared.probabilities or [1.0])
     with np.errstate(all="ignore"):
         law = declared.kind.frozen(*arguments)
         if not (np.isfinite(law.median()) and law.support()[0] >= 0):
             raise InputError(f"{shown(text)} is not a distribution of delays. Check its arguments.")
         if law.sf(MAX_DELAY) > _TAIL:
             raise InputError(f"{shown(text)} can be longer than the limit of {MAX_DELAY:,} days.")
-        days = np.arange(MAX_DELAY + 1)
-        if rounding == "down":
-            return law.sf(days) - law.sf(days + 1)
-        if rounding == "up":
-            return law.sf(days - 1) - law.sf(days)
-        if law.std() < 1:
-            # The density at whole days would miss most of so narrow a peak.
-            return _shared_between_days(law.ppf((np.arange(1000) + 0.5) / 1000), np.ones(1000))
-        chances = np.append(law.cdf(0.5), law.pdf(days[1:]))
+    return law
+
+
+def _of_sum(parts: list[Any], rounding: Rounding) -> np.ndarray:
+    """The sum is rounded once, whatever the order of its parts: with the widest continuous one."""
+    values: np.ndarray = np.zeros(1)
+    weights: np.ndarray = np.ones(1)
+    for more, shares in (part for part in parts if isinstance(part, tuple)):
+        values, places = np.unique(np.add.outer(values, more).round(9), return_inverse=True)
+        weights = np.bincount(places.ravel(), np.outer(weights, shares).ravel())
+    with np.errstate(all="ignore"):
+        laws = sorted((p for p in parts if not isinstance(p, tuple)), key=lambda law: -law.std())
+        if not laws and rounding != "nearest":
+            values = np.floor(values) if rounding == "down" else np.ceil(values)
+        chances = _shared_between_days(values, weights)
+        for law in laws:
+            chances = np.convolve(chances, _discretized(law, rounding))
+            rounding = "nearest"
+    return chances
+
+
+def _discretized(law: Any, rounding: Rounding) -> np.ndarray:
+    days = np.arange(MAX_DELAY + 1)
+    if rounding == "down":
+        return law.sf(days) - law.sf(days + 1)
+    if rounding == "up":
+        return law.sf(days - 1) - law.sf(days)
+    # The density at whole days would miss most of a narrow peak, and misplace a range's ends.
+    if law.std() < 1 or np.isfinite(law.support()[1]):
+        return _shared_between_days(law.ppf((np.arange(1000) + 0.5) / 1000), np.ones(1000))
+    chances = np.append(law.cdf(0.5), law.pdf(days[1:]))
     return chances / chances.sum()
-
-
-def _from_values(declared: Distribution, value: float, rounding: Rounding) -> np.ndarray:
-    values = np.array(declared.values or [value])
-    weights = np.array(declared.probabilities or [1.0])
-    if not ((values >= 0) & (values < MAX_DELAY)).all():
-        raise InputError(f"a delay must be at least 0 and under {MAX_DELAY:,} days.")
-    if rounding != "nearest":
-        values = np.floor(values) if rounding == "down" else np.ceil(values)
-    return _shared_between_days(values, weights)
 
 
 def _shared_between_days(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -37,10 +37,19 @@ def test_the_nearest_day_takes_the_density_at_whole_days():
         "fixed(19 / 2)",
         "empirical([3.5, 11.5], [1, 3])",
         ["gamma(mean=5.5, shape=4)", "fixed(1.5)", "uniform(2, 3)"],
+        ["fixed(4)", "gamma(mean=5.5, shape=4)"],
+        ["gamma(mean=2.1, sd=0.01)", "gamma(mean=7.4, shape=4)"],
+        ["fixed(4.75)", "fixed(4.75)"],
     ],
 )
 def test_rounding_moves_the_mean_by_half_a_day_at_most(delay, rounding, shift):
     assert mean(daily_probabilities(delay, rounding)) == pytest.approx(9.5 + shift, abs=0.02)
+
+
+@pytest.mark.parametrize(("low", "high"), [(0, 5), (1.1, 5), (2, 7.9)])
+def test_a_uniform_delay_keeps_its_mean(low, high):
+    chances = daily_probabilities(f"uniform({low}, {high})", "nearest")
+    assert mean(chances) == pytest.approx((low + high) / 2)
 
 
 @given(

@@ -191,6 +191,12 @@ def test_beds_may_give_way_to_totals_and_totals_may_have_gaps_and_falls():
     np.testing.assert_allclose(events["b"], [np.nan, 3, np.nan, np.nan, 0, np.nan])
 
 
+def test_a_missing_count_of_beds_is_no_count_of_admissions():
+    beds = pd.DataFrame({"a": [10, 20, 30, np.nan, 50, 60, 70]})
+    events = daily_events(beds, Calendar(0), False, ["a"], "fixed(4)")
+    np.testing.assert_allclose(events["a"], [np.nan, 10, 10, np.nan, np.nan, 20, 20])
+
+
 def test_late_reports_move_back_and_the_last_days_are_scaled_up():
     moved = backdated(pd.DataFrame({"a": [np.nan, 10, 20, 40]}), np.array([0.6, 0.3, 0.1]))
     np.testing.assert_allclose(moved["a"], [np.nan, 16, 24 / 0.9, 40])
