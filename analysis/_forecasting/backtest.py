@@ -207,8 +207,11 @@ def _steps_ahead(reports: Reports, name: str, rows: int, t0: float) -> np.ndarra
         seen = past if past.present[name].sum() > 1 else reports
         own = calendar_of_values(seen.times, seen.present[name], base)
     later, present = reports.times[rows:], reports.present[name][rows:]
-    gaps = np.diff(later[present], prepend=own.at(steps_to(own, past.times[-1])))
-    steps = np.append(np.rint(gaps / own.step).clip(1).cumsum(), np.inf)
+    passed = steps_to(own, past.times[-1])
+    gaps = np.diff(later[present], prepend=own.at(passed)) / own.step
+    if own.marks:
+        gaps = np.diff([passed, *(steps_to(own, time) for time in later[present])])
+    steps = np.append(np.rint(gaps).clip(1).cumsum(), np.inf)
     return steps[np.searchsorted(later[present], later)]
 
 

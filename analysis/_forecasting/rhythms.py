@@ -54,7 +54,8 @@ def is_same(one: Calendar, other: Calendar) -> bool:
 def steps_to(calendar: Calendar, time: float) -> int:
     """The number of the last report that ends by this time."""
     near = round((time - calendar.anchor) / calendar.step)
-    return near - int(calendar.at(near) > time + SAME * calendar.step)
+    around = calendar.at(np.arange(near - 2, near + 3))
+    return near + 2 - int((around > time + SAME * calendar.step).sum())
 
 
 def is_on(calendar: Calendar, time: float) -> bool:
@@ -63,7 +64,9 @@ def is_on(calendar: Calendar, time: float) -> bool:
 
 def is_within(coarse: Calendar, fine: Calendar) -> bool:
     """Whether each of one calendar's intervals is made of whole intervals of the other."""
-    if coarse.months or fine.months:
+    if coarse.months or fine.months or coarse.marks:
         return coarse == fine
+    if fine.marks and coarse.step % 7:
+        return False
     whole = coarse.step > fine.step / 2 and is_on(fine, coarse.anchor + coarse.step)
     return whole and is_on(fine, coarse.anchor)

@@ -47,11 +47,9 @@ def in_days(frame: pd.DataFrame) -> Days:
     if unit == 1 and (times % 1).any():
         raise InputError("the counts must cover whole days, but their times are not whole days.")
     calendar = Calendar.of(times, start, frame.attrs.get("period"), unit)
-    before = (
-        calendar.at(-len(times))
-        if calendar.months
-        else times[0] - np.diff(times).min(initial=calendar.step)
-    )
+    before, first = calendar.at(np.arange(2) - len(times))
+    if not (calendar.months or calendar.marks) or (calendar.marks and first != times[0]):
+        before = times[0] - np.diff(times).min(initial=calendar.step)
     starts = np.where(np.isfinite(lumps), lumps, np.append(before, times[:-1])[:, None])
     counts = frame.to_numpy(dtype=float, copy=True)
     backlogs = np.zeros(counts.shape, dtype=bool)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,9 @@ class Calendar:
 
     With `months`, they follow the calendar months of dates that count from `start`: on `day`, or
     on the last day of a month that is too short for that.
+
+    With `marks`, each week or month has several reports, and `step` is their mean length. The
+    marks are the days from the anchor, or the days of the month, on which they end.
     """
 
     anchor: float
@@ -36,6 +40,7 @@ class Calendar:
     months: int = 0
     day: int = 31
     start: datetime.date | None = None
+    marks: tuple[int, ...] = ()
 
     @classmethod
     def of(
@@ -48,10 +53,31 @@ class Calendar:
             if months := months_between(dates, period):
                 return cls(last, months * DAYS_IN["month"], months, day_of_month(dates), start)
             alone = DAYS_IN.get(period or "", alone)
+        for calendar in cls._cycles(times, start):
+            latest = times[-2 * len(calendar.marks) - 1 :]
+            follows = np.array_equal(calendar.at(np.arange(1 - len(latest), 1)), latest)
+            if follows and np.ptp(np.diff(latest)):
+                return calendar
         return cls(last, settled(gaps) or float(np.median(gaps[-_LATEST:]) if len(gaps) else alone))
+
+    @classmethod
+    def _cycles(cls, times: np.ndarray, start: datetime.date | None) -> Iterator[Calendar]:
+        """What the latest rows would follow if there were two or three in each week or month."""
+        last = float(times[-1])
+        for count in (n for n in (2, 3) if len(times) >= 2 * n and not (times[-2 * n :] % 1).any()):
+            if last - times[-1 - count] == 7:
+                marks = tuple(int(time - last + 7) for time in times[-1 - count : -1])
+                yield cls(last, 7 / count, marks=marks)
+            elif start is not None:
+                dates = pd.DatetimeIndex(to_dates(times[-2 * count - 1 :], start))
+                days = sorted(day_of_month(dates[first::count]) for first in range(count))
+                yield cls(last, DAYS_IN["month"] / count, 1, start=start, marks=tuple(days))
 
     def at(self, steps: Any) -> np.ndarray:
         """The ends of the reports that are so many steps from the anchor."""
+        if self.marks and not self.months:
+            weeks, places = np.divmod(steps, len(self.marks))
+            return self.anchor + 7 * weeks + np.take(self.marks, places)
         if not self.months:
             times = self.anchor + self.step * np.asarray(steps, dtype=float)
             # Three steps of 0.1 should be the 0.3 that users type when they select a time.
@@ -59,8 +85,11 @@ class Calendar:
             return np.where(steps, times.round(digits), self.anchor)
         assert self.start
         anchor = to_dates(self.anchor, self.start)
-        months = anchor.astype("datetime64[M]") + self.months * np.asarray(steps)
-        days = np.minimum(months.astype("datetime64[D]") + self.day, months + 1) - 1
+        marks = self.marks or (self.day,)
+        own = np.searchsorted(marks, pd.Timestamp(anchor[()]).day) if self.marks else 0
+        cycles, places = np.divmod(own + np.asarray(steps), len(marks))
+        months = anchor.astype("datetime64[M]") + self.months * cycles
+        days = np.minimum(months.astype("datetime64[D]") + np.take(marks, places), months + 1) - 1
         return self.anchor + (days - anchor.astype("datetime64[D]")).astype(float)
 
 

@@ -20,7 +20,7 @@ from simcore._inputs import (
     set_option,
     unit_named,
 )
-from simcore.analysis._series import numbering
+from simcore.analysis._series import numbering, seasons
 from simcore.analysis._series.labels import is_label
 from simcore.analysis._series.log import Log
 
@@ -36,12 +36,14 @@ class Clock:
     Attributes:
         others: The other columns that hold times of some kind.
         parts: The columns, from the year down, of which `joined` spells out the dates.
+        season: The column of seasons, if the years come from that.
     """
 
     column: int
     others: list[int]
     joined: int | None = None
     parts: Sequence[int] = ()
+    season: int | None = None
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,16 @@ def find_clock(
     dated, counted = time_columns(table, series)
     others = sorted({*dated, *counted, *time})
     free = [i for i in counted if i not in by]
+    season = seasons.season_column(table)
+    if season is not None and {*dated} <= {season} and {*time} - {season} <= {*free}:
+        numbers = [i for i in time if i != season] or free
+        has_year = any(unit_named(table.columns[i]) == "year" for i in free)
+        if not has_year and (parts := seasons.season_parts(table, season, numbers, by, rows)):
+            joined = numbering.join(table, parts)
+            numbered = len(time) == 1 or not (time or _varies(table, season, rows))
+            column = parts[-1] if numbered and table.given.year is None else joined
+            others = [i for i in sorted({*others, season}) if i != column]
+            return Clock(column, others, joined, parts, season)
     if len(time) > 1:
         parts = numbering.named_parts(table, time, rows)
     elif time or not (dated or _called(table, _varying(table, free), _MODEL_CLOCKS[:2])):
@@ -204,6 +216,8 @@ def read_times(
     if table.given.year is not None and years is not None and not beside:
         joined = numbering.in_years(table, column, rows, table.given.year + years, numbers)
         return Times(rows, _dates(table, joined, rows), unit)
+    if table.given.year is not None and not beside and unit in ("week", "month") and 0 in numbers:
+        raise numbering.zero_error(table.columns[column])
     times = number_index(counted, name)
     numbering.warn_of_restart(table, column, rows, times, groups[rows], log)
     if len(beside) == 1:

@@ -118,7 +118,7 @@ def read_records(table: Table, rows: list[int], choice: Choice, log: Log) -> Rec
         table, choice.time, rows, choice.by, series, prefer_numbers=choice.prefer_numbers
     )
     key = clock.column if clock.joined is None else clock.joined
-    if others := [i for i in clock.others if i not in (*clock.parts, *choice.by)]:
+    if others := [i for i in clock.others if i not in (*clock.parts, clock.season, *choice.by)]:
         names = listing(repr(table.columns[i]) for i in others)
         log.notes.append(f"Times come from {table.columns[clock.column]!r}, not from {names}.")
     free = [i for i in range(table.width) if i not in (clock.column, *clock.others)]

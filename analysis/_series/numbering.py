@@ -46,7 +46,7 @@ def _within(numbers: np.ndarray, least: int, most: int) -> bool:
     return bool(known.size and ((known >= least) & (known <= most) & (known % 1 == 0)).all())
 
 
-def _in_range(table: Table, position: int, rows: list[int]) -> bool:
+def in_range(table: Table, position: int, rows: list[int]) -> bool:
     unit, numbers = unit_named(table.columns[position]), ordinals(table, position)[rows]
     return are_years(numbers) if unit == "year" else _within(numbers, 1, _MOST.get(unit or "", 0))
 
@@ -64,8 +64,11 @@ def find_parts(table: Table, counted: list[int], time: Sequence[int], rows: list
             parts = [i for u in wanted[:-1] for i in [j for j in nearest if units[j] == u][:1]]
             parts.append(last)
             whole = len(parts) == len(wanted) and (time or not finer)
-            if whole and all(_in_range(table, i, rows) for i in parts):
+            if whole and all(in_range(table, i, rows) for i in parts):
                 return parts
+            years, numbers = (ordinals(table, i)[rows] for i in (parts[0], last))
+            if whole and len(wanted) == 2 and (years[numbers == 0] > years.min()).any():
+                raise zero_error(table.columns[last])
     return [] if time else _days_of_years(table, units, rows)
 
 
@@ -171,12 +174,16 @@ def unwrap(
     """
     name = table.columns[column]
     unit = unit_named(name) or ""
-    if unit in ("", "day", "year") or not _within(numbers, 1, _MOST[unit]):
+    if unit in ("", "day", "year") or not _within(numbers, 0, _MOST[unit]):
         return None, numbers
     usual = 52 if unit == "week" else _MOST[unit]
     members = list(pd.Series(groups).groupby(groups).indices.values())
-    turns = [_turns(numbers[own], usual) for own in members]
+    turns = [turns_of(numbers[own], usual) for own in members]
     years = np.zeros(len(rows), dtype=int)
+    if (numbers == 0).any():
+        if any(np.any(each) for each in turns):
+            raise zero_error(name)
+        return None, numbers
     if any(each is None for each in turns) and np.diff(np.unique(numbers)).max() > usual / 2:
         log.repair(
             f"{name!r} may pass New Year, but the rows are in no order that shows it.",
@@ -212,7 +219,15 @@ def unwrap(
     return years, counted
 
 
-def _turns(numbers: np.ndarray, length: int) -> np.ndarray | None:
+def zero_error(name: str) -> InputError:
+    unit = unit_named(name)
+    return InputError(
+        f"{name!r} has a {unit} 0, which could be a whole {unit} or the first days of a year. "
+        f"Give the rows dates, or number the {unit}s of each year from 1."
+    )
+
+
+def turns_of(numbers: np.ndarray, length: int) -> np.ndarray | None:
     """Each row's year from 0, if the rows run forwards or backwards in time."""
     for way in (1, -1):
         steps = np.diff(numbers[::way])

@@ -60,6 +60,38 @@ def test_a_stored_fit_goes_on_by_its_own_periods(tmp_path, unit, expected):
     assert_reports(ahead(found, horizon=2), expected)
 
 
+@pytest.mark.parametrize(
+    "ends",
+    [
+        "01-04 01-08 01-11 01-15 01-18 01-22 01-25 01-29 02-01 02-05",
+        "01-06 01-07 01-13 01-14 01-20 01-21 01-27 01-28 02-03 02-04",
+        "01-03 01-05 01-08 01-10 01-12 01-15 01-17 01-19 01-22 01-24 01-26",
+        "01-15 01-31 02-15 02-29 03-15 03-31 04-15 04-30 05-15 05-31 06-15 06-30",
+        "01-01 01-16 02-01 02-16 03-01 03-16 04-01 04-16 05-01 05-16",
+        "01-10 01-20 01-31 02-10 02-20 02-29 03-10 03-20 03-31 04-10 04-20",
+    ],
+)
+def test_several_reports_in_a_week_or_month_go_on_as_they_were(ends):
+    dates = pd.to_datetime([f"2024-{end}" for end in ends.split()])
+    counts = pd.Series(10 * (dates[1:] - dates[:-1]).days, dates[1:], name="y")
+    data = read_series(counts[:-3], absent="skip")
+    found = fit(flat(start="2023-12-01"), data, **QUICK)
+    assert found.parameters["k"] == pytest.approx(10, rel=1e-4)
+    assert_reports(ahead(found, horizon=3), {str(d)[:10]: n for d, n in counts[-3:].items()})
+
+
+def test_twice_weekly_reports_add_up_to_weeks_and_are_scored_by_their_own_steps():
+    days = pd.date_range("2024-01-04", "2024-02-01")
+    data = pd.Series(np.where(days.day_of_week == 0, 40, 30), days, name="y")
+    data = read_series(data[days.day_of_week.isin([0, 3])], absent="skip")
+    found = fit(flat(), data, **QUICK)
+    assert_reports(ahead(found, horizon=2, week_ending="Mon"), {"2024-02-05": 70, "2024-02-12": 70})
+    with pytest.raises(InputError, match="do not add up to weeks"):
+        ahead(found, week_ending="Sat")
+    scores = backtest(flat(), data, origins=["2024-01-22"], horizon=3, runs=50, **QUICK)
+    assert scores.scores["horizon"].tolist() == [1, 2, 3]
+
+
 def test_a_stored_fit_keeps_what_its_lumps_cover(tmp_path):
     totals = TO_WEDNESDAY.cumsum().mask(TO_WEDNESDAY.index.day.isin(range(10, 15)))
     data = read_series(totals, cumulative=True, backlog="all")

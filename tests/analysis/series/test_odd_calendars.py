@@ -95,3 +95,62 @@ def test_numbers_that_start_again_with_the_year(save, content, expected):
 def test_a_day_that_the_year_lacks_is_refused(save):
     with pytest.raises(InputError, match="2019-366"):
         read_series(save("year,day,x / 2019,365,1 / 2019,366,1 / 2020,1,2"))
+
+
+def two_seasons(first="2018-19", second="2019-20", weeks=(51, 52, 1, 2)):
+    rows = [(season, week) for season in (first, second) for week in weeks]
+    return pd.DataFrame(rows, columns=["season", "week"]).assign(x=range(1, len(rows) + 1))
+
+
+@pytest.mark.filterwarnings("ignore:.*have no row")
+@pytest.mark.parametrize(
+    "table",
+    [
+        two_seasons(),
+        two_seasons("2018/2019", "2019/2020")[::-1],
+        two_seasons().sort_values(["season", "week"]),
+    ],
+)
+def test_a_season_gives_the_year(table, tmp_path):
+    table.to_csv(tmp_path / "a.csv", index=False)
+    for source, options in [(table, {}), (tmp_path / "a.csv", {"year": 2018})]:
+        frame = read_series(source, weeks="iso", absent="missing", **options).dropna()
+        assert frame["x"].tolist() == [*range(1, 9)]
+        assert days(frame)[1::2] == ["2018-12-30", "2019-01-13", "2019-12-29", "2020-01-12"]
+
+
+def test_seasons_that_fill_the_year_are_cut_where_their_rows_are():
+    frame = read_series(two_seasons(weeks=[*range(35, 53), *range(1, 35)]), weeks="iso")
+    assert frame["x"].tolist() == [*range(1, 105)] and days(frame)[0] == "2018-09-02"
+
+
+def test_one_season_keeps_its_numbers_and_gains_dates():
+    frame = read_series(two_seasons("2009-10")[:4], weeks="cdc")
+    assert frame.index.tolist() == [51, 52, 53, 54]
+    assert str(frame.attrs["dates"][54])[:10] == "2010-01-16"
+
+
+@pytest.mark.parametrize(
+    ("table", "by"), [(two_seasons(), "season"), (two_seasons("first", "second"), None)]
+)
+def test_one_year_does_not_date_two_seasons(table, by):
+    with pytest.raises(InputError, match=r"date every 'season' alike. Choose one with where"):
+        read_series(table, year=2018, by=by)
+    frame = read_series(table, year=2018, weeks="iso", where={"season": table["season"][0]})
+    assert days(frame)[0] == "2018-12-23"
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("week,x / 51,1 / 52,2 / 0,3 / 1,4", {}),
+        ("week,x / 0,1 / 1,2 / 2,3", {"year": 2021}),
+        ("year,week,x / 2020,52,1 / 2021,0,2 / 2021,1,3", {}),
+    ],
+)
+def test_a_week_0_is_not_dated(save, content, options):
+    with pytest.raises(InputError, match="has a week 0"):
+        read_series(save(content), **options)
+    assert read_series(save("week,x / 0,1 / 1,2 / 2,3")).index.tolist() == [0, 1, 2]
+    running = save("year,week,x / 2020,0,1 / 2020,1,2 / 2021,2,3")
+    assert read_series(running, time="week").index.tolist() == [0, 1, 2]
