@@ -22,7 +22,7 @@ from simcore.analysis._display.overlays import (
     read_data,
     spans_of,
 )
-from simcore.analysis._ensembles.curves import curve_bands, first_runs
+from simcore.analysis._ensembles.curves import curve_bands, some_runs
 from simcore.analysis._ensembles.ensemble import Ensemble, Names, Results, Variable, reading
 from simcore.analysis._ensembles.headline import main_variables
 from simcore.analysis._ensembles.outbreak import find_outbreak
@@ -171,7 +171,7 @@ def _draw_runs(
     for scenario, colour, dashes in zip(scenarios, style.COLOURS, style.DASHES, strict=False):
         line: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1.8}
         if trajectories:
-            runs = first_runs(ensemble, variable, scenario, trajectories)[:, shown]
+            runs = some_runs(ensemble, variable, scenario, trajectories)[:, shown]
             faint = min(0.8, 2 / np.sqrt(len(runs)))
             ax.plot(x, runs.T, color=colour, linewidth=0.6, alpha=faint)
         if bands != "none":

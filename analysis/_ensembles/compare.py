@@ -67,9 +67,8 @@ def comparison_table(
     measures: Measures, baseline: str, scenarios: list[str], level: float
 ) -> pd.DataFrame:
     table = LongTable(("scenario", "variable", "outcome"), measures.variables, _COLUMNS)
-    groups = measures.ensemble.groups
     for variable in measures.variables:
-        before = measures.of(baseline, variable)
+        before, groups = measures.of(baseline, variable), measures.groups(variable)
         for scenario in scenarios:
             for outcome, after in measures.of(scenario, variable).items():
                 keys = {

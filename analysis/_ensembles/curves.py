@@ -43,9 +43,9 @@ def curve_bands(
     return envelopes[0][0], envelopes[1:]
 
 
-def first_runs(ensemble: Ensemble, variable: Variable, scenario: str, count: int) -> np.ndarray:
-    """The first runs, which are a fair sample, over (run, time)."""
-    sample = Ensemble(ensemble.dataset.isel(run=slice(count)))
+def some_runs(ensemble: Ensemble, variable: Variable, scenario: str, count: int) -> np.ndarray:
+    """A fair sample of the runs, over (run, time)."""
+    sample = ensemble.sample(count)
     return np.concatenate([batch for _, batch in _curves(sample, variable, scenario)])
 
 

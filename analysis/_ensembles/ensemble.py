@@ -97,6 +97,11 @@ class Ensemble:
     def groups(self) -> np.ndarray | None:
         return groups_of(self.dataset)
 
+    def sample(self, count: int) -> Ensemble:
+        """A fair sample of the runs: the first, or an even spread where neighbours are kin."""
+        stride = 1 if self.groups is None else max(1, self.runs // count)
+        return Ensemble(self.dataset.isel(run=slice(0, count * stride, stride)))
+
     @property
     def opens_at_start(self) -> bool:
         """Whether the first time is the one at which the runs began, and so ends no interval."""

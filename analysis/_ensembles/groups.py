@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from simcore import Model
+from simcore._internals import symbols, system_of
 from simcore.runners._store.contents import RUN_GROUP
 
 # Some stored forecasts name no groups. Theirs lie within each ten runs.
@@ -22,6 +24,16 @@ def groups_of(dataset: xr.Dataset) -> np.ndarray | None:
     for row in rows[1:]:
         groups = _merged(groups, np.unique(row, return_inverse=True)[1])
     return groups if groups.max() + 1 < len(groups) else None
+
+
+def never_forgets(model: Model, name: str) -> bool:
+    """Whether a variable reads a compartment that only fills or only empties."""
+    system = system_of(model)
+    reads = [o.arguments for o in system.observations.values() if o.output == name]
+    roots = reads[0] if reads else filter(None, [system.scope.names.get(name)])
+    moves = [flow.exchange(branch) for flow in system.flows.values() for branch in flow.branches]
+    taken, given = ({part for move in moves for part in move[side]} for side in (0, 1))
+    return any(node.value[1] in taken ^ given for node in symbols(list(roots), "compartment"))
 
 
 def _shares_draws(dataset: xr.Dataset) -> bool:

@@ -58,7 +58,7 @@ def headline(results: Results) -> tuple[pd.DataFrame, list[str]]:
         sizes = [whole.dataset[name].size for name in map(whole.recorded_as, read) if name]
         values = sum(sizes) * len(scenarios) // len(whole.scenarios)
         runs = max(1, min(whole.runs, whole.runs * _MOST_VALUES // values))
-        part = Ensemble(whole.dataset.isel(run=slice(runs)))
+        part = whole.sample(runs)
         measures = main_measures(part, variables)
         table, notes = outcome_table(measures, scenarios, _LEVEL), measures.caveats
     if outbreak and len(outbreak.infections) > 1 and "final_size" in {*table["outcome"]}:
@@ -69,8 +69,9 @@ def headline(results: Results) -> tuple[pd.DataFrame, list[str]]:
     if len(scenarios) < len(whole.scenarios):
         parts.append(f"{len(scenarios)} of {len(whole.scenarios):,} scenarios")
     if parts:
+        first = "the first " * (runs == whole.runs or whole.groups is None)
         notes.append(
-            f"These are the first {' and '.join(parts)}. For all: simcore summarize FILE --outcomes"
+            f"These are {first}{' and '.join(parts)}. For all: simcore summarize FILE --outcomes"
         )
     return _laid_out(table, runs, several=len(whole.scenarios) > 1), notes
 

@@ -8,6 +8,7 @@ from simcore import InputError, SimcoreWarning
 from simcore._inputs import Time, check_whole, located
 from simcore._internals import check_fits_memory, initial_counts, system_of
 from simcore.analysis._ensembles.ensemble import Ensemble, Names, Variable, chosen
+from simcore.analysis._ensembles.groups import never_forgets
 from simcore.analysis._ensembles.outbreak import find_outbreak
 from simcore.runners._store.contents import STATES
 from simcore.runners._store.totals import stretches
@@ -112,10 +113,18 @@ class Measures:
         if untraced := ensemble.dataset.attrs.get("untraced_reports"):
             found.append(
                 f"The filter's runs have few ancestors from its first {untraced:,} reports, so "
-                "mc_error is too small for whatever remembers those, such as a running total. "
+                "mc_error is blank for running totals, and too small for whatever else remembers "
+                "those reports. "
                 "Use more particles, or compare filters with other seeds."
             )
         return found
+
+    def groups(self, variable: Variable) -> np.ndarray | None:
+        """The runs that share errors. In what never forgets a past that is untraced, all do."""
+        ensemble, untraced = self.ensemble, self.ensemble.dataset.attrs.get("untraced_reports")
+        if untraced and ensemble.model and never_forgets(ensemble.model, variable.name):
+            return np.zeros(ensemble.runs, dtype=int)
+        return ensemble.groups
 
     def warn(self) -> None:
         for caveat in self.caveats:

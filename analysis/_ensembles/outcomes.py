@@ -71,7 +71,7 @@ def outcome_table(measures: Measures, scenarios: list[str], level: float) -> pd.
         for variable in measures.variables:
             for outcome, values in measures.of(scenario, variable).items():
                 found = describe(values, level)
-                found["mc_error"] = error_of_mean(values, measures.ensemble.groups)
+                found["mc_error"] = error_of_mean(values, measures.groups(variable))
                 if outcome == "early_extinction":
                     found |= dict.fromkeys(QUANTILES, np.array(np.nan))
                 table.add(variable, {"scenario": scenario, "outcome": outcome, **found})

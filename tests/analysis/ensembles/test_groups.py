@@ -16,6 +16,7 @@ from simcore.analysis import (
     forecast,
     outcomes,
     particle_filter,
+    plot_ensemble,
     report,
     sensitivity,
 )
@@ -107,6 +108,18 @@ def test_what_a_filter_cannot_tell_is_said(half_reported, tmp_path):
         model, pd.DataFrame({"cases": 10}, range(1, 41)), particles=100, seed=1
     )
     with pytest.warns(SimcoreWarning, match="few ancestors from its first"):
-        outcomes(result.simulate(until=41))
+        table = outcomes(result.simulate(until=41), outcomes=["final", "total"])
+    blank = table.groupby("variable")["mc_error"].agg(lambda errors: errors.isna().all())
+    assert blank.to_dict() == {"X": True, "arrival": False, "cases": False}
     page = report(result.states, tmp_path / "a.html").read_text()
     assert "not paths through time" in page and "unfinished" not in page
+
+
+def test_the_single_runs_that_are_drawn_come_from_many_families(half_reported, counts):
+    runs = particle_filter(half_reported(), counts[:1], particles=20, seed=1).simulate(
+        until=2, runs=400
+    )
+    starts = runs["X"].values[:, 0]
+    lines = plot_ensemble(runs, "X", bands="none", trajectories=20).lines
+    assert sorted(line.get_ydata()[0] for line in lines) == sorted(starts[::20])
+    assert len({*starts[:20]}) == 1 < len({*starts})
