@@ -7,6 +7,7 @@ import datetime
 import numpy as np
 import pandas as pd
 
+from simcore import InputError
 from simcore._internals import Observation, first_opening
 from simcore.analysis._series.calendar import EVER, Calendar, has_dates, is_backlog
 
@@ -17,6 +18,7 @@ BEFORE_T0 = (
 )
 _FIRST_TOTAL = "is a first total, which covers an unknown time, so it is not used"
 _UNLIKE = "covers a longer time than other strata's reports do, so it is not used"
+_APART = "give each stratum an observation of its own, as in poisson(onset['north'])"
 
 
 def usual_starts(observation: Observation, times: np.ndarray, t0: float) -> np.ndarray:
@@ -67,6 +69,41 @@ def settle_starts(
     starts = np.where(used.any(axis=1), np.where(used, own, -np.inf).max(axis=1), usual)
     unlike = used & (own < (starts - slack)[:, None])
     return starts, [(early, BEFORE_T0), (first & ~early, _FIRST_TOTAL), (unlike, _UNLIKE)]
+
+
+def refuse_rarer_strata(
+    unused: list[tuple[np.ndarray, str]], values: np.ndarray, columns: list[str], name: str
+) -> None:
+    """An odd lump can be left out, but not most of a stratum's reports."""
+    unlike = next(marked for marked, cause in unused if cause == _UNLIKE).sum(axis=0)
+    for cell in np.flatnonzero((unlike > 1) & (2 * unlike > (~np.isnan(values)).sum(axis=0)))[:1]:
+        raise InputError(
+            f"most reports of {columns[cell]!r} cover a longer time than those of other strata, "
+            f"and {name!r} counts all its strata over the same time. Sum the others over the same "
+            f"periods. Or {_APART}."
+        )
+
+
+def blank_rows(
+    columns: list[str], name: str, times: np.ndarray, values: np.ndarray, lumps: np.ndarray
+) -> str | None:
+    """The doubt about a count among blank rows, which may be a week's but is taken as a day's."""
+    present = ~np.isnan(values)
+    for cell in np.flatnonzero(np.isnan(lumps).all(axis=0)):
+        gaps = np.diff(np.flatnonzero(present[:, cell]))
+        if len(gaps) > 1 and gaps.min() > 1 and not (gaps % gaps.min()).any():
+            interval = f"interval = {np.diff(times[present[:, cell]]).min():g}"
+            advice = (
+                f"give the observation {interval}. That holds for every region, so where others "
+                "report more often, give the table a row for each region and report, with no blanks"
+            )
+            if np.diff(np.flatnonzero(present.any(axis=1))).min() < gaps.min():
+                advice = f"{_APART}, and that one {interval}"
+            return (
+                f"{columns[cell] or name!r} has a value only every {gaps.min()} rows, and each is "
+                f"taken to cover its own row. If it covers them all, {advice}."
+            )
+    return None
 
 
 def rhythm(present: np.ndarray) -> int:

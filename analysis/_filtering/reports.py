@@ -15,8 +15,14 @@ from simcore._inputs import to_dates, unit_named
 from simcore._internals import Node, Observation, Recording, system_of
 from simcore.analysis._filtering import cells
 from simcore.analysis._filtering.columns import column_names, match_columns
-from simcore.analysis._filtering.coverage import first_start, settle_starts, usual_starts
-from simcore.analysis._series.calendar import has_dates, lump_starts, model_times
+from simcore.analysis._filtering.coverage import (
+    blank_rows,
+    first_start,
+    refuse_rarer_strata,
+    settle_starts,
+    usual_starts,
+)
+from simcore.analysis._series.calendar import has_dates, lump_starts, model_times, unit_of
 from simcore.analysis._series.censored import bounds_text, filled, split_censored
 from simcore.analysis._series.read import as_series
 
@@ -150,11 +156,13 @@ def read_for(model: Model, data: Any) -> pd.DataFrame:
             'cases = "negbin(mean=rho * onset, size=10)".'
         )
     frame = as_series(data, column_names(model), dates=model.start is not None)
-    unit = unit_named(name := str(frame.index.name))
+    unit = unit_of(name := str(frame.index.name))
     if unit not in (None, "day") and model.start and not has_dates(frame):
+        dating = "give the first one's year (--year), or a column of years"
+        dating = dating if unit_named(name) else "add a column called date, with their last days"
         _warn(
             f"the model has a start, so its time is in days, and {name!r} is taken to be days too. "
-            f"To date the {unit}s, give the first one's year (--year), or a column of years. If "
+            f"To date the {unit}s, {dating}. If "
             f"the model's rates are by the {unit}, take out its start."
         )
     elif model.start and not has_dates(frame) and frame.index[0] > _NO_DAY_NUMBER:
@@ -227,15 +235,12 @@ def _time_counts(
     if opens is not None and not observation.interval:
         usual[0] = opens
     starts, unused = settle_starts(usual, times, values, lumps, t0, dated=opens is not None)
-    reports.starts[name], present = starts, reports.present[name]
-    gaps = np.diff(np.flatnonzero(present))
-    spaced = len(gaps) > 1 and gaps.min() > 1 and not (gaps % gaps.min()).any()
-    if spaced and not observation.interval and np.isnan(lumps).all():
-        length = np.diff(times[present]).min()
-        _warn(
-            f"{name!r} has a value only every {gaps.min()} rows, and each is taken to cover its "
-            f"own row. If it covers them all, give the observation interval = {length:g}."
-        )
+    reports.starts[name] = starts
+    if not observation.interval and (
+        doubt := blank_rows(reports.columns[name], name, times, values, lumps)
+    ):
+        _warn(doubt)
+    refuse_rarer_strata(unused, values, reports.columns[name], name)
     for marked, cause in unused:
         if marked.any():
             more = f" Nor are {marked.sum() - 1:,} more." * bool(marked.sum() > 1)

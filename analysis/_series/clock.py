@@ -146,7 +146,7 @@ def _choose(table: Table, dated: list[int], counted: list[int], prefer_numbers: 
     if choices:
         return choices[0]
     named = [i for i, name in enumerate(table.columns) if DATE_NAME.search(fold(name))]
-    if named or (len(table.columns) > 1 and _counts_evenly(table)):
+    if named or (len(table.columns) > 1 and counts_evenly(table)):
         return (named or [0])[0]
     raise InputError(
         f"no column holds dates or is called time, day or week. The columns are "
@@ -177,7 +177,7 @@ def _keeps_pace(table: Table, number: int, date: int) -> bool:
     return bool(np.abs(scaled - days).max() < (4 if monthly else 1))
 
 
-def _counts_evenly(table: Table) -> bool:
+def counts_evenly(table: Table) -> bool:
     cells = table.text(0)
     if not (table.columns[0] and all(map(is_number, cells))) or is_label(table, 0):
         return False

@@ -20,7 +20,8 @@ from simcore._inputs import (
     shown,
     unit_named,
 )
-from simcore.analysis._series.clock import time_columns
+from simcore.analysis._series.calendar import unit_of
+from simcore.analysis._series.clock import counts_evenly, time_columns
 from simcore.analysis._series.columns import column_name
 from simcore.analysis._series.labels import bounds_in
 from simcore.analysis._series.layout import time_headings
@@ -94,6 +95,9 @@ def _has_times(table: FrameTable, *, numbered: bool) -> bool:
     if dated or set(names) & set(_PLAIN_CLOCKS) or len(counted) > 1:
         return True
     named = any(DATE_NAME.search(n := fold(c)) and n not in TIME_NAMES for c in table.columns)
+    first = table.columns[0]  # such as week_of_outbreak, or "days since arrival"
+    if len(table.columns) > 1 and (unit_of(first) or re.search(r"\bdays?\b", fold(first))):
+        named |= counts_evenly(table)
     return numbered and bool(counted or named or time_headings(table) or _names_periods(table))
 
 

@@ -89,7 +89,7 @@ def test_twice_weekly_reports_add_up_to_weeks_and_are_scored_by_their_own_steps(
     with pytest.raises(InputError, match="do not add up to weeks"):
         ahead(found, week_ending="Sat")
     scores = backtest(flat(), data, origins=["2024-01-22"], horizon=3, runs=50, **QUICK)
-    assert scores.scores["horizon"].tolist() == [1, 2, 3]
+    assert scores.scores.query("forecaster == 'model'")["horizon"].tolist() == [1, 2, 3]
 
 
 def test_a_stored_fit_keeps_what_its_lumps_cover(tmp_path):

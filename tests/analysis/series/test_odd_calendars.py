@@ -65,6 +65,12 @@ def test_weeks_dated_by_a_first_day_are_pointed_out(save, content, end):
     assert days(read_series(save(content), dated="start"))[0] == end
 
 
+@pytest.mark.parametrize("name", ["week_of_outbreak", "days since arrival"])
+def test_a_first_column_that_counts_time_is_a_frames_clock_too(save, name):
+    path = save(f"{name},x / 3,5 / 4,9 / 5,7")
+    pd.testing.assert_frame_equal(read_series(pd.read_csv(path)), read_series(path))
+
+
 @pytest.mark.parametrize("name", ["week_of_outbreak", "weeks since onset"])
 def test_numbers_that_count_weeks_are_not_days(name):
     weeks = pd.Series(100 * 1.4 ** np.arange(10))
