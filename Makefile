@@ -6,7 +6,7 @@ SIMCORE_DATA ?= ../shared/data
 export SIMCORE_DATA
 STUDIES := germany_enkf survival_convolution age_structure spain_lockdown interventions
 
-.PHONY: demo test lint bench validate studies
+.PHONY: demo test lint bench validate studies examples
 
 demo: $(VENV)/.core
 	mkdir -p out
@@ -49,6 +49,10 @@ studies: $(VENV)/.core
 	status=0; for study in $(STUDIES); do \
 	  $(BIN)/python examples/$$study.py --data "$(SIMCORE_DATA)" --out out/$$study || status=1; \
 	done; exit $$status
+
+examples: $(VENV)/.core
+	$(BIN)/python examples/tracing.py --out out/tracing
+	$(BIN)/python examples/hospital.py --data "$(SIMCORE_DATA)" --out out/hospital
 
 $(VENV)/.core: setup.cfg
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "simcore needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'

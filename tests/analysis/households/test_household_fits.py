@@ -177,3 +177,12 @@ def test_the_command_chooses_rows(command, save):
     source = f"from simcore import Model\nmodel = Model.from_dict({model().to_dict()!r})"
     given = "fit", save(source.encode(), "homes.py"), save(text), "--set", "L=0.1", "--jobs", 1
     assert re.search(r"B +0\.8 ", command(*given, "--where", "study=a").stdout)
+
+
+def test_the_page_runs(repository, tmp_path, monkeypatch):
+    page = (repository / "docs/households.md").read_text(encoding="utf-8")
+    declaration, script = re.findall(r"^```\w+\n(.*?)^```", page, re.M | re.S)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "homes.toml").write_text(declaration, encoding="utf-8")
+    exec(script, names := {})
+    assert names["found"].converged and not names["found"].warnings
