@@ -33,7 +33,7 @@ from simcore.analysis._series.columns import split_column
 # The name of the one case of data that have no regions.
 WHOLE = ""
 MOST_CHAINS, MOST_ITERATIONS = 1000, 10**7
-# Up to here pmcmc is as quick, and better at jumping between separate modes.
+# Up to this hand-set size pmcmc stays the default, since it can jump between separate modes.
 _MOST_WITHOUT_GRADIENTS = 8
 
 
