@@ -103,6 +103,11 @@ class Change:
         system, origin = self._new.system, self._new.origin
         acting, ended = self._uses()
         for name in sorted(self._changed):
+            if system.people and name in names_in(system, system.people.founding):
+                raise InputError(
+                    f"people's traits or contacts were drawn with {name!r}, and changes act from "
+                    "the end of the data. Multiply the hazard by a parameter, and change that."
+                )
             firsts = (system.initial | system.first_levels).items()
             counts = system.declared(
                 [
@@ -137,7 +142,7 @@ class Change:
         roots += [node for observation in observations for node in observation.expressions]
         roots += [n for flow in flows for n in (flow.rate, *(b.probability for b in flow.branches))]
         roots += [n for flow in flows for n in (flow.limit, flow.supply, flow.priority)]
-        roots += system.levels.values()
+        roots += [*system.levels.values(), *(system.people.running if system.people else ())]
         roots += [n for flow in flows if flow.noise for n in (flow.noise.first, flow.noise.second)]
         for event, trigger in system.triggers.items():
             own = [trigger.condition, *trigger.assignments.values(), *timed_by(trigger)]

@@ -63,6 +63,11 @@ class PeopleScope(Scope):
         first = piece.args[0].value if piece.args and piece.args[0].kind == "name" else None
         if piece.kind == "operator" and named and named[0] in self.labels:
             return self._compared(piece, named[0])
+        if piece.kind == "operator" and named and self._is_number_trait(named[0]):
+            raise InputError(
+                f"the trait {named[0]!r} has numbers, in which true and false are 1 and 0. "
+                "Compare it with one, without quotes."
+            )
         if piece.kind == "call" and piece.value == "since":
             if first is None or len(piece.args) != 1 or piece.keywords:
                 raise InputError("write since(X), where X is a compartment or a response.")
@@ -83,6 +88,9 @@ class PeopleScope(Scope):
                 'over strata. Use a layer of everyone, { groups = "all" }, and mix() over that.'
             )
         return node
+
+    def _is_number_trait(self, name: str) -> bool:
+        return name in self.names and self.names[name] is symbol("trait", name)
 
     def _compared(self, piece: Syntax, trait: str) -> Node:
         text = label_of(next(arg for arg in piece.args if arg.kind == "label"))

@@ -175,7 +175,7 @@ FIELDS = {
     **_fields("ints", "part_stamp part_opens part_exposed way_start bound_task bound_varies"),
     **_fields("ints", "way_task way_passage way_link link_layer link_task outcome_start outcome"),
     **_fields("ints", "wait_start wait_law wait_task wait_passage law_task law_draw"),
-    **_fields("ints", "passage_part passage_counter passage_name passage_keeps"),
+    **_fields("ints", "passage_part passage_counter passage_name passage_keeps passage_infects"),
     **_fields("ints", "follower_start follower"),
     **_fields("int", "counter_stride start_followers"),
     **_fields("ints", "responses response_passage whom_start whom"),

@@ -54,7 +54,7 @@ def read_contacts(
         if getattr(given, key) is not None and kinds[0] not in allowed:
             raise InputError(f"{key} applies to {' or '.join(allowed)}, not to {kinds[0]}.")
     if kinds[0] not in ("file", "edges"):
-        return replace(given, groups=freeze(given.groups))
+        return replace(given, groups=freeze(given.groups), degree=freeze(given.degree))
     directed = None if given.directed is None else check_flag("directed", given.directed)
     period = None if given.period is None else check_positive("period", given.period)
     edges = _read_edges(replace(given, directed=directed, period=period), people, start, folder)

@@ -73,6 +73,29 @@ def _outside_sums(root: Node, kind: str) -> list[Node]:
     return [n for n in walk([root], _is_sum) if n.op == "symbol" and n.value[0] == kind]
 
 
+def _check_is_no_count(node: Node) -> None:
+    """Refuse what makes sense only if a compartment were the number of people in it."""
+    if node.op == "divide" and "compartment" in node.args[1].uses:
+        misuse, state = "divides by {}", node.args[1]
+    elif node.op in ("less", "less_equal") and any(map(_is_state, node.args)):
+        state, other = node.args if _is_state(node.args[0]) else node.args[::-1]
+        if other.op == "number" and other.value <= 1:
+            return
+        misuse = "has a threshold on {}"
+    else:
+        return
+    name = declared_name(symbols([state], "compartment")[0].value[1])
+    raise InputError(
+        f"it {misuse.format(name)}, which for one person is 1 or 0. For the number of people in "
+        f"it, write total({name})."
+    )
+
+
+def _is_state(root: Node) -> bool:
+    """Whether it is a compartment, or a sum of them."""
+    return all(n.op in ("add", "symbol") and n.uses == {"compartment"} for n in walk([root]))
+
+
 class Splitter:
     """Fills a society's hazards, channels, sums and census. `lines` are the smooth schedules."""
 
@@ -91,12 +114,7 @@ class Splitter:
         ]
         root = substitute(root, {node: self._census(node) for node in counted})
         for node in walk([root]):
-            if node.op == "divide" and "compartment" in node.args[1].uses:
-                name = declared_name(symbols([node.args[1]], "compartment")[0].value[1])
-                raise InputError(
-                    f"it divides by {name}, which for one person is 1 or 0. For the number of "
-                    f"people in it, write total({name})."
-                )
+            _check_is_no_count(node)
         for contact in symbols([root], "contact"):
             if contact not in self._channels and contact not in self._steady:
                 self._add_contact(contact)

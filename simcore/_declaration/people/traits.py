@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -11,9 +12,10 @@ from simcore._declaration.distributions import DRAWS, Distribution, read_distrib
 from simcore._declaration.people.contacts import Contacts
 from simcore._declaration.people.society import Layer, Society
 from simcore._errors import InputError, listing, located, shown, unknown
+from simcore._expressions.functions import FUNCTIONS
 from simcore._expressions.parser import parse
 from simcore._expressions.personal import PeopleScope
-from simcore._expressions.tree import Node, number, symbol, symbols
+from simcore._expressions.tree import Node, number, symbol, symbols, walk
 from simcore._tables.labels import Labels
 
 MAX_MATRIX_LABELS = 2000
@@ -74,7 +76,7 @@ def _positions(
 def add_trait(society: Society, scope: PeopleScope, name: str, declared: Any) -> None:
     if name in society.positions:
         raise InputError("the table of people has this trait already.")
-    if isinstance(declared, Mapping):
+    if isinstance(declared, Mapping) and (name in scope.strata or not _are_numbers(declared)):
         labels = scope.strata.get(name, tuple(declared))
         for label in declared.keys() - {*labels}:
             raise unknown(f"{name} label", label, labels)
@@ -84,7 +86,7 @@ def add_trait(society: Society, scope: PeopleScope, name: str, declared: Any) ->
             scope.labels[name] = labels
             scope.faults[name] = _not_numbers(name, scope)
     else:
-        law = _settled(read_law(declared, scope, DRAWS), scope)
+        law = _drawn(declared, scope)
         if name not in scope.strata:
             scope.names[name] = law.first if law.family == "fixed" else symbol("trait", name)
     if name in scope.strata and symbol("index", name, [name]) in society.behind([*law.arguments]):
@@ -97,8 +99,14 @@ def read_law(text: Any, scope: PeopleScope, families: tuple[str, ...]) -> Distri
     """A distribution, or an expression as the distribution of one value."""
     scope = replace(scope, of_person=True)
     call = parse(text) if isinstance(text, str) else None
-    if call and call.kind == "call" and call.value in (*DRAWS, *families):
+    if call and call.kind == "call" and call.value not in (*FUNCTIONS, "mix", "total", "since"):
         return read_distribution(text, scope, families)
+    for piece in walk([call]) if call else ():
+        if piece.kind == "call" and piece.value in DRAWS:
+            raise InputError(
+                f"{piece.value}() is a distribution, so it must stand alone. Make it a trait, and "
+                "use that trait's name here. For the sizes of groups, give shares."
+            )
     return Distribution("fixed", scope.read(text))
 
 
@@ -117,7 +125,7 @@ def check_layer(declared: Contacts, scope: PeopleScope) -> Layer:
             among = _steady(replace(scope, of_person=True).read(declared.among), scope)
     if declared.degree is not None:
         with located("degree"):
-            return Layer("degree", _settled(read_law(declared.degree, scope, DRAWS), scope), among)
+            return Layer("degree", _drawn(declared.degree, scope), among)
     with located("groups"):
         return Layer(*_groups(declared.groups, scope), among)
 
@@ -137,7 +145,7 @@ def _groups(given: Any, scope: PeopleScope) -> tuple[str, Distribution]:
         return "groups", Distribution("fixed", number(0))
     if given in scope.faults and given not in scope.timed:
         return "groups", Distribution("fixed", symbol("trait", given))
-    law = _settled(read_law(given, scope, DRAWS), scope)
+    law = _drawn(given, scope)
     personal = any("trait" in node.uses or node.dims for node in law.arguments)
     if personal and law.family != "fixed":
         raise InputError("the sizes of groups cannot depend on traits or strata. Use among.")
@@ -156,7 +164,15 @@ def _shares(shares: Mapping[float, Any]) -> Distribution:
     )
 
 
-def _settled(law: Distribution, scope: PeopleScope) -> Distribution:
+def _are_numbers(labels: Iterable[str]) -> bool:
+    return all(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", label) for label in labels)
+
+
+def _drawn(declared: Any, scope: PeopleScope) -> Distribution:
+    """Shares by value, a distribution or an expression, which is settled before the run."""
+    if isinstance(declared, Mapping) and _are_numbers(declared):
+        return _shares({float(value): share for value, share in declared.items()})
+    law = read_law(declared, scope, DRAWS)
     for node in law.arguments:
         _steady(node, scope)
     return law

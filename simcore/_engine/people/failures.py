@@ -50,8 +50,9 @@ def cause_among_people(
     whom = f" for person {people.society.people.id_text(culprit)}" if culprit >= 0 else ""
     if status == layout.UNBOUNDED:
         return (
-            f"the hazard of {task.subject} has no finite bound{whom}. Look for a division by "
-            "something that can be 0, and cap what grows without end, as in min(since(R), 365)."
+            f"the hazard of {task.subject} has no finite bound{whom}, or one of 10^15 or more. "
+            "Keep divisors from 0, as in 1 / max(since(I), 0.001), and cap "
+            "what grows without end, as in min(since(R), 365)."
         )
     usual = "It must be from 0 to 1." if culprit >= 0 else "It cannot be negative."
     return (

@@ -39,10 +39,9 @@ class Links:
             given = np.repeat(values, np.diff(first)) * self.arrays.get("weight", 1.0)
             return np.bincount(members, given, len(values))
         totals = np.bincount(groups, values, len(first) - 1)
-        if self.blocks is not None:
-            return (self.blocks * totals).sum(axis=1)[groups] - np.diag(self.blocks)[
-                groups
-            ] * values
+        if (blocks := self.blocks) is not None:
+            by_label = (blocks * totals[: len(blocks)]).sum(axis=1)
+            return by_label[groups] - np.diag(blocks)[groups] * values
         return np.where(np.diff(first)[groups] > 1, totals[groups] - values, 0.0)
 
     def reached(self, people: int) -> np.ndarray:

@@ -27,6 +27,7 @@ class _Passage(NamedTuple):
     counter: int = -1
     counted_as: tuple[str, ...] = ()
     keeps: bool = False
+    infects: bool = False
 
 
 def raw_allocator(name: str) -> int:
@@ -124,13 +125,20 @@ def _placing(plan: Plan, people: PeoplePlan) -> dict[str, Any]:
 def _happenings(plan: Plan, people: PeoplePlan) -> dict[str, Any]:
     """Passages begin with one into each compartment, for moves that are no transition."""
     society, parts, names = people.society, people.parts, event_names(plan.system)
-    passages, first = [_Passage(part) for part in range(len(parts))], {}
+    # A move that a contact can cause is an infection, whatever causes it.
+    met = (society.flows[name] for channel in society.channels for name in channel.factors)
+    caught = {(*flow.reactants, *branch.products) for flow in met for branch in flow.branches}
+    infected, first = {target for _, target in caught}, {}
+    passages = [_Passage(at, infects=part in infected) for at, part in enumerate(parts)]
     for name, flow in society.flows.items():
         first[name] = len(passages)
         for branch in flow.branches:
             (target,), counter = branch.products, plan.slots[flow.counter(branch)].first
             keeps = target in flow.reactants and not flow.dwell
-            passages.append(_Passage(parts.index(target), counter, branch.counted_as, keeps))
+            infects = (*flow.reactants, target) in caught
+            passages.append(
+                _Passage(parts.index(target), counter, branch.counted_as, keeps, infects)
+            )
     causes = [*(p.counted_as for p in passages), *((name,) for name in society.responses)]
     causes.append(() if START in (*society.responses, *plan.system.counts) else (START,))
     followers = [
@@ -146,6 +154,7 @@ def _happenings(plan: Plan, people: PeoplePlan) -> dict[str, Any]:
         "passage_part": [each.part for each in passages],
         "passage_counter": [each.counter for each in passages],
         "passage_keeps": [each.keeps for each in passages],
+        "passage_infects": [each.infects for each in passages],
         "passage_name": [names.index(p.counted_as[-1]) if p.counted_as else -1 for p in passages],
         "counter_stride": len(plan.counters),
         "follower_start": starts(map(len, followers)),

@@ -71,7 +71,7 @@ class Worlds:
         each = {name: array for name, array in used.items() if array.ndim > rank}
         count = len(numbers) if self.differ(each) else 1
         worlds = [
-            World(self, seed, int(numbers[run]), used | {n: v[run].copy() for n, v in each.items()})
+            World(self, seed, int(numbers[run]), used, {n: v[run].copy() for n, v in each.items()})
             for run in range(count)
         ]
         return worlds * (len(numbers) // count)
@@ -85,12 +85,11 @@ class Worlds:
 
 
 class World:
-    """Nothing is drawn until `tables` is first read."""
+    """Nothing is drawn until `tables` is first read. `own` are parameters given for each run."""
 
-    def __init__(
-        self, worlds: Worlds, seed: Seed, run: int, values: Mapping[str, np.ndarray]
-    ) -> None:
-        self._worlds, self._origin, self._values = worlds, (seed, run), values
+    def __init__(self, worlds: Worlds, seed: Seed, run: int, values: Arrays, own: Arrays) -> None:
+        self._worlds, self._origin = worlds, (seed, run)
+        self._values, self._own = {**values, **own}, set(own)
         self._system, self._society, self._size = worlds.system, worlds.society, worlds.size
 
     @cached_property
@@ -136,7 +135,7 @@ class World:
         for name, layer in tasks.ranges:
             values = self.trait(name)
             values = values[links[layer].reached(self._size)] if layer else values
-            values = values[values == values]
+            values = np.where(values == values, values, -1)  # A blank is unlike every label.
             ranges += [values.min(), values.max()] if len(values) else [0, 0]
         cells, sizes = np.zeros(self._size * bool(strata), np.int32), [self._size]
         for name, labels in strata.items():
@@ -184,7 +183,8 @@ class World:
         if layer.among is not None:
             among = self._everyone(layer.among) != 0
         assert layer.law
-        if self._worlds.needs(part)[0]:
+        drawn, parameters = self._worlds.needs(part)
+        if drawn or self._own & {*parameters}:  # One for each run would fill the disk.
             return Links(self._linked(layer, among, part))
         given = {str(n): self._value(node) for n, node in enumerate(layer.law.arguments)}
         law = layer.law.family, layer.law.values, layer.law.probabilities

@@ -1,12 +1,11 @@
 """The event loop for people."""
 
-from simcore._kernel.frame import conditions_changed, fail, rounding, run_program, running
+from simcore._kernel.frame import conditions_changed, fail, rounding, running
 from simcore._kernel.lanes import Frame, absolute, kernel, larger, smaller
 from simcore._kernel.layout import (
     AT,
     BAD_BRANCHES,
     BAD_RATE,
-    RATES,
     ROUNDED_ZERO,
     STOP,
     STREAM,
@@ -17,6 +16,7 @@ from simcore._kernel.layout import (
 )
 from simcore._kernel.memory import Pointer, Tables, as_floats, call, shifted
 from simcore._kernel.people.buffers import head_of, record_at
+from simcore._kernel.people.census import take_census
 from simcore._kernel.people.diary import needs_sorting, next_time, take_next
 from simcore._kernel.people.heaps import pop, soonest
 from simcore._kernel.people.layout import (
@@ -115,8 +115,7 @@ def _happen(frame: Frame, tables: Tables, head: Pointer, index: int) -> None:
     if not index and passage < 0:
         record[NULLS] += 1.0
         if record[NULLS] > tables.people_count:
-            _keep_counts(frame, tables, head)
-            call(tables.reconcile, frame, tables)
+            _start_afresh(frame, tables, head)
             return
     if passage >= 0 and link >= 0:
         call(
@@ -136,14 +135,9 @@ def _keep_counts(frame: Frame, tables: Tables, head: Pointer) -> None:
 
 
 @kernel
-def _take_census(frame: Frame, tables: Tables, head: Pointer) -> None:
-    run_program(frame, tables, RATES)
-    inside, count = True, tables.census_count
-    for row in range(tables.census_row, tables.census_row + tables.bracket_count):
-        inside &= not (frame[row] < frame[row + count] or frame[row] > frame[row + 2 * count])
-    if not inside:
-        _keep_counts(frame, tables, head)
-        call(tables.reconcile, frame, tables)
+def _start_afresh(frame: Frame, tables: Tables, head: Pointer) -> None:
+    _keep_counts(frame, tables, head)
+    call(tables.reconcile, frame, tables)
 
 
 def people_step(frame: Frame, tables: Tables) -> int:
@@ -168,8 +162,8 @@ def people_step(frame: Frame, tables: Tables) -> int:
                 continue
             frame[AT] = frame[TIME] = larger(time, frame[TIME])
             _happen(frame, tables, head, index)
-        if tables.census_count:
-            _take_census(frame, tables, head)
+        if tables.census_count and not take_census(frame, tables):
+            _start_afresh(frame, tables, head)
         events += 1
         if frame[WORK] + events > tables.max_events:
             fail(frame, True, TOO_LONG, 0)

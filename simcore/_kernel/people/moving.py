@@ -58,15 +58,18 @@ def _wake(frame: Frame, tables: Tables, head: Pointer) -> None:
 
 @kernel
 def _note_infection(frame: Frame, tables: Tables, head: Pointer, index: int, infector: int) -> None:
+    """It ends the links of any earlier infection, even if it has no infector itself."""
     record = record_at(tables, head, index)
     if tables.infector_word:
         record[tables.infector_word] = infector + 1
     if tables.infectees_word:
+        record[tables.infectees_word] = 0.0
+    if tables.infectees_word and infector >= 0:
         piece = new_chain(frame, tables, head, int(record[PERSON]), 0.0)
         source = record_at(tables, head, tables.record_of[infector])
         if piece:
             items(head, CHAINS)[piece + 1] = source[tables.infectees_word]
-            record[tables.infectees_word], source[tables.infectees_word] = 0.0, piece
+            source[tables.infectees_word] = piece
 
 
 def move_person(
@@ -86,7 +89,7 @@ def move_person(
     if tables.passage_counter[passage] >= 0:
         frame[tables.passage_counter[passage] + cell * tables.counter_stride] += 1.0
     log(frame, tables, tables.passage_name[passage], person, cell, infector, layer)
-    if infector >= 0:
+    if tables.passage_infects[passage]:
         _note_infection(frame, tables, head, index, infector)
     if tables.follower_start[passage] < tables.follower_start[passage + 1]:
         call(tables.plan_responses, frame, tables, passage, person)

@@ -1,11 +1,12 @@
 """Starting afresh, after a change from outside or when a count has left its bracket."""
 
 from simcore._kernel.elementary import INF
-from simcore._kernel.frame import run_program, running
-from simcore._kernel.lanes import Frame, kernel, larger, smaller
-from simcore._kernel.layout import AT, LIVE, RATES, STREAM, TIME, UNEVEN
+from simcore._kernel.frame import running
+from simcore._kernel.lanes import Frame, kernel, larger
+from simcore._kernel.layout import LIVE, STREAM, UNEVEN
 from simcore._kernel.memory import Pointer, Tables, as_floats, call, shifted
 from simcore._kernel.people.buffers import head_of, record_at
+from simcore._kernel.people.census import open_brackets
 from simcore._kernel.people.diary import clear
 from simcore._kernel.people.layout import (
     BASE,
@@ -22,28 +23,6 @@ from simcore._kernel.people.layout import (
 from simcore._kernel.people.moving import wind_clock
 from simcore._kernel.people.records import blame, cell_of, count_row, part_of, touch
 from simcore._kernel.streams import uniform
-
-# Hazards that use a count are bounded for as long as it stays between these multiples of itself.
-_BRACKET = 0.7, 1.4
-
-
-@kernel
-def _open_brackets(frame: Frame, tables: Tables) -> None:
-    """Bracket each count, and find the range over strata of all that a contact's factor uses."""
-    frame[AT] = frame[TIME]
-    run_program(frame, tables, RATES)
-    for row in range(tables.census_row, tables.census_row + tables.bracket_count):
-        a, b = _BRACKET[0] * frame[row], _BRACKET[1] * frame[row]
-        frame[row + tables.census_count] = smaller(a, b)
-        frame[row + 2 * tables.census_count] = larger(a, b)
-    for at in range(tables.range_count):
-        entry, least, most = shifted(tables.ranges, 4 * at), INF, -INF
-        for cell in range(entry[2]):
-            least, most = (
-                smaller(frame[entry[0] + cell], least),
-                larger(frame[entry[1] + cell], most),
-            )
-        frame[entry[3]], frame[entry[3] + 1] = least, most
 
 
 @kernel
@@ -89,21 +68,21 @@ def reconcile(frame: Frame, tables: Tables) -> int:
     head, frame[LIVE] = head_of(frame, tables), 1.0
     if not running(frame):
         return 0
-    _open_brackets(frame, tables)
-    if head[PLACED] == 1:
-        head[PLACED] = 2
-        for index in range(1, head[RECORDS + SIZE] // tables.record_words):
-            wind_clock(frame, tables, head, index)
-        followers = shifted(tables.follower_start, tables.start_followers)
-        for person in range(tables.people_count * int(followers[0] < followers[1])):
-            call(tables.plan_responses, frame, tables, tables.start_followers, person)
+    open_brackets(frame, tables)
+    beginning, head[PLACED] = head[PLACED] == 1, 2
+    for index in range(1, head[RECORDS + SIZE] // tables.record_words * int(beginning)):
+        wind_clock(frame, tables, head, index)
     alike = tables.bound_task[tables.part_count + head[BASE]] >= 0
     wasteful = record_at(tables, head, 0)[NULLS] > tables.people_count
     if not head[DISSOLVED] and (wasteful or not alike):
         _dissolve(frame, tables, head)
+    # Only now, since whoever a response takes from the crowd is given no clock.
+    followers = shifted(tables.follower_start, tables.start_followers)
+    for person in range(tables.people_count * int(beginning and followers[0] < followers[1])):
+        call(tables.plan_responses, frame, tables, tables.start_followers, person)
     for cell in range(tables.cell_count):
         _move_as_set(frame, tables, head, cell)
-    _open_brackets(frame, tables)
+    open_brackets(frame, tables)
     clear(head)
     head[SLEEPERS + SIZE] = 0
     for index in range(head[DISSOLVED], head[RECORDS + SIZE] // tables.record_words):

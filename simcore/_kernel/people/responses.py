@@ -56,6 +56,9 @@ from simcore._kernel.streams import uniform
 
 _END, _OPEN_DAY, _BEGIN = range(3)
 _PERSON_BITS, _RANDOM_BITS, _RESPONSE_BITS = 31, 13, 7
+# People who draw the same random bits must not go by their ids, which may be in order of age.
+_PERSON_MASK, _SCATTER = 2**_PERSON_BITS - 1, 1_327_217_885
+_GATHER = pow(_SCATTER, -1, 2**_PERSON_BITS)
 _CAPACITY, _PATIENCE, _LOOKBACK = range(3)
 
 
@@ -76,6 +79,13 @@ def _just_after(time: float) -> float:
 
 
 @kernel
+def _later(now: float, wait: float) -> float:
+    """What is just after a whole time stays so, although the rounding of times grows with them."""
+    day = floor(now)
+    return _just_after(day + wait) if now == _just_after(day) else now + wait
+
+
+@kernel
 def _note(
     frame: Frame,
     tables: Tables,
@@ -86,8 +96,8 @@ def _note(
     person: int,
 ) -> None:
     lot = int(uniform(shifted(frame, SIDE_STREAM), True) * 2**_RANDOM_BITS)
-    word = ((action << _RESPONSE_BITS | response) << _RANDOM_BITS | lot) << _PERSON_BITS | person
-    push(frame, tables, head, AGENDA, time, float(word))
+    word = ((action << _RESPONSE_BITS | response) << _RANDOM_BITS | lot) << _PERSON_BITS
+    push(frame, tables, head, AGENDA, time, float(word | (person * _SCATTER & _PERSON_MASK)))
 
 
 @kernel
@@ -116,7 +126,7 @@ def _reach(
     tables.marks[person], row = tables.desk[MARK], _row(tables, response)
     if row[NEEDS_RECORD]:
         _record(frame, tables, head, person)
-    time = now + (_wait(frame, tables, head, row[DELAY], person) if row[DELAY] >= 0 else 0.0)
+    time = _later(now, _wait(frame, tables, head, row[DELAY], person)) if row[DELAY] >= 0 else now
     if time < INF:
         _note(frame, tables, head, time, _BEGIN, response, person)
 
@@ -185,7 +195,7 @@ def _begin(frame: Frame, tables: Tables, head: Pointer, response: int, person: i
     index, cell = _record(frame, tables, head, person), cell_of(tables, head, person)
     record, passage = record_at(tables, head, index), _passage(tables, head, response, person)
     if row[FLAG] >= 0:
-        end = frame[TIME] + _wait(frame, tables, head, row[DURATION], person)
+        end = _later(frame[TIME], _wait(frame, tables, head, row[DURATION], person))
         if end > record[row[FLAG]]:
             record[row[FLAG]] = end
             if end < INF:
@@ -275,7 +285,7 @@ def _call_next(frame: Frame, tables: Tables, head: Pointer, response: int) -> in
 
 
 def respond(frame: Frame, tables: Tables, word: int) -> int:
-    head, person = head_of(frame, tables), word & (2**_PERSON_BITS - 1)
+    head, person = head_of(frame, tables), (word & _PERSON_MASK) * _GATHER & _PERSON_MASK
     code = word >> (_PERSON_BITS + _RANDOM_BITS)
     action, response = code >> _RESPONSE_BITS, code & (2**_RESPONSE_BITS - 1)
     if action == _END:

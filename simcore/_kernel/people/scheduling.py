@@ -7,6 +7,7 @@ from simcore._kernel.lanes import Frame, kernel, smaller
 from simcore._kernel.layout import STREAM, TIME, UNBOUNDED, WINDOW_END, WINDOW_START
 from simcore._kernel.memory import Pointer, Tables, shifted
 from simcore._kernel.people.buffers import extend, head_of, items, record_at
+from simcore._kernel.people.census import take_census
 from simcore._kernel.people.contacts import choose, layer_at, strength, walk
 from simcore._kernel.people.diary import enter_at
 from simcore._kernel.people.layout import (
@@ -144,7 +145,8 @@ def _find_candidate(frame: Frame, tables: Tables, head: Pointer, kind: int, inde
             if not index:  # The crowd has no bound, so each must have a record.
                 record[NEXT], record[WAY], record[NULLS] = now, RENEW, INF
                 return
-            blame(frame, head, UNBOUNDED, tables.way_task[way], person, bound)
+            if take_census(frame, tables):  # Otherwise all is about to be bounded afresh.
+                blame(frame, head, UNBOUNDED, tables.way_task[way], person, bound)
             return
         elif link >= 0:
             layer = layer_at(head, tables.link_layer[link])

@@ -67,6 +67,8 @@ def _begin_crowd(frame: Frame, tables: Tables, head: Pointer) -> None:
 def _place(frame: Frame, tables: Tables, head: Pointer, person: int, part: int) -> None:
     """Their clock is wound once schedules and events have been followed."""
     index = touch(frame, tables, head, person)
+    if not index:
+        return
     record = record_at(tables, head, index)
     if tables.part_stamp[head[BASE]] >= 0:
         record[tables.part_stamp[head[BASE]]] = -NEVER

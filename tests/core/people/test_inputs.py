@@ -123,6 +123,14 @@ def test_a_random_graph_has_its_degrees_and_no_loop_or_repeat():
     assert_distribution(np.bincount(found.i, minlength=20_100)[100:], stats.poisson(4))
 
 
+def test_degrees_and_traits_can_be_shares_by_value():
+    found = contacts_of(
+        {"degree": {1: 0.8, 3: 0.2}, "among": "a"}, 5000, traits={"a": {0: 0.5, 1: 0.5}}
+    )
+    degrees = np.bincount(np.bincount(found.i, minlength=5000))
+    assert_frequencies(degrees[[0, 1, 3]], [0.5, 0.4, 0.1])
+
+
 def test_drawn_groups_have_their_shares_of_groups():
     found = contacts_of({"groups": {1: 0.2, 2: 0.3, 5: 0.5}}, 20_000)
     people = np.bincount(np.bincount(found.i, minlength=20_000) + 1)
@@ -232,6 +240,9 @@ def test_a_bad_table_of_people(save, text, sections, message):
         (NET, {"strata": {"age": 2}}, "strata.age: everyone needs a label"),
         (NET, {"traits": {"a": {"x": 30, "y": 70}}}, "shares add up to 100, not 1"),
         (NET, {"traits": {"a": "normal(t, 1)"}}, "settled before the run, so it cannot use t"),
+        (NET, {"traits": {"a": "1 + poisson(2)"}}, "must stand alone"),
+        (NET, {"traits": {"a": "negbinom(2, 1)"}}, "unknown distribution 'negbinom'"),
+        ("a == 'true'", {"traits": {"a": {0: 0.5, 1: 0.5}}}, "the trait 'a' has numbers"),
         (NET, {"traits": {"S": "uniform(0, 1)"}}, "traits.S: the name is taken"),
     ],
 )

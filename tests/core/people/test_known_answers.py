@@ -357,3 +357,36 @@ def test_events_come_in_order_however_their_times_are_bunched(wait):
     # An event taken late would be given the time of the one before it.
     first = table.time[table.transition == "a"]
     assert first.nunique() == 1 if wait == "fixed(1)" else first.nunique() > 19_900
+
+
+def test_care_that_is_shared_among_the_sick_begins_with_the_first():
+    model = Model(
+        {"A": 1, "H": 0, "R": 0},
+        {
+            "admission": {"from": "A", "to": "H", "dwell": "fixed(1)"},
+            "discharge": {"from": "H", "to": "R", "hazard": "2 / total(H)"},
+        },
+        people=1,
+    )
+    assert_mean(last(run(model, runs=4000, times=[1.5]), "H"), math.exp(-1))
+
+
+def test_a_blank_is_unlike_the_only_label_of_its_column():
+    rows = pd.DataFrame({"id": range(4), "dosed": ["yes", None, None, "yes"]})
+    hazard = "(dosed != 'yes') * mix(all, I)"
+    model = sir({"rows": rows}, {"all": {"groups": "all"}}, hazard, [0])
+    assert (last(run(model, runs=5, times=[50]), "I") == 3).all()
+
+
+def test_a_trait_scales_a_matrix_layer():
+    rows = pd.DataFrame({"id": range(3), "age": ["a", "b", "b"], "frail": [1, 2, 0]})
+    model = sir(
+        {"rows": rows},
+        {"town": {"matrix": "C"}},
+        "frail * mix(town, I) / mix(town, 1)",
+        [0],
+        strata={"age": ["a", "b"]},
+        parameters={"C": {"over": ["age", "age"], "value": [[1, 5], [3, 2]]}},
+    )
+    caught = run(model, runs=4000, times=[1]).infection.sum("age").values[:, -1]
+    assert_mean(caught, -math.expm1(-2 * 3 / (3 + 1)))

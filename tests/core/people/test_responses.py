@@ -229,3 +229,49 @@ def test_a_chance_out_of_range_names_the_person():
     model = ill_at_one({"r": {"on": "onset", "who": "net", "chance": "2 * id"}})
     with pytest.raises(SimulationError, match="chance of the response 'r' came to 2 for person 1"):
         run(model, until=2)
+
+
+def test_a_response_at_the_start_leaves_everyone_their_dwell():
+    model = Model(
+        {"A": 100, "B": 0},
+        {"leave": {"from": "A", "to": "B", "dwell": "fixed(1)"}},
+        people=100,
+        traits={"keen": "uniform(0, 1)"},
+        responses={"asked": {"on": "start", "chance": "keen"}},
+    )
+    assert (last(run(model, runs=2, times=[2]), "B") == 100).all()
+
+
+@pytest.mark.parametrize("day", [0, 3, 30, 3000])
+def test_a_campaign_begins_just_after_its_day_however_late_that_is(day):
+    campaign = {"on": "start", "delay": day, "from": "S", "to": "V", "capacity": 2, "duration": 50}
+    results = run(ill_at_one({"dose": campaign}), runs=1, times=day + np.array([0, 1, 2, 50, 51]))
+    assert results.dose_now.values.tolist() == [[0, 2, 4, 9, 7]]
+
+
+def test_the_first_served_among_very_many_are_not_the_lowest_ids():
+    size, campaign = 500_000, {"on": "start", "capacity": 10, "patience": 0}
+    served = [
+        person for person, _ in listed(ill_at_one({"dose": campaign}, people=size), "dose", 1)
+    ]
+    assert len(served) == 10 and max(served) > size / 2
+
+
+def test_an_infection_from_outside_has_no_infector_from_the_time_before():
+    model = sir(
+        2,
+        {"net": {"edges": [(0, 1)], "directed": True}},
+        "100 * mix(net, I) + 100 * id * (t > 5) * (t < 5.5)",
+        [0],
+        recovery="fixed(1)",
+        transitions={"waning": {"from": "R", "to": "S", "dwell": "fixed(1)"}},
+        responses={"told": {"on": "infection", "who": "infector"}},
+    )
+    results = run(model, runs=5, times=[4, 8])
+    assert (results.infection == 1).all() and (results.told == [1, 0]).all()
+
+
+def test_a_threshold_on_a_compartment_is_refused():
+    with pytest.raises(InputError, match=r"threshold on I.*total\(I\)"):
+        ill_at_one({"tested": {"on": "onset", "chance": "0.5 * (I > 20)"}})
+    ill_at_one({"tested": {"on": "onset", "chance": "0.5 * (I + E > 0)"}})

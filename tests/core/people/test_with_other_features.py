@@ -153,6 +153,22 @@ def test_the_filter_and_its_forecast_agree_with_those_of_counts():
         kalman_filter(people, data)
 
 
+def test_a_forecast_cannot_change_what_the_network_was_drawn_with():
+    model = sir(
+        50,
+        {"net": {"degree": "poisson(k)"}},
+        "b * mix(net, I)",
+        5,
+        parameters={"k": 4, "b": 0.1},
+        events={"early": {"at": 1, "set": {"S": "S + 0 * b"}}},
+        observations={"cases": "poisson(infection + 1)"},
+    )
+    filtered = particle_filter(model, pd.Series([2, 3], [1, 2], name="cases"), particles=20, seed=1)
+    with pytest.raises(InputError, match="contacts were drawn with 'k'"):
+        filtered.simulate(until=5, parameters={"k": 1})
+    assert not filtered.simulate(until=5, parameters={"b": 0}).infection[:, 1:].any()
+
+
 def test_other_methods_and_r0_are_refused_by_name():
     with pytest.raises(InputError, match=r"people: the method 'tau' does not .* Use 'exact'"):
         run(town(), "tau", until=1)
