@@ -56,6 +56,11 @@ class PeopleScope(Scope):
             raise InputError(self.faults[name])
         if name in self.layers and name not in self.names:
             raise InputError(f"{name!r} is a layer of contacts. Write mix({name}, ...).")
+        if name == "N" and name not in {*self.names, *self.matrices, *self.derived_matrices}:
+            raise InputError(
+                "unknown name 'N'. Declare the number of people as a parameter, or write "
+                "mix(layer, 1) for the number of a person's contacts."
+            )
         return super()._name(name)
 
     def _across_strata(self, piece: Syntax) -> Node:
@@ -75,6 +80,8 @@ class PeopleScope(Scope):
                 raise unknown("compartment or response", first, self.timed)
             return symbol("since", first)
         if piece.kind == "call" and piece.value == "mix":
+            if piece.args and piece.args[0].kind == "label":
+                raise InputError("write mix(layer, x), with no quotes around the layer's name.")
             if first in self.layers:
                 return self._contact(piece, first)
             if first and first not in {*self.matrices, *self.derived_matrices}:

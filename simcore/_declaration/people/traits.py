@@ -145,6 +145,13 @@ def _groups(given: Any, scope: PeopleScope) -> tuple[str, Distribution]:
         return "groups", Distribution("fixed", number(0))
     if given in scope.faults and given not in scope.timed:
         return "groups", Distribution("fixed", symbol("trait", given))
+    if given.isidentifier() and given not in {*scope.names, *scope.faults}:
+        traits = [name for name, node in scope.names.items() if "trait" in node.uses]
+        known = dict.fromkeys(["all", *traits, *scope.strata, *scope.faults.keys() - scope.timed])
+        raise InputError(
+            f"{unknown('trait', given, sorted(known))} Give the table of people a column of that "
+            "name, or draw the groups from shares by size, such as { 1 = 0.3, 2 = 0.7 }."
+        )
     law = _drawn(given, scope)
     personal = any("trait" in node.uses or node.dims for node in law.arguments)
     if personal and law.family != "fixed":

@@ -131,6 +131,11 @@ def test_degrees_and_traits_can_be_shares_by_value():
     assert_frequencies(degrees[[0, 1, 3]], [0.5, 0.4, 0.1])
 
 
+def test_groups_by_a_trait_that_nobody_has():
+    with pytest.raises(InputError, match=r"unknown trait 'household'.* shares by size"):
+        sir(10, {"net": {"groups": "household"}}, NET)
+
+
 def test_drawn_groups_have_their_shares_of_groups():
     found = contacts_of({"groups": {1: 0.2, 2: 0.3, 5: 0.5}}, 20_000)
     people = np.bincount(np.bincount(found.i, minlength=20_000) + 1)
@@ -230,6 +235,8 @@ def test_a_bad_table_of_people(save, text, sections, message):
         ("1 - exp(-mix(net, I))", {}, "not proportional"),
         ("mix(net, mix(net, I))", {}, "Contacts of contacts"),
         ("mix(nett, I)", {}, "unknown layer of contacts 'nett'. Did you mean 'net'"),
+        ("mix('net', I)", {}, "no quotes around the layer"),
+        ("mix(net, I) / N", {}, r"unknown name 'N'.* mix\(layer, 1\)"),
         ("net * 2", {}, "is a layer of contacts"),
         ("total(id * I)", {}, "the trait 'id' differs from person to person"),
         ("since(X)", {}, "unknown compartment or response 'X'"),
