@@ -1,7 +1,7 @@
 """Measles in twenty cities, filtered and fitted with a block for each.
 
 It checks the likelihood against spatPomp's, recovers the parameters of reports that spatPomp
-simulated, and fits four years of the largest ten's real reports beside an autoregression.
+simulated, and fits four years of the largest six's real reports beside an autoregression.
 """
 
 import matplotlib.pyplot as plt
@@ -19,7 +19,7 @@ SOURCE = "It is rewritten from measlesUK and city_data_UK in the R package spatP
 SPATPOMP, ITS_SD = -4937, 3
 TRUTH = {"R0": 56.8, "amplitude": 0.554, "rho": 0.488}
 SHARES = ("S_0", "E_0", "I_0")
-LARGEST, SHOWN = 10, ["LONDON", "LIVERPOOL", "BRISTOL", "BRADFORD"]
+LARGEST, SHOWN = 6, ["LONDON", "BIRMINGHAM", "LIVERPOOL", "LEEDS"]
 SHORT_SEARCH = Standing.ROUGH.because("a quick run fits three cities with a short search")
 
 
@@ -32,8 +32,8 @@ def for_real_reports(model: Model, first: pd.Series) -> Model:
         parameters={
             **{name: p for name, p in model.parameters.items() if name not in SHARES},
             "first": {"over": "city", "value": list(first)},
-            # A share of susceptibles would lie on a curved ridge with R0. Their product does not.
             "R_start": {"over": "city", "value": 1, "prior": "uniform(0.5, 2)"},
+            "R0": 56.8,
             "psi": 0.15,
             "sigma_SE": {"value": 0.1, "prior": "uniform(0.01, 0.3)"},
         },
@@ -70,7 +70,9 @@ cities = list(model.strata["city"])
 
 # The search must not begin at the answer.
 elsewhere = model.with_parameters({"R0": 35, "amplitude": 0.25, "rho": 0.75})
-recovered = fit(elsewhere, simulated[cities], out=study.out / "simulated.h5", **options)
+recovered = fit(
+    elsewhere, simulated[cities], out=study.out / "simulated.h5", **{"chains": 1, **options}
+)
 print(recovered, end="\n\n")
 table = recovered.estimates.assign(truth=lambda t: [TRUTH[n.partition("[")[0]] for n in t.index])
 write_csv(table, study.out / "recovered.csv")
@@ -86,7 +88,7 @@ study.check_range("intervals that miss", "5%", missed, low=0, high=3, mark=mark)
 # With this few parameters, the filter loses its way in some of the smaller cities.
 large = cities_model(real_file.parent, min(len(cities), LARGEST))
 real = read_series(real_file, through=1951 if study.quick else 1954)[cities[:LARGEST]]
-options = {"particles": 500, **options}
+options = {"particles": 500, "chains": 2, **options}
 fitted = fit(for_real_reports(large, real.iloc[0]), real[1:], out=study.out / "real.h5", **options)
 print(fitted, end="\n\n")
 particles = 200 if study.quick else 10_000

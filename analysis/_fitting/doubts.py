@@ -118,7 +118,7 @@ def about_filter(
         return doubts + [f"At the estimates, {text}" for text in reversals.problems(reports)]
     done = problem.particle_pass(problem.start(estimate, particles, seed))
     # Counts are whole, so several particles can tie for being least far from an outlier.
-    sizes, outlying = done.effective_sizes[0], done.log_likelihoods[0] < _OUTLIER
+    sizes, outlying = done.effective_sizes[0], done.terms.min(axis=0)[0] < _OUTLIER
     collapsed = np.flatnonzero(sizes < np.where(outlying, _TIED, _COLLAPSED))
     if done.impossible:
         doubts.append(f"At the estimates, {done.impossible}")
