@@ -28,8 +28,8 @@ CASES = {
     "5 first cases": ({"seeds": 5}, 97.0),
 }
 RERUN = Standing.RERUN.because("the reference is a branching process written from the paper's code")
-CHANCE = Standing.KNOWN_MISS.because("both sides are noisy; with more runs, both give 54")
-MARKS = {"R0 1.5, 20% traced": CHANCE}
+# Runs at the lowest R0 are the cheapest, and its shares the nearest to a half, so it gets more.
+RUNS, RUNS_AT_LOWEST = 2000, 10_000
 FEW_RUNS = Standing.ROUGH.because("a share of a few runs cannot be within 5 points")
 
 
@@ -54,31 +54,31 @@ def draw(table: pd.DataFrame) -> plt.Figure:
     return figure
 
 
-def main() -> None:
-    study, model = Study(__doc__), load_model(Path(__file__).with_suffix(".toml"))
-    runs = 4 if study.quick else 2000
+def percent_controlled(study: Study, names: list[str], runs: int) -> pd.DataFrame:
     with run_ensemble(
-        model,
-        study.out / "runs.h5",
-        scenarios={name: values for name, (values, _) in CASES.items()},
+        load_model(Path(__file__).with_suffix(".toml")),
+        study.out / f"runs-{len(names)}-scenarios.h5",
+        scenarios={name: CASES[name][0] for name in names},
         record=["onset", "too_many"],
-        runs=runs,
+        runs=4 if study.quick else runs,
         seed=1,
         jobs=study.jobs,
         overwrite=True,
     ) as results:
         controlled = (results.onset.sel(time=119) == 0) & (results.too_many.sum("time") == 0)
-        share = controlled.mean("run").to_series()
-    table = pd.DataFrame(
-        {
-            "controlled": 100 * share,
-            "error": 100 * np.sqrt(share * (1 - share) / runs),
-            "reference": [expected for _, expected in CASES.values()],
-        }
-    )
+    share = controlled.mean("run").to_series()
+    error = np.sqrt(share * (1 - share) / controlled.sizes["run"])
+    references = [CASES[name][1] for name in names]
+    return pd.DataFrame({"controlled": 100 * share, "error": 100 * error, "reference": references})
+
+
+def main() -> None:
+    study, names, lowest = Study(__doc__), list(CASES), len(TRACED)
+    parts = (names[:lowest], RUNS_AT_LOWEST), (names[lowest:], RUNS)
+    table = pd.concat([percent_controlled(study, *part) for part in parts])
     write_csv(table.reset_index(), study.out / "controlled.csv")
     for name, row in table.iterrows():
-        mark = FEW_RUNS if study.quick else MARKS.get(name, RERUN)
+        mark = FEW_RUNS if study.quick else RERUN
         study.check(f"controlled (%): {name}", row.reference, row.controlled, absolute=5, mark=mark)
     study.save(draw(table), "tracing")
     study.finish()
