@@ -5,6 +5,7 @@ An entry is a folder that appears by atomic rename, and is checked against its c
 
 import contextlib
 import hashlib
+import os
 import shutil
 import tempfile
 import time
@@ -72,9 +73,13 @@ def fetch(key: str) -> Arrays | None:
 
 
 def _shelves() -> list[Path]:
-    """The second is for where the cache cannot be written."""
+    """The second is for where the cache cannot be written, unless someone else has made it."""
     owner = hashlib.sha256(str(cache_folder()).encode()).hexdigest()[:12]
-    return [cache_folder() / "tables", Path(tempfile.gettempdir()) / f"simcore-tables-{owner}"]
+    spare = Path(tempfile.gettempdir()) / f"simcore-tables-{owner}"
+    with contextlib.suppress(OSError, AttributeError):
+        if spare.lstat().st_uid != os.getuid():
+            return [cache_folder() / "tables"]
+    return [cache_folder() / "tables", spare]
 
 
 def _tidy(shelf: Path) -> None:

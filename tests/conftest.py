@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -5,8 +6,17 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from simcore._compiler import waiting
+
+# Tests start hundreds of processes, and share the cores. Each would otherwise compile all of our
+# Python again where bytecode is turned off, and keep a spinning thread for every core.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+threadpool_limits(1)
+# Collections are slow among the objects that Numba and the tests' own imports leave.
+gc.set_threshold(100_000, 20, 50)
 
 # Which test is the first to need some compiled code is a matter of chance.
 waiting.PATIENCE_SECONDS = float("inf")

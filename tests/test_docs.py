@@ -2,8 +2,6 @@
 
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -19,15 +17,15 @@ FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_the_examples_run(page, command, tmp_path):
+def test_the_examples_run(page, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    script, ran = "", 0
+    names, ran = {}, 0
     for language, code in FENCED.findall((ROOT / page).read_text(encoding="utf-8")):
         if language == "toml":
             (tmp_path / code.split()[1]).write_text(code, encoding="utf-8")
         elif language == "python":
-            script += code
-            subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+            exec(code, names)
             ran += 1
         elif language == "sh":
             for line in code.replace("\\\n", "").splitlines():

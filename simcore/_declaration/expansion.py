@@ -125,6 +125,11 @@ def _one_way(
 
 
 def _read_dwell(text: str, flow: Flow, scope: Scope) -> Distribution:
+    if isinstance(text, int | float):
+        raise InputError(
+            f'write "fixed({text:g})" for exactly that long, or "exponential(mean={text:g})" or '
+            f'"gamma(mean={text:g}, shape=4)" for that long on average.'
+        )
     dwell = read_distribution(text, scope, WAITING_TIMES)
     for node in filter(None, (dwell.first, dwell.second, *(b.probability for b in flow.branches))):
         because = "waiting times and their branches depend on parameters and step schedules alone"

@@ -155,7 +155,9 @@ class Course(State):
         if source.population is not None:
             self.population = source.population.copy(ancestors)
         if self.crowds and source.crowds:
+            self._unfinished = True  # which it stays, if their memory cannot be had
             self.crowds.inherit(source.crowds, ancestors)
+            self._unfinished = False
         self.history = source.history and source.history.of(ancestors)
         self._start_afresh()
 
@@ -213,7 +215,7 @@ class Course(State):
     def _check_in_step(self) -> None:
         if self._unfinished:
             raise SimulationError(
-                "the last advance failed or was interrupted, and left the runs at different "
+                "the last step failed or was interrupted, and left the runs at different "
                 "times. Start again, or go on from an earlier copy()."
             )
 

@@ -116,6 +116,7 @@ class Runs(Course):
 
         Every run keeps its own random stream, so copies of one ancestor soon part.
         """
+        self._check_in_step()
         rows, given = self._inherited_rows(), np.asarray(ancestors)
         usable = given.shape == (self.size,) and given.dtype.kind in "iu"
         ancestors = np.ascontiguousarray(given if usable else [-1], np.int64)

@@ -6,7 +6,7 @@ import pytest
 
 from simcore import InputError, Parameter
 from simcore.analysis import fit, forecast
-from simcore.analysis._fitting import iterated
+from simcore.analysis._fitting.problem import Problem
 
 DATA = pd.DataFrame({"cases": [10] * 4 + [60] + [110] * 3}, range(1, 9))
 
@@ -23,15 +23,15 @@ def stepped(half_reported, request):
 
 
 def test_it_does_in_iterated_filtering_and_in_a_forecast(stepped, monkeypatch):
-    seen, run_particles = set(), iterated.run_particles
+    seen, particle_pass = set(), Problem.particle_pass
 
-    def watched(block, reports, **options):
-        done = run_particles(block, reports, **options)
-        if np.isfinite(done.log_likelihoods).all():
+    def watched(problem, block, *groups, **options):
+        done = particle_pass(problem, block, *groups, **options)
+        if "before" in options and np.isfinite(done.log_likelihoods).all():
             seen.update(block.read(stepped._system.scope.names["V"]))
         return done
 
-    monkeypatch.setattr(iterated, "run_particles", watched)
+    monkeypatch.setattr(Problem, "particle_pass", watched)
     found = fit(stepped, DATA, iterations=8, chains=2, particles=100, seed=1, jobs=1)
     assert seen == {1}
     assert 4 < found.estimates.lower["day"] < 4.5 < found.estimates.upper["day"] < 5
