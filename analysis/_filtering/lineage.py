@@ -38,7 +38,7 @@ class Lineage:
         own = np.arange(self._particles)
         found, traced = own[None], 0
         for ancestors in reversed(self._ancestors):
-            older = np.take_along_axis(ancestors, found, axis=1)
+            older = ancestors.take(found + self._particles * np.arange(len(ancestors))[:, None])
             if traced and effective_lines(older).min() < _FEWEST_FAMILIES:
                 break
             found, traced = older, traced + 1
@@ -49,8 +49,10 @@ class Lineage:
 
 def effective_lines(ancestors: np.ndarray) -> np.ndarray:
     """How many equally common ancestors those along the last axis are worth."""
-    ordered, places = np.sort(ancestors), np.arange(ancestors.shape[-1])
-    begins = np.where(np.diff(ordered, prepend=-1) != 0, places, 0)
-    # The first n odd numbers add up to the square of n.
-    squares = (2 * (places - np.maximum.accumulate(begins, axis=-1)) + 1).sum(axis=-1)
-    return len(places) ** 2 / squares
+    rows, span = ancestors.reshape(-1, ancestors.shape[-1]), int(ancestors.max()) + 1
+    if span > 4 * rows.shape[1]:  # they are numbered among many more
+        rows = np.array([np.unique(row, return_inverse=True)[1] for row in rows])
+        span = rows.shape[1]
+    keys = rows + span * np.arange(len(rows))[:, None]
+    counts = np.bincount(keys.ravel(), minlength=span * len(rows)).reshape(-1, span)
+    return rows.shape[1] ** 2 / np.einsum("ij,ij->i", counts, counts).reshape(ancestors.shape[:-1])

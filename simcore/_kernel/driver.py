@@ -92,6 +92,13 @@ def _write(lane: Pointer, lanes: int, tables: Tables, item: int, position: int) 
     values, cells = shifted(lane, tables.record_row[item] * lanes), tables.record_cells[item]
     address = tables.record_address[item] + 8 * position * cells
     step, whole = tables.record_step[item] * lanes, tables.record_whole[item]
+    if cells == 1:  # as most are, and a loop would take longer to set up than to run
+        prefetch(as_floats(address), 16)
+        if whole:
+            as_longs(address)[0] = int(values[0])
+        else:
+            as_floats(address)[0] = values[0]
+        return
     for cell in range(cells):
         if whole:
             as_longs(address)[cell] = int(values[cell * step])
