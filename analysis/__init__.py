@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from simcore._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from simcore.analysis._backtesting.backtest import backtest
     from simcore.analysis._display.csv import write_csv
     from simcore.analysis._display.fit_plots import plot_fit
     from simcore.analysis._display.plots import plot_ensemble
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from simcore.analysis._filtering.profile import profile_over_time
     from simcore.analysis._fitting.fit import fit
     from simcore.analysis._fitting.store import open_fit
-    from simcore.analysis._forecasting.backtest import backtest
     from simcore.analysis._forecasting.forecast import forecast
     from simcore.analysis._forecasting.hubverse import hubverse_table
     from simcore.analysis._incidence.cori import estimate_rt

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 from simcore import InputError, Parameter, SimcoreWarning, simulate
 from simcore.analysis import backtest, fit, forecast, open_fit, plot_fit
-from simcore.analysis._forecasting.scoring import score_censored
+from simcore.analysis._backtesting.scoring import score_censored
 
 pytestmark = pytest.mark.filterwarnings("ignore::simcore.SimcoreWarning")
 TIMES = pd.Index(np.arange(1.0, 9), name="time")

@@ -11,8 +11,8 @@ from scipy import stats
 
 from simcore import InputError, Parameter
 from simcore.analysis import backtest, fit, forecast, hubverse_table, summarize
+from simcore.analysis._backtesting.scoring import flat_baseline, score
 from simcore.analysis._forecasting.hubverse import QUANTILES
-from simcore.analysis._forecasting.scoring import flat_baseline, score
 
 MODEL_FILE = """
 start = 2020-03-01

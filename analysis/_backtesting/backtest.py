@@ -15,6 +15,7 @@ import pandas as pd
 from simcore import InputError, SimcoreWarning
 from simcore._inputs import Time, check_whole, freeze, listing, located, to_dates, to_time
 from simcore._internals import ModelSource, choose_outputs, system_of
+from simcore.analysis._backtesting.scoring import flat_baseline, score, score_censored
 from simcore.analysis._filtering.coverage import rhythm
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._fitting.cases import WHOLE, check_effort, plan_cases
@@ -30,7 +31,6 @@ from simcore.analysis._forecasting.rhythms import (
     calendar_of_values,
     steps_to,
 )
-from simcore.analysis._forecasting.scoring import flat_baseline, score, score_censored
 from simcore.analysis._forecasting.summing import adds_up
 from simcore.analysis._forecasting.timetable import HORIZON
 from simcore.runners._scenarios.scenario import Scenario
