@@ -1,0 +1,1 @@
+"""The files and rules of forecasting hubs, and submissions to them."""
