@@ -15,6 +15,9 @@ import numpy as np
 from simcore._internals import COUNTED_OVER_TIME, Block, Node, System, symbols
 from simcore.analysis._filtering.states import changing_parameters
 
+# Any guide leaves the likelihood unbiased, so single precision costs nothing, and saves half.
+ROUGH, _NARROWEST = np.float32, 1e-30
+
 
 @dataclass(frozen=True)
 class Guide:
@@ -35,18 +38,21 @@ class Guide:
     caps: np.ndarray
 
     def value(self, point: int, features: np.ndarray) -> np.ndarray:
+        """It overwrites the (features, runs)."""
         if point == len(self.caps):
             return np.zeros(features.shape[1])
-        scaled, form = within(features, self.bounds[point]), self.forms[point]
+        scaled, form = within(features, self.bounds[point]), self.forms[point].astype(ROUGH)
         terms = form[1:] @ scaled
         terms += form[0][:, None]
-        return np.fmin(np.einsum("fr,fr->r", terms, scaled), self.caps[point])
+        return np.fmin(np.einsum("fr,fr->r", terms, scaled), self.caps[point], dtype=float)
 
 
 def within(features: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Scale them in place."""
     low, high = bounds[:, :, None]
-    scaled = (features - (low + high) / 2) * (2 / np.where(high > low, high - low, np.inf))
-    return np.clip(scaled, -1, 1, out=scaled)
+    features -= ((low + high) / 2).astype(ROUGH)
+    features *= (2 / np.where(high - low > _NARROWEST, high - low, np.inf)).astype(ROUGH)
+    return features.clip(-1, 1, out=features)
 
 
 def feature_nodes(system: System, unknowns: Sequence[str]) -> tuple[list[Node], list[Node]]:
@@ -63,21 +69,26 @@ class Steering:
     """One pass of a filter under a guide."""
 
     def __init__(self, guide: Guide, block: Block) -> None:
-        self.guide, self._block, self._point = guide, block, 0
+        self.guide, self._point = guide, 0
         counts, others = feature_nodes(block.simulator.system, guide.unknowns)
-        self._nodes, self._roots = [*counts, *others], sum(block.read(n)[0].size for n in counts)
+        views = [block.read(node) for node in (*counts, *others)]
+        self._cells = [view[(..., *cell)] for view in views for cell in np.ndindex(view.shape[1:])]
+        self._features = np.empty((len(self._cells), block.size), ROUGH)
+        self._counts = self._features[: sum(view[0].size for view in views[: len(counts)])]
         self._given = np.zeros(block.size)
 
     def features(self) -> np.ndarray:
-        block = self._block
-        rows = np.concatenate([block.read(n).reshape(block.size, -1).T for n in self._nodes])
-        np.sqrt(np.abs(rows[: self._roots]), out=rows[: self._roots])
-        return rows
+        """As (features, runs), in memory that the next call reuses."""
+        for row, cell in zip(self._features, self._cells, strict=True):
+            row[:] = cell
+        np.sqrt(np.abs(self._counts, out=self._counts), out=self._counts)
+        return self._features
 
     def weigh(self, log_weights: np.ndarray) -> None:
-        value = self.guide.value(self._point, self.features())
+        with np.errstate(over="ignore", invalid="ignore"):
+            value = self.guide.value(self._point, self.features())
         log_weights += value - self._given
         self._given, self._point = value, self._point + 1
 
     def follow(self, ancestors: np.ndarray) -> None:
-        self._given = self._given[ancestors]
+        self._given = self._given.take(ancestors)

@@ -123,13 +123,13 @@ def sharpen(work: Work, cloud: Cloud) -> Cloud:
     (Cornuet et al. 2012). It gives up where that is plainly out of reach.
     """
     space, size = work.problem.space, 2 * len(cloud.points)
-    points, found, proposals = np.empty((0, space.size)), np.empty(0), []
-    for generation in range(1, _MOST_SHARP_GENERATIONS + 1):
-        proposals.append(_proposal(cloud))
-        new = proposals[-1].sample(work.random(), size)
+    points, found, proposals, count = np.empty((0, space.size)), np.empty(0), [], size // 2
+    while len(points) < _MOST_SHARP_GENERATIONS * size:
+        proposals.append((_proposal(cloud), math.log(count)))
+        new = proposals[-1][0].sample(work.random(), count)
         heights = work.log_likelihoods("Drawing parameters for forecasts", new, cloud.particles)
         points, found = np.concatenate([points, new]), np.append(found, heights)
-        density = logsumexp([each.log_density(points) for each in proposals], axis=0)
+        density = logsumexp([each.log_density(points) + share for each, share in proposals], axis=0)
         if not np.isfinite(log_weights := space.log_prior(points) + found - density).any():
             break
         # Truncated weights (Ionides 2008) keep one lucky filter from taking over.
@@ -137,10 +137,11 @@ def sharpen(work: Work, cloud: Cloud) -> Cloud:
         cloud = replace(
             cloud, points=points, weights=weights / weights.sum(), log_likelihoods=found
         )
-        worth = effective_size(weights)
+        worth, generation = effective_size(weights), len(points) / size
         hopeless = generation > 2 and worth * _MOST_SHARP_GENERATIONS < LEAST_DRAWS * generation / 2
         if worth >= LEAST_DRAWS or hopeless:
             break
+        count = int(np.clip(len(points) * (LEAST_DRAWS / worth - 1), size // 4, size))
     return cloud
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from simcore._internals import STEP_ROUNDING, Block, Settings, System
 from simcore.analysis._filtering.follower import Follower
-from simcore.analysis._filtering.guide import Guide, Steering, feature_nodes, within
+from simcore.analysis._filtering.guide import ROUGH, Guide, Steering, feature_nodes, within
 from simcore.analysis._fitting.problem import Path, Problem
 from simcore.analysis._fitting.work import Arrays, Work
 
@@ -21,6 +21,7 @@ _FILTERS, _FEWEST_FILTERS, _PARTICLES, _MOST_VALUES = 80, 20, 200, 2**24
 # A report is approached in so many parts for each factor of e by which it thins the particles.
 _PARTS_FOR_A_FOLD, _MOST_PARTS = 1.3, 6
 _TAIL, _RIDGE, _NEWTON_STEPS, _ENOUGH_GAIN = 0.001, 1.0, 12, 2e-3
+_ROUNDING = 1e-5  # keeps features that move together from making a step singular
 _ON_GRID = 1e-6
 
 
@@ -51,8 +52,9 @@ class _Recorder(Steering):
         self.ancestors: list[np.ndarray] = []
 
     def weigh(self, log_weights: np.ndarray) -> None:
-        self.seen.append(np.nan_to_num(self.features()).astype(np.float32))
-        self.scores.append(log_weights.astype(np.float32))
+        with np.errstate(over="ignore"):
+            self.seen.append(np.nan_to_num(self.features()))
+            self.scores.append(log_weights.astype(ROUGH))
 
     def follow(self, ancestors: np.ndarray) -> None:
         self.ancestors.append(ancestors.astype(np.int32))
@@ -73,10 +75,11 @@ def _learnt(problem: Problem, seed: Path, natural: np.ndarray) -> Arrays:
         return stops, blank, blank, blank
     bounds, forms = np.zeros((count, 2, size)), np.zeros((count, size + 1, size))
     guide = Guide((), stops, bounds, forms, np.zeros(count))
+    cut = int(_TAIL * block.size)
     for point in reversed(range(count)):
         scores = recorder.scores[point + 1] + guide.value(point + 1, recorder.seen[point + 1])
-        parents = recorder.seen[point][:, recorder.ancestors[point]].astype(float)
-        bounds[point] = np.quantile(parents, [_TAIL, 1 - _TAIL], axis=1)
+        parents = recorder.seen[point].take(recorder.ancestors[point], axis=1)
+        bounds[point] = np.sort(parents)[:, [cut, -1 - cut]].T
         if np.isfinite(scores).any():
             weights = np.exp(scores - scores.max())
             forms[point], guide.caps[point] = _regression(within(parents, bounds[point]), weights)
@@ -87,23 +90,24 @@ def _regression(scaled: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, fl
     """The form whose exponential is nearest to the weights' mean, and its cap."""
     size, count = scaled.shape
     rows, columns = np.triu_indices(size)
-    design = np.concatenate([np.ones((1, count)), scaled, scaled[rows] * scaled[columns]])
-    weights = weights / weights.mean()
+    design = np.concatenate([np.ones((1, count), ROUGH), scaled, scaled[rows] * scaled[columns]])
+    weights = (weights / weights.mean()).astype(ROUGH)
     # The fewer particles carry the weight, the more is held back. Slopes are held back least.
     penalty = _RIDGE * (weights @ weights) / count**2 * design.var(axis=1) + 1e-10
     penalty[1 + size :] *= 10
 
     def loss(terms: np.ndarray) -> float:
-        logs = np.minimum(terms @ design, 50)
+        logs = np.minimum(terms.astype(ROUGH) @ design, 50)
         return np.mean(np.exp(logs) - weights * logs) + penalty @ terms**2 / 2
 
     terms = np.zeros(len(design))
     least = loss(terms)
     for _ in range(_NEWTON_STEPS):
-        means = np.exp(np.minimum(terms @ design, 50))
+        means = np.exp(np.minimum(terms.astype(ROUGH) @ design, 50))
         weighted = design * np.sqrt(means / count)
         slope = design @ (weights - means) / count - penalty * terms
-        step = np.linalg.solve(weighted @ weighted.T + np.diag(penalty), slope)
+        bend = weighted @ weighted.T
+        step = np.linalg.solve(bend + np.diag(penalty + _ROUNDING * bend.diagonal()), slope)
         while (tried := loss(terms + step)) > least and abs(step).max() > 1e-9:
             step /= 2
         terms, gain, least = terms + step, least - tried, tried
@@ -111,7 +115,7 @@ def _regression(scaled: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, fl
             break
     form = np.zeros((size + 1, size))
     form[0], form[1 + rows, columns] = terms[1 : 1 + size], terms[1 + size :]
-    return form, float(np.quantile(terms[1:] @ design[1:], 1 - _TAIL))
+    return form, float(np.quantile(terms[1:].astype(ROUGH) @ design[1:], 1 - _TAIL))
 
 
 def _stops(problem: Problem, parts: np.ndarray) -> np.ndarray:

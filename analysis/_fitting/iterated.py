@@ -152,7 +152,11 @@ class _Walk:
 
     def _stepped(self, axes: np.ndarray) -> np.ndarray:
         # Only the variance of a step matters, and uniform numbers cost less than normal ones.
-        return self.swarms + (self.random.random(self.swarms.shape) - 0.5) @ (math.sqrt(12) * axes)
+        noise = self.random.random(self.swarms.shape)
+        noise -= 0.5
+        stepped = noise @ (math.sqrt(12) * axes)
+        stepped += self.swarms
+        return stepped
 
     def _step(self, block: Block, row: int) -> None:
         if not (row and self._names):

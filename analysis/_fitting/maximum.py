@@ -35,9 +35,12 @@ class _Climber:
     exact: bool
 
     def climb(
-        self, label: str, starts: np.ndarray, held: list[int] | None = None
+        self, label: str, starts: np.ndarray, held: list[int] | None = None, *, near: bool = False
     ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
-        """Return the ends, their log-likelihoods and the traces. `held` columns do not move."""
+        """Return the ends, their log-likelihoods and the traces. `held` columns do not move.
+
+        Starts that are `near` the top need not roam, and take fewer passes.
+        """
         work, effort, space = self.work, self.effort, self.work.problem.space
         free = np.arange(space.size) != np.array(held or [-1] * len(starts))[:, None]
         shared: dict = {"covariance": moments(self.cloud.points, self.cloud.weights)[1]}
@@ -49,12 +52,14 @@ class _Climber:
         if not free.any():
             return starts, self._heights(starts), []
         passes = effort.iterations or iterated.PASSES
+        share = iterated.PROFILE_SHARE if held else 0.5 if near else 1
         shared |= {
-            "roaming": (0 if held else 0.5) * space.sample(work.random(), 200).std(axis=0),
+            "roaming": (0 if near else 0.5) * space.sample(work.random(), 200).std(axis=0),
             "particles": self._swarm,
-            "iterations": math.ceil(passes * iterated.PROFILE_SHARE) if held else passes,
+            "iterations": math.ceil(passes * share),
         }
-        parts = np.array_split(np.arange(len(starts)), -(-len(starts) * self._swarm // _RUNS))
+        runs = 2 * _RUNS if held else _RUNS  # a profile has starts enough for every worker
+        parts = np.array_split(np.arange(len(starts)), -(-len(starts) * self._swarm // runs))
         tasks = [
             {"starts": starts[part], "free": free[part], **shared} for part in parts if part.size
         ]
@@ -106,7 +111,7 @@ def maximize_likelihood(work: Work, effort: Effort, *, exact: bool) -> Search:
     cloud = sharpen(work, cloud)
     climber, draws = _Climber(work, cloud, effort, exact), cloud.draw(work.random(), DRAWS)
     # One more climb begins where the posterior is, in case the others all stopped short of it.
-    inside, height, _ = climber.climb("Climbing", np.median(draws, axis=0)[None])
+    inside, height, _ = climber.climb("Climbing", np.median(draws, axis=0)[None], near=True)
     ends, heights = np.concatenate([ends, inside]), np.append(heights, height)
     best, top = climber.best_of(ends, heights)
     profiles = [
@@ -146,7 +151,7 @@ def _trace_profiles(climber: _Climber, profiles: list[Profile]) -> None:
         if not wanted:
             return
         starts, held = np.array([start for _, start in wanted]), [p.column for p, _ in wanted]
-        ends, heights, _ = climber.climb("Profiling", starts, held)
+        ends, heights, _ = climber.climb("Profiling", starts, held, near=True)
         for (profile, _), end, height in zip(wanted, ends, heights, strict=True):
             profile.add(end, height)
 

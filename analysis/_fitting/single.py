@@ -45,7 +45,7 @@ ALGORITHMS: dict[str, Callable[[Work, Effort], Search]] = {
     "trajectory": partial(maximize_likelihood, exact=True),
     "nuts": sample_by_gradient,
 }
-_REPLICATES, _WIDEST_FINAL_RANGE = 8, 1.5
+_REPLICATES, _LARGEST_LEAD = 8, 0.75  # the second of the highest over the median
 _FEWEST_FINAL_PARTICLES, _MOST_FINAL_PARTICLES = 1000, 20_000
 
 
@@ -180,7 +180,7 @@ def _log_likelihood(work: Work, estimate: np.ndarray, particles: int) -> tuple[f
         return float(found[0]), 0.0
     # A few noisy filters miss the rare high ones, so their mean and its error both come out low.
     if not problem.simulator.plan.individuals:  # those take too much memory
-        while particles < _MOST_FINAL_PARTICLES and not np.ptp(found) < _WIDEST_FINAL_RANGE:
+        while particles < _MOST_FINAL_PARTICLES and found.max() > np.median(found) + _LARGEST_LEAD:
             particles = min(4 * particles, _MOST_FINAL_PARTICLES)
             found = work.log_likelihoods("Measuring the likelihood", points, particles)
     mean = logsumexp(found) - math.log(count)

@@ -131,7 +131,9 @@ class Space:
     def _in_turn(
         self, function: Callable[..., np.ndarray], values: np.ndarray, *, rounded: bool = True
     ) -> np.ndarray:
-        found, known = np.empty(np.shape(values)), dict[str, np.ndarray]()
+        # Each column lies together in memory, which is much quicker to work on.
+        values = np.asfortranarray(values)
+        found, known = np.empty(values.shape, order="F"), dict[str, np.ndarray]()
         for name, prior in self.by_parameter.items():
             columns = self.columns[name]
             own = function(prior, known, values[..., columns])
