@@ -12,12 +12,10 @@ from simcore import InputError
 from simcore._inputs import Time, check_choice
 from simcore._internals import Block, History, ModelSource, Node, after_revision, prepare
 from simcore.analysis._filtering.as_normal import (
-    at_value,
     checked_moments,
-    is_certain,
     widened,
-    within_bounds,
 )
+from simcore.analysis._filtering.assimilation import assimilate
 from simcore.analysis._filtering.follower import Follower
 from simcore.analysis._filtering.lineage import Families
 from simcore.analysis._filtering.particle import generator
@@ -134,12 +132,11 @@ def run_kalman(
             broken = block.failed.reshape(groups, -1).any(axis=1)
             broken |= np.isnan(means).any(axis=(0, 2))
             means[:, broken], noise[:, broken] = 0.0, 1.0
-            values = np.concatenate([state.read(), means])
-            for index, arguments in enumerate(zip(reported, noise, least, bounds, strict=True)):
-                position = index - len(reported)
-                scores[:, row] += _assimilate(values, position, *arguments, halved=halved)
+            updated, scores[:, row] = assimilate(
+                state.read(), means, reported, noise, least, bounds, halved=halved
+            )
             scores[broken, row] = -np.inf
-            state.write(values[: -len(reported)])
+            state.write(updated)
         if after:
             after(block, row)
     return scores
@@ -165,31 +162,6 @@ def _predict(follower: Follower, row: int, groups: int) -> list[np.ndarray]:
         noise = variance.mean(axis=2).clip(0)
         parts.append((reported.ravel()[present], mean, noise, least, bounds[present]))
     return [np.concatenate(part) for part in zip(*parts, strict=True)]
-
-
-def _assimilate(
-    values: np.ndarray,
-    position: int,
-    y: float,
-    noise: np.ndarray,
-    least: float,
-    bounds: np.ndarray,
-    *,
-    halved: bool,
-) -> np.ndarray:
-    """Update (variables, groups, members) in place, by one report of the variable at `position`."""
-    centred = values - values.mean(axis=2, keepdims=True)
-    mean = values[position].mean(axis=1)
-    covariance = np.einsum("vgm,gm->vg", centred, centred[position]) / (values.shape[2] - 1)
-    total = np.maximum(covariance[position] + noise, least)
-    score, shift, learnt = (
-        within_bounds(mean, total, *bounds) if np.isnan(y) else at_value(mean, total, y)
-    )
-    total[is_certain(total, np.nan_to_num(y))] = 1.0
-    kept = np.maximum(1 - learnt * covariance[position] / total, 0)
-    shrink = (learnt / (2 if halved else 1 + np.sqrt(kept)))[:, None]
-    values += (covariance / total)[..., None] * (shift[:, None] - shrink * centred[position])
-    return score
 
 
 def _by_member(values: np.ndarray, groups: int) -> np.ndarray:
