@@ -51,6 +51,9 @@ _FLAGS = (
     _flag("weeks", str, "RULE", "How weeks are numbered: iso or cdc."),
     _flag("dated", str, "WHEN", "Whether a date is the start or the end of its week or month."),
     _flag("count", bool, None, "Each row is one case; count the rows."),
+    _flag("as_of", str, "DATE", "Read the data as they were known then."),
+    _flag("issue", str, "COLUMN", "The column that says when each value was known."),
+    _flag("late", bool, None, "Allow for late reports, as past revisions show them."),
 )
 
 
@@ -72,13 +75,13 @@ class Reading(Flags):
             for name, value in self.keywords.items()
         }
 
-    def read(self, path: Path) -> "pd.DataFrame":
+    def read(self, path: Path, **options: Any) -> "pd.DataFrame":
         """Read a data file, and say on standard error how it was read."""
         from simcore.analysis import read_series
 
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            data = read_series(path, **self.keywords)
+            data = read_series(path, **self.keywords | options)
         warned = [str(warning.message) for warning in caught]
         for line in _account(data):
             if not any(line.strip() in warning for warning in warned):

@@ -17,6 +17,7 @@ from simcore import InputError, Model, SimcoreWarning
 from simcore._inputs import listing, located, read_table, settable, shown, unknown
 from simcore.analysis._filtering.reports import Reports, line_up
 from simcore.analysis._series.columns import split_column
+from simcore.analysis._series.completeness import as_table, shares_in
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,7 @@ def _split(frame: pd.DataFrame, labels: list[str]) -> dict[str, pd.DataFrame]:
         owned.setdefault(region_key(", ".join(parts) or column), {})[position] = (
             series if parts else ""
         )
-    tables = {}
+    tables, shares = {}, shares_in(frame)
     for label in labels:
         if region_key(label) not in owned:
             raise InputError(f"the data have no such region: {unknown('column', label, owned)}")
@@ -151,6 +152,8 @@ def _split(frame: pd.DataFrame, labels: list[str]) -> dict[str, pd.DataFrame]:
             for each in frame.attrs["lumps"]
             if each["series"] in names or each["series"] not in frame.columns
         ]
+        if shares is not None:
+            tables[label].attrs["completeness"] = as_table(tables[label], shares[:, list(columns)])
     return tables
 
 

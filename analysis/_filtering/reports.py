@@ -22,8 +22,10 @@ from simcore.analysis._filtering.coverage import (
     settle_starts,
     usual_starts,
 )
+from simcore.analysis._filtering.late import as_reported, is_late
 from simcore.analysis._series.calendar import has_dates, lump_starts, model_times, unit_of
 from simcore.analysis._series.censored import bounds_text, filled, split_censored
+from simcore.analysis._series.completeness import shares_in
 from simcore.analysis._series.read import as_series
 
 if TYPE_CHECKING:
@@ -51,6 +53,8 @@ class Reports:
         bounds: For those with censored reports, (rows, *strata, 2), with NaN for the others.
         given: For each, the (rows, *strata) values of symbols such as data.tested.
         covariates: The data's columns that those came from.
+        late: For those with reports that are not final, (rows, *strata, 2): the share of the final
+            value that each is expected to be, and the share's standard deviation.
     """
 
     times: np.ndarray
@@ -63,6 +67,7 @@ class Reports:
     bounds: dict[str, np.ndarray] = field(default_factory=dict)
     given: dict[str, dict[Node, np.ndarray]] = field(default_factory=dict)
     covariates: dict[str, np.ndarray] = field(default_factory=dict)
+    late: dict[str, np.ndarray] = field(default_factory=dict)
 
     def label(self, row: int) -> str:
         time = self.times[row]
@@ -80,6 +85,12 @@ class Reports:
         """The values, with a number between the bounds of each that is censored."""
         return filled(self.values[name], self.bounds.get(name))
 
+    def completed(self, name: str) -> np.ndarray:
+        """The values, with what late reports are expected to add."""
+        return (
+            self.values[name] / self.late[name][..., 0] if name in self.late else self.values[name]
+        )
+
     def known(self, name: str) -> np.ndarray:
         """Marks the values that are not missing, though they may be censored."""
         return ~np.isnan(self.filled(name))
@@ -91,7 +102,8 @@ class Reports:
         def cut(arrays: Mapping[Any, np.ndarray]) -> Any:
             return {key: array[rows] for key, array in arrays.items()}
 
-        parts = {key: cut(vars(self)[key]) for key in ("values", "starts", "bounds", "covariates")}
+        keys = ("values", "starts", "bounds", "covariates", "late")
+        parts = {key: cut(vars(self)[key]) for key in keys}
         given = {name: cut(arrays) for name, arrays in self.given.items()}
         return replace(self, times=self.times[rows], index=self.index[rows], given=given, **parts)
 
@@ -111,6 +123,8 @@ class Reports:
                 found[name] = replace(observation, spans=self.times - self.starts[name])
             if self.given.get(name):
                 found[name] = replace(found[name], data=self.given[name])
+            if name in self.late:
+                found[name] = as_reported(found[name], self.late[name])
         return found
 
     @property
@@ -195,7 +209,7 @@ def line_up(model: Model, frame: pd.DataFrame, t0: float) -> Reports:
             "Set an earlier t0 (--t0), or leave out the early rows (--since)."
         )
     (numbers, bounds), lumps = split_censored(frame), lump_starts(frame, model.start)
-    opens = first_start(frame, times, model.start)
+    opens, shares = first_start(frame, times, model.start), shares_in(frame)
     for name, positions in match_columns(model, names).items():
         observation = system.observations[name]
         shape = system.evaluator.shape(observation.dims)
@@ -215,6 +229,8 @@ def line_up(model: Model, frame: pd.DataFrame, t0: float) -> Reports:
         cells.check_trials(observation, least, given, describe)
         reports.given[name] = given
         reports.covariates.update({names[position]: numbers[:, position] for position in used})
+        if shares is not None and is_late(name, observation, shares, positions, used):
+            reports.late[name] = shares[:, positions].reshape(*values.shape, 2)
     cells.read_shares(model, reports.values, reports.given, reports.describe)
     if not any(rows.any() for rows in reports.present.values()):
         raise InputError("the data have no values to compare with the model: all are missing.")

@@ -160,7 +160,7 @@ def _request(cases: Mapping[str, Case]) -> dict[str, Any]:
     first, data, models = next(iter(cases.values())), hashlib.sha256(), hashlib.sha256()
     for case in cases.values():
         models.update(repr(case.model.to_dict()).encode())
-        parts = case.reports.values, case.reports.bounds, case.reports.covariates
+        parts = case.reports.values, case.reports.bounds, case.reports.covariates, case.reports.late
         for array in (case.reports.times, *(each for part in parts for each in part.values())):
             data.update(array.tobytes())
         timed = case.reports.timed(system_of(case.model).observations, case.settings.t0)

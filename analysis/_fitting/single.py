@@ -28,6 +28,7 @@ from simcore.analysis._fitting.search import Effort, Search
 from simcore.analysis._fitting.work import Work
 from simcore.analysis._series.calendar import lump
 from simcore.analysis._series.censored import with_censored
+from simcore.analysis._series.completeness import as_table
 from simcore.runners._store.pieces import Pieces
 
 
@@ -133,6 +134,7 @@ def data_of(model: Model, reports: Reports, t0: float) -> pd.DataFrame:
     index = reports.index.rename("date") if dated else pd.Index(reports.times, name="time")
     columns: dict[str, np.ndarray] = {}
     bounds: dict[str, np.ndarray] = {}
+    shares: dict[str, np.ndarray] = {}
     lumps = []
     for name, values in reports.values.items():
         observation, names = system_of(model).observations[name], reports.columns[name]
@@ -143,6 +145,9 @@ def data_of(model: Model, reports: Reports, t0: float) -> pd.DataFrame:
         if name in reports.bounds:
             ends = reports.bounds[name].reshape(len(values), -1, 2).swapaxes(0, 1)
             bounds |= dict(zip(names, ends, strict=True))
+        if name in reports.late:
+            late = reports.late[name].reshape(len(values), -1, 2).swapaxes(0, 1)
+            shares |= dict(zip(names, late, strict=True))
         for row in np.flatnonzero(reports.unusual(name, observation, t0)):
             length = reports.times[row] - reports.starts[name][row]
             start = index[row] - (pd.Timedelta(days=length) if dated else length)
@@ -151,6 +156,10 @@ def data_of(model: Model, reports: Reports, t0: float) -> pd.DataFrame:
     censored = {name: with_censored(columns[name], ends) for name, ends in bounds.items()}
     frame = pd.DataFrame(columns | reports.covariates | censored, index)
     frame.attrs = {"absent": "skip", "dated": "end", "period": reports.period, "lumps": lumps}
+    if shares:
+        final = np.tile([1.0, 0.0], (len(frame), 1))
+        late = np.stack([shares.get(column, final) for column in frame.columns], axis=1)
+        frame.attrs["completeness"] = as_table(frame, late)
     return frame
 
 

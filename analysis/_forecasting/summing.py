@@ -94,6 +94,7 @@ class Sums:
                 runs[name] = runs[name][:, ends]
         for name, part in self.reported.items():
             first = runs[name][:, 1]
+            part = np.rint(part) if first.dtype.kind == "i" else part
             first += np.resize(part, first.shape[1:]).astype(first.dtype)
         return runs
 
@@ -130,7 +131,7 @@ def _reported(reports: Reports, name: str, since: float, through: float) -> np.n
         return np.zeros(1)
     if name not in reports.starts:
         return None
-    values, starts = reports.values[name], reports.starts[name]
+    values, starts = reports.completed(name), reports.starts[name]
     inside = (starts > since - 1e-6) & (reports.times < through + 1e-6)
     inside &= ~np.isnan(values).reshape(len(values), -1).any(axis=1)
     covered = (reports.times - starts)[inside].sum()

@@ -148,10 +148,15 @@ def _extended(x: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
 
 def lump(series: str, start: Any, end: Any, value: float) -> dict[str, Any]:
     """An entry of `attrs["lumps"]`, in types that JSON holds. A first total has no start."""
-    return {"series": series, "start": _plain(start), "end": _plain(end), "value": float(value)}
+    return {
+        "series": series,
+        "start": plain_time(start),
+        "end": plain_time(end),
+        "value": float(value),
+    }
 
 
-def _plain(time: Any) -> str | float | None:
+def plain_time(time: Any) -> str | float | None:
     if isinstance(time, pd.Timestamp):
         return str(time).removesuffix(" 00:00:00")
     return None if time is None else float(time)
@@ -165,7 +170,7 @@ def lump_starts(frame: pd.DataFrame, start: datetime.date | None) -> np.ndarray:
     starts, lumps = np.full(frame.shape, np.nan), frame.attrs.get("lumps")
     if not lumps:
         return starts
-    rows = {_plain(label): row for row, label in enumerate(frame.index)}
+    rows = {plain_time(label): row for row, label in enumerate(frame.index)}
     columns = {name: column for column, name in enumerate(frame.columns)}
     values, times = filled(*split_censored(frame)), model_times(frame, start)
     lumps = [each for each in lumps if each["end"] in rows]

@@ -10,7 +10,8 @@ from simcore import InputError
 from simcore._inputs import Format, Time, check_choice, check_flag, shown
 from simcore.analysis._series import repairs, spacing
 from simcore.analysis._series.grouping import REPEATED
-from simcore.analysis._series.steps import Options, read
+from simcore.analysis._series.issues import read
+from simcore.analysis._series.steps import Options
 
 
 def read_series(
@@ -38,6 +39,9 @@ def read_series(
     weeks: str | None = None,
     dated: str | None = None,
     count: bool = False,
+    as_of: Time | None = None,
+    issue: str | None = None,
+    late: bool = False,
 ) -> pd.DataFrame:
     """Read a CSV or xlsx file, or a pandas table, into a frame with a column for each series.
 
@@ -73,6 +77,10 @@ def read_series(
         weeks: "iso" or "cdc" (MMWR), where the table does not show how weeks are numbered.
         dated: Whether a date is the "start" or the "end" of its week or month.
         count: Each row is one case; count the rows by time, and by the labels in `by`.
+        as_of: Read the data as they were known on this date. By default, the latest issue.
+        issue: The column that says when each value was known, if its name does not show it.
+        late: Estimate from past revisions how complete the latest reports are, as the table
+            `attrs["completeness"]`. Filters, fits, forecasts and backtests then allow for it.
     """
     given = Format(
         encoding=encoding,
@@ -100,6 +108,9 @@ def read_series(
         repeated=check_choice("value of repeated", repeated, REPEATED),
         dated=dated and check_choice("value of dated", dated, spacing.DATED),
         count=check_flag("count", count),
+        as_of=as_of,
+        issue=None if issue is None else str(issue),
+        late=check_flag("late", late),
     )
     _check_repairs(cumulative, falling, backlog, absent)
     return read(path, given, options)

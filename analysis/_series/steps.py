@@ -1,6 +1,5 @@
 """The steps from a file or a pandas table to a frame of series."""
 
-import os
 import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext
@@ -11,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from simcore import InputError, SimcoreWarning
-from simcore._inputs import MAX_CELLS, Format, Table, Time, located, read_table
+from simcore._inputs import MAX_CELLS, Table, Time, located
 from simcore.analysis._series import repairs, spacing, spans, totals
 from simcore.analysis._series.bounds import dates_at, within
 from simcore.analysis._series.calendar import lump
 from simcore.analysis._series.censored import AS_MISSING, first_censored, for_sums, with_censored
 from simcore.analysis._series.columns import plain_name, split_column
-from simcore.analysis._series.frames import UNNAMED, Laid, lay_out
+from simcore.analysis._series.frames import UNNAMED, Laid
 from simcore.analysis._series.grouping import Spread, find_groups, select_rows, spread
 from simcore.analysis._series.layout import Choice, Records, read_records
 from simcore.analysis._series.log import Log
@@ -42,22 +41,23 @@ class Options:
     repeated: str = "refuse"
     dated: str | None = None
     count: bool = False
+    as_of: Time | None = None
+    issue: str | None = None
+    late: bool = False
     series: Collection[str] = ()
     prefer_numbers: bool = False
 
 
-def read(source: Any, given: Format, options: Options) -> pd.DataFrame:
-    path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
+def read_laid(laid: Laid, options: Options, path: str | None) -> pd.DataFrame:
     log = Log()
     with nullcontext() if path is None else located(path):
-        laid = lay_out(source, given) if path is None else Laid(read_table(path, given))
         table, before = laid.table, laid.attrs
         if not len(table):
             raise InputError("the table has no rows below its header.")
         # A frame that has been read before keeps what was settled then.
         absent, dated = options.absent or before.get("absent"), options.dated or before.get("dated")
         options = replace(options, absent=absent, dated=dated)
-        records, groups = _records(laid, options, log)
+        records, groups = find_records(laid, options, log)
         if records.counted:
             if options.cumulative or options.repeated in ("first", "last"):
                 raise InputError("rows that are counted are neither running totals nor repeats.")
@@ -88,10 +88,10 @@ def read(source: Any, given: Format, options: Options) -> pd.DataFrame:
         "absent": "skip" if skipping else None,
         "dated": "end",
         "lumps": [*before.get("lumps", ()), *lumps],
-    }
+    } | {key: before[key] for key in ("as_of", "issues", "completeness") if key in before}
     for doubt in (*map(" ".join, table.doubts.items()), *log.doubts):
         message = f"{path}: {doubt}" if path else f"{doubt} read_series takes a DataFrame too."
-        warnings.warn(message, SimcoreWarning, stacklevel=3)
+        warnings.warn(message, SimcoreWarning, stacklevel=4)
     return frame
 
 
@@ -129,7 +129,7 @@ def _with_bounds(
     return frame, dates
 
 
-def _records(laid: Laid, options: Options, log: Log) -> tuple[Records, list[int]]:
+def find_records(laid: Laid, options: Options, log: Log) -> tuple[Records, list[int]]:
     """The chosen rows, and the columns of labels that keep their series apart."""
     table, where = laid.table, options.where
     rows = np.flatnonzero(select_rows(table, where, options.exclude, log)).tolist()
@@ -138,7 +138,7 @@ def _records(laid: Laid, options: Options, log: Log) -> tuple[Records, list[int]
     taken = [*(by or ()), *chosen, *(table.position(str(name)) for name in options.exclude)]
     sought = [i for i in _sought(table, options.series) if i not in (*laid.time, *taken)]
     choice = Choice(
-        time=_time_columns(table, options.time) or laid.time,
+        time=named_time_columns(table, options.time) or laid.time,
         columns=options.columns,
         by=by or (),
         taken=taken,
@@ -154,7 +154,7 @@ def _records(laid: Laid, options: Options, log: Log) -> tuple[Records, list[int]
     return records, by
 
 
-def _time_columns(table: Table, names: Sequence[str]) -> list[int]:
+def named_time_columns(table: Table, names: Sequence[str]) -> list[int]:
     if len(names) == 1 and table.find(names[0]) is None:
         parts = [part.strip() for part in names[0].replace("+", ",").split(",")]
         names = parts if all(map(table.find, parts)) else names

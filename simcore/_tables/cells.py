@@ -1,9 +1,11 @@
 """A table's columns of text, and the numbers in them."""
 
+import copy
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from simcore._tables.margins import trim
 from simcore._tables.options import Format
 
 Column = str | int
+Same = TypeVar("Same", bound="Cells")
 
 
 class Cells:
@@ -77,6 +80,16 @@ class Cells:
         self._cells.append(tuple(cells))
         return len(self.columns) - 1
 
+    def part(self: Same, rows: Sequence[int], positions: Sequence[int]) -> Same:
+        """These rows and columns, to be understood as if there were no others."""
+        part = copy.copy(self)
+        vars(part).pop("_marks", None)
+        part.notes, part.doubts = list(self.notes), dict(self.doubts)
+        part.columns, part.width = tuple(self.columns[i] for i in positions), len(positions)
+        part.lines = [self.lines[row] for row in rows]
+        part._cells = [tuple(map(self._column(i).__getitem__, rows)) for i in positions]
+        return part
+
     def place(self, row: int, column: Column) -> str:
         """Where a cell is, for a message. Row -1 is the header."""
         position = self.position(column)
@@ -137,7 +150,8 @@ class Cells:
         return np.array(found, dtype=float).reshape(-1, 2)[[places[cells[row]] for row in rows]]
 
     def is_blank(self, column: Column) -> list[bool]:
-        return list(map(self._is_missing, self.text(column)))
+        cells = self.text(column)
+        return list(map(set(filter(self._is_missing, set(cells))).__contains__, cells))
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -41,12 +41,14 @@ def _split(text: str, separator: str) -> Iterator[Row]:
     # Only an unclosed quote can keep the closing mark from being a row of its own.
     lines = io.StringIO(f"{text}\n{_END}")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    line = 1
+    # Most large files have nothing to clean.
+    line, plain = 1, text.isascii() and text.replace("\n", "").isprintable()
+    bare = plain and " " not in text and '"' not in text
     try:
         for cells in reader:
             if cells and cells[-1].endswith(f"\n{_END}"):
                 raise csv.Error
-            if any(cleaned := list(map(clean, cells))):
+            if any(cleaned := cells if bare and cells != [_END] else list(map(clean, cells))):
                 yield Row(line, cleaned)
             line = reader.line_num + 1
     except csv.Error:

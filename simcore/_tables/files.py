@@ -1,5 +1,6 @@
 """Opening a table's file, whichever format it has."""
 
+import gc
 import gzip
 import io
 import os
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from simcore._errors import InputError
 from simcore._tables.delimited import read_delimited
+from simcore._tables.grid import Grid
 from simcore._tables.options import FIXED, Format
 from simcore._tables.table import Table
 from simcore._tables.workbook import read_workbook
@@ -39,10 +41,21 @@ def read_content(path: Path) -> bytes:
 
 
 def parse_table(content: bytes, given: Format, name: str) -> Table:
+    # Rows hold no cycles, and searching them for some would take half of the time.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return Table(_grid(content, given), given, name)
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _grid(content: bytes, given: Format) -> Grid:
     grid = (read_workbook if content.startswith(b"PK\3\4") else read_delimited)(content, given)
     if not grid.rows:
         raise InputError("the file is empty.")
-    return Table(grid, given, name)
+    return grid
 
 
 def _unpack(content: bytes) -> bytes:

@@ -24,6 +24,11 @@ class FrameTable(Table):
         self._columns = [column for _, column in frame.items()]
         self._cells = [() for _ in self.columns]
 
+    def part(self, rows: Sequence[int], positions: Sequence[int]) -> "FrameTable":
+        part = super().part(rows, positions)
+        part._columns = [self._columns[i].iloc[list(rows)] for i in positions]
+        return part
+
     def is_stored(self, column: Column) -> bool:
         """Whether the frame holds this column as numbers."""
         position = self.position(column)
@@ -48,6 +53,11 @@ class FrameTable(Table):
     def _column(self, position: int) -> Sequence[str]:
         if not self._cells[position]:
             column = self._columns[position]
+            if column.dtype.kind != "O" or column.dtype == "str":
+                codes, distinct = column.factorize()
+                texts = [*map(_text, distinct.tolist()), ""]
+                self._cells[position] = tuple(map(texts.__getitem__, codes.tolist()))
+                return self._cells[position]
             pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
             self._cells[position] = tuple("" if blank else _text(cell) for cell, blank in pairs)
         return self._cells[position]
