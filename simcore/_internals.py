@@ -75,6 +75,7 @@ if TYPE_CHECKING:
         warn_of_method,
     )
     from simcore._engine.running.block import Block
+    from simcore._engine.running.failures import describe_failure
     from simcore._engine.running.revising import after_revision
     from simcore._engine.running.run_values import as_declared, spread_runs
     from simcore._engine.running.scripted import Scripted

@@ -76,16 +76,18 @@ def read_covariates(
     model: Model,
     name: str,
     reported: np.ndarray,
+    needed: np.ndarray,
     columns: Sequence[str],
     numbers: np.ndarray,
     describe: Describe,
 ) -> tuple[dict[Node, np.ndarray], list[int]]:
     """An observation's (rows, *strata) covariates, and the positions of the columns they use."""
     observation, found, used = system_of(model).observations[name], {}, []
-    needed = ~np.isnan(reported)
     for node in observation.covariates:
         called = f"data.{node.value[1]}"
         if node.value[1] in (name, observation.column):
+            cause = f"is censored, so it gives {called} no exact number. {AS_MISSING}"
+            _refuse(needed & np.isnan(reported), describe, cause)
             found[node] = reported
             continue
         positions = covariate_columns(model, name, node, columns)

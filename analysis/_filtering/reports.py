@@ -223,7 +223,7 @@ def line_up(model: Model, frame: pd.DataFrame, t0: float) -> Reports:
         if observation.counts:
             _time_counts(reports, name, observation, lumps[:, positions], opens, t0)
         given, used = cells.read_covariates(
-            model, name, reports.filled(name), names, numbers, describe
+            model, name, values, reports.known(name), names, numbers, describe
         )
         least = np.fmax(values, reports.bounds[name][..., 0]) if name in reports.bounds else values
         cells.check_trials(observation, least, given, describe)

@@ -14,6 +14,7 @@ from simcore.analysis._fitting.predictions import varying_parameters
 from simcore.analysis._reproduction.next_generation import reproduction_number
 from simcore.analysis._smoothing.keeping import outputs_for
 from simcore.analysis._smoothing.past import Past, Values
+from simcore.analysis._smoothing.variants import Variant
 from simcore.runners._store.layout import Variable
 from simcore.runners._store.request import DRAWN
 
@@ -24,10 +25,11 @@ _REAL = np.dtype("<f8")
 class Contents:
     """`variables` are stored. `outputs` are followed, and also have whatever R(t) is made of."""
 
-    def __init__(self, past: Past, record: tuple[str, ...] | None) -> None:
+    def __init__(self, past: Past, variants: list[Variant], record: tuple[str, ...] | None) -> None:
         self._past, simulator = past, past.simulator
         system, times = simulator.system, len(past.times)
-        states = (*system.compartments, *system.levels, *varying_parameters(system))
+        varying = [name for each in variants for name in varying_parameters(each.simulator.system)]
+        states = (*system.compartments, *system.levels, *dict.fromkeys(varying))
         timed = past.reports.timed(system.observations, simulator.settings.t0)
         reported = [timed[n].output for n in past.reports.values if not timed[n].why_not_drawn]
         own = RT in {*system.reporting_scope.names, *system.observations}

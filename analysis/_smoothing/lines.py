@@ -5,18 +5,22 @@ One filter's particles soon all descend from one ancestor, so it gives few diffe
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from simcore import InputError
-from simcore._internals import Output, Scripted, side_seed
+from simcore._inputs import located
+from simcore._internals import Scripted, side_seed
 from simcore.analysis._filtering.lineage import effective_lines
 from simcore.analysis._filtering.particle import generator, run_particles
-from simcore.analysis._filtering.states import picker
-from simcore.analysis._smoothing.keeping import Keeper
+from simcore.analysis._smoothing.keeping import outputs_for
 from simcore.analysis._smoothing.past import Past, Values
+from simcore.analysis._smoothing.repeating import Descent, repeated
+from simcore.analysis._smoothing.steps import walks_of
+from simcore.analysis._smoothing.variants import Variant
 
 # How many reports later the particles' descendants are counted.
 LAG = 5
@@ -33,14 +37,14 @@ class Lines:
         numbers: (paths, rows, labels): the number of the run that each was on its way to a row.
         values: Each one's (paths, *over) values of the estimated parameters.
         ends: Each one's compartments and levels at the last report, side by side.
-        arrays: With blocks, the outputs. Other paths can be run again to get them.
+        arrays: With blocks, the outputs by scenario and name. Other paths can be run again alone.
         survivors: (filters, rows, labels): how many particles count, LAG reports later.
     """
 
     numbers: np.ndarray
     values: Values
     ends: np.ndarray
-    arrays: Values
+    arrays: Mapping[tuple[str, str], np.ndarray]
     survivors: np.ndarray
 
     @classmethod
@@ -48,7 +52,7 @@ class Lines:
         def join(name: str) -> np.ndarray:
             return np.concatenate([getattr(part, name) for part in parts])
 
-        def each(name: str) -> Values:
+        def each(name: str) -> dict[Any, np.ndarray]:
             tables = [getattr(part, name) for part in parts]
             return {key: np.concatenate([t[key] for t in tables])[:paths] for key in tables[0]}
 
@@ -70,11 +74,21 @@ def batches(past: Past, filters: int) -> list[range]:
     return [range(first, min(first + size, filters)) for first in range(0, filters, size)]
 
 
-def trace(past: Past, outputs: Mapping[str, Output], filters: int, each: int, own: range) -> Lines:
-    """`each` paths from each of some of the filters. One that fails is replaced by a new one."""
+def trace(
+    past: Past,
+    variants: Sequence[Variant],
+    record: tuple[str, ...],
+    filters: int,
+    each: int,
+    own: range,
+) -> Lines:
+    """`each` paths from each of some of the filters. One that fails is replaced by a new one.
+
+    A worker is sent the outputs' names, since an expression may be too deep to pickle.
+    """
     parts, wanted = [], len(own)
     for attempt in range(_MOST_ATTEMPTS):
-        found = _trace(past, outputs, attempt * filters + np.array(own[:wanted]), each)
+        found = _trace(past, variants, record, attempt * filters + np.array(own[:wanted]), each)
         if isinstance(found, Lines):
             parts.append(found)
             if not (wanted := wanted - len(found.numbers) // each):
@@ -94,21 +108,22 @@ def _labels(past: Past) -> int:
 
 
 def _trace(
-    past: Past, outputs: Mapping[str, Output], filters: np.ndarray, each: int
+    past: Past, variants: Sequence[Variant], record: tuple[str, ...], filters: np.ndarray, each: int
 ) -> Lines | str:
     seed, size = side_seed(past.seed, f"filters from {filters[0]}"), past.particles
     random, numbers = generator(seed, "paths"), (filters[:, None] * size + np.arange(size)).ravel()
     chosen = random.random(len(filters))
     drawn = {name: v[(chosen * len(v)).astype(int)] for name, v in past.draws.items()}
 
-    def start() -> Scripted:
-        block = past.start(numbers, {n: np.repeat(v, size, axis=0) for n, v in drawn.items()})
+    def start(variant: Variant | None = None) -> Scripted:
+        held = variant.held(drawn) if variant else drawn
+        values = {name: np.repeat(values, size, axis=0) for name, values in held.items()}
+        block = past.start(numbers, values, variant.simulator if variant else None)
         block.tolerate, block.seed = True, seed
         return block
 
     block, ancestors = start(), []
-    if past.times[0] < past.reports.times[0]:
-        block.advance(block.time)
+    past.begin(block)
     options: dict = {"groups": len(filters), "blocks": past.blocks}
     done = run_particles(
         block, past.reports, after=lambda _, __, a: ancestors.append(a.astype(np.int32)), **options
@@ -120,11 +135,20 @@ def _trace(
     lasts = size * kept[:, None] + (size * shares).astype(int).clip(max=size - 1)
     slots = _traced_back(ancestors, lasts := lasts.reshape(len(shares), -1))
     measured = size * kept[filters[kept] < _MEASURED_FILTERS, None] + np.arange(size)
+    descent = Descent(ancestors, slots, (size * kept[:, None] + np.arange(size)).ravel())
+    arrays: dict[tuple[str, str], np.ndarray] = {}
+    for variant in variants:
+        scenario, simulator = variant
+        actual = start() if scenario.parameters and walks_of(simulator.system) else None
+        with located(f"scenario {scenario.name!r}"):
+            outputs = outputs_for(simulator, past.reports, record)
+            found = repeated(past, descent, start(variant), outputs, actual)
+        arrays |= {(scenario.name, name): values for name, values in found.items()}
     return Lines(
         numbers[slots].transpose(2, 0, 1),
         {name: np.repeat(values[kept], each, axis=0) for name, values in drawn.items()},
         ends_of(block)[lasts[0]],
-        _filtered_again(past, start(), outputs, slots, options) if past.blocks else {},
+        arrays,
         _survivors(ancestors, measured),
     )
 
@@ -145,16 +169,3 @@ def _survivors(ancestors: list[np.ndarray], runs: np.ndarray) -> np.ndarray:
         older = _traced_back(ancestors[row : row + LAG + 1], lasts)[0]
         found[:, row] = effective_lines(older.reshape(labels, *runs.shape)).T
     return found
-
-
-def _filtered_again(
-    past: Past, block: Scripted, outputs: Mapping[str, Output], slots: np.ndarray, options: dict
-) -> Values:
-    """A label's line met other neighbours at every row, so only the whole filter repeats it."""
-    keeper = Keeper(block, past.reports, outputs, picker(block, slots[0], past.blocks))
-
-    def keep(_: object, row: int, __: object) -> None:
-        keeper.keep(row, picker(block, slots[row], past.blocks))
-
-    run_particles(block, past.reports, after=keep, **options)
-    return keeper.arrays

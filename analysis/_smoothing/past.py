@@ -71,8 +71,6 @@ class Past:
     @cached_property
     def stops(self) -> np.ndarray:
         """Where random numbers are taken up anew, so that a scenario falls back into step."""
-        if self.blocks:  # such paths are never run again
-            return self.times
         simulator, settings = self.simulator, self.simulator.settings
         observations = self.reports.timed(simulator.system.observations, settings.t0).values()
         windows = open_windows(Block(simulator, 1, 0), observations, self.reports.times)
@@ -91,6 +89,11 @@ class Past:
         self, numbers: np.ndarray, values: Values, variant: Simulator | None = None
     ) -> Scripted:
         return Scripted(variant or self.simulator, numbers, self.seed, values, self.stops)
+
+    def begin(self, block: Scripted) -> None:
+        """Take a new block through the events at t0, unless the first report will."""
+        if self.times[0] < self.reports.times[0]:
+            block.advance(block.time)
 
 
 def _with_grid(stops: np.ndarray, every: float) -> np.ndarray:

@@ -27,7 +27,6 @@ from simcore.analysis._filtering.result import FilterResult
 from simcore.analysis._fitting.result import Fit, RegionalFits
 from simcore.analysis._fitting.store import open_fit
 from simcore.analysis._smoothing.contents import Contents
-from simcore.analysis._smoothing.keeping import outputs_for
 from simcore.analysis._smoothing.lines import LAG, Lines, batches, trace
 from simcore.analysis._smoothing.past import Past
 from simcore.analysis._smoothing.replaying import Replay
@@ -88,14 +87,15 @@ def smooth(
     found, jobs = _read(source, region), check_jobs(jobs)
     given = check_settings({"runs": runs, "seed": seed, "record": record}, None)
     past = Past.of(found, particles, given.get("seed", new_seed()))
-    variants, contents = plan_variants(past, scenarios), Contents(past, given.get("record"))
+    variants = plan_variants(past, scenarios)
+    contents = Contents(past, variants, given.get("record"))
     for variant in variants:
         with located(f"scenario {variant.scenario.name!r}"):
             contents.outputs_of(variant.simulator)
     runs, times = given.get("runs", 1000), past.times
-    check_fits_memory(
-        3 * output_bytes(contents.outputs, runs, len(times)), "they", "Use fewer runs."
-    )
+    copies = 3 * len(variants) if past.blocks else 3
+    needed = copies * output_bytes(contents.outputs, runs, len(times))
+    check_fits_memory(needed, "they", "Use fewer runs.")
     each = min(math.ceil(runs / _FILTERS), _MOST_PATHS_OF_A_FILTER) if past.particles > 1 else 1
     listed: dict[str, Any] = {"times": tuple(times.tolist()), "until": None, "every": None}
     settings = replace(past.simulator.settings, **listed, runs=runs, seed=past.seed, record=None)
@@ -103,7 +103,7 @@ def smooth(
     if out is not None:  # refuse it before the long part
         with Workspace(out, {"content": PAST}, resume=True, **options) as space:
             space.abandon()
-    lines = _lines(past, contents.outputs, runs, each, jobs, progress)
+    lines = _lines(past, variants, contents.outputs, runs, each, jobs, progress)
     problems = _collapses(past, lines)
     notes = {"particles": past.particles, "problems": json.dumps(problems)}
     if isinstance(found, Fit):
@@ -148,6 +148,7 @@ def _read(source: Any, region: str | None) -> Fit | FilterResult:
 
 def _lines(
     past: Past,
+    variants: list[Variant],
     outputs: Mapping[str, Output],
     runs: int,
     each: int,
@@ -156,30 +157,26 @@ def _lines(
 ) -> Lines:
     filters = math.ceil(runs / each)
     seconds = _SECONDS_FOR_A_STEP * filters * past.particles * len(past.stops)
-    work = partial(_trace, past, tuple(output.text for output in outputs.values()), filters, each)
+    record = tuple(output.text for output in outputs.values())
+    work = partial(trace, past, variants if past.blocks else [], record, filters, each)
     options: dict = {"jobs": jobs, "seconds": seconds, "label": "Filtering", "progress": progress}
     return Lines.joined(fan_out(work, batches(past, filters), **options), runs)
-
-
-def _trace(past: Past, record: tuple[str, ...], filters: int, each: int, own: range) -> Lines:
-    """A worker is sent the outputs' names, since an expression may be too deep to pickle."""
-    return trace(past, outputs_for(past.simulator, past.reports, record), filters, each, own)
 
 
 def _paths(
     past: Past, lines: Lines, variants: list[Variant], contents: Contents, settings: Settings
 ) -> Iterator[dict[str, np.ndarray]]:
     replay, changes = Replay(past, lines), any(each.scenario.parameters for each in variants)
-    arrays = lines.arrays if past.blocks else replay.actual(contents.outputs, noting=changes)
-    actual = contents.completed(past.simulator, settings, arrays, lines.values)
-    for scenario, simulator in variants:
-        if not scenario.parameters:
-            yield actual
-            continue
+    actual = {} if past.blocks else replay.actual(contents.outputs, noting=changes)
+    for variant in variants:
+        (scenario, simulator), held = variant, variant.held(lines.values)
         with located(f"scenario {scenario.name!r}"):
-            kept = {n: values for n, values in lines.values.items() if n not in scenario.parameters}
-            arrays = replay.changed(simulator, kept, contents.outputs_of(simulator))
-            yield contents.completed(simulator, settings, arrays, kept)
+            arrays = actual
+            if past.blocks:
+                arrays = {name: lines.arrays[scenario.name, name] for name in contents.outputs}
+            elif scenario.parameters:
+                arrays = replay.changed(simulator, held, contents.outputs_of(simulator))
+            yield contents.completed(simulator, settings, arrays, held)
 
 
 def _collapses(past: Past, lines: Lines) -> list[str]:

@@ -259,6 +259,7 @@ def test_a_censored_report_has_the_probability_of_its_interval(arrivals):
         ("poisson(X)", "<0", "y = '<0' at time 2 allows no count"),
         ("poisson(X)", ">1e6", "limit of 10,000"),
         ("log_density(-X * data.y)", "<5", "is censored, which a log_density cannot take"),
+        ("normal(X, data.y / 10)", "<5", "is censored, so it gives data.y no exact number"),
         (POSITIVE, ">9", "is more than data.tested"),
     ],
 )

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 from sampling import assert_mean
 
-from simcore import InputError, Model, SimcoreWarning, simulate
+from simcore import InputError, Model, SimcoreWarning, SimulationError, simulate
 from simcore.analysis import fit, particle_filter, report, reproduction_number, smooth
 from simcore.analysis._filtering.lineage import effective_lines
-from simcore.analysis._smoothing.replaying import check_walks
+from simcore.analysis._smoothing.steps import check_walks
 from simcore.cli._commands.smooth import command as smooth_command
 from simcore.runners import open_results
 
@@ -117,10 +117,29 @@ def test_a_scenario_that_changes_nothing_gives_the_past_itself(sections):
     assert opened["S"][:, -1].mean() < past["S"][:, -1].mean()
 
 
-def test_a_change_to_a_linear_model_has_exactly_its_effect(gaussian):
-    exact = gaussian(sd=3)
-    found = paths(exact.model, exact.data(4), scenarios={"up": {"drift": 1}})["x"].values
-    assert np.allclose((found[1] - found[0])[:, 1:].reshape(20, -1), gaussian(drift=1).joint(4)[0])
+@pytest.mark.parametrize("blocks", [None, "region"])
+def test_a_change_to_a_linear_model_has_exactly_its_effect(gaussian, blocks):
+    exact, effect = gaussian(sd=3, couple=0.1), gaussian(drift=1, couple=0.1).joint(4)[0]
+    found = paths(exact.model, exact.data(4), blocks=blocks, scenarios={"up": {"drift": 1}})
+    assert np.allclose(np.diff(found["x"], axis=0)[0, :, 1:].reshape(20, -1), effect)
+
+
+def test_scenarios_with_blocks_hold_each_places_past_and_walk():
+    late = {"distribution": "poisson(recovery / 2 + 1)", "delay": [0.5, 0.5]}
+    own = {"beta": {"over": "town", "value": 0.5, "walk": "sigma"}}
+    model = sir(strata={"town": ["a", "b"]}, parameters=own, observations={"cases": late})
+    data = pd.DataFrame({"a": CASES["cases"], "b": CASES["cases"] + 3})
+    scenarios = {"same": {"cut": 0.5}, "open": {"cut": 1}}
+    found = paths(model, data, blocks="town", scenarios=scenarios)
+    past, opened = paths(model, data, blocks="town").isel(scenario=0), found.sel(scenario="open")
+    for name in past.data_vars:
+        assert (found[name].values[:2] == past[name].values).all()
+    assert (opened["I"].sel(time=slice(5)) == past["I"].sel(time=slice(5))).all()
+    assert np.allclose(opened["beta"], past["beta"], rtol=1e-12)
+    assert (opened["S"] == 1980 - opened["infection"].cumsum("time")).all()
+    assert (opened["S"][:, -1].mean("run") < past["S"][:, -1].mean("run")).all()
+    with pytest.raises(SimulationError, match="negative"):
+        paths(model, data, blocks="town", scenarios={"odd": {"cut": -1}})
 
 
 def test_a_walk_keeps_its_steps_from_another_start_or_at_another_size():
@@ -128,6 +147,15 @@ def test_a_walk_keeps_its_steps_from_another_start_or_at_another_size():
     actual, low, calm, still = np.log(paths(sir(), scenarios=scenarios)["beta"].values / 0.5)
     assert np.allclose(low, actual - np.log(2)) and np.allclose(calm, actual / 2)
     assert (still == 0).all() and actual[:, -1].std() > 0
+
+
+def test_a_scenario_may_add_a_walk_and_is_told_if_it_sets_what_only_priors_use():
+    fixed = {"beta": {"value": 0.5, "prior": "lognormal(median=usual, sdlog=1)"}, "usual": 0.5}
+    scenarios = {"drift": {"beta": {"value": 0.5, "walk": 0.1}}, "idle": {"usual": 0.1}}
+    with pytest.warns(SimcoreWarning, match="only priors use usual"):
+        found = paths(sir(parameters=fixed), scenarios=scenarios).isel(time=-1)
+    assert (found["beta"].std("run") > 0).values.tolist() == [False, True, False]
+    assert np.allclose(found["Rt"], found["beta"] * 0.5 * found["S"] / 2000 / 0.25)
 
 
 def test_an_event_may_replace_or_multiply_a_walk_at_the_moment_of_its_step():
@@ -178,9 +206,9 @@ def test_commands_write_the_past_and_a_fits_report_draws_it(tmp_path, monkeypatc
 
 
 def test_what_cannot_be_done_is_refused(gaussian):
-    exact = gaussian()
-    with pytest.raises(InputError, match=r"scenario 'up'.*with blocks"):
-        paths(exact.model, exact.data(2), blocks="region", scenarios={"up": {"drift": 1}})
+    exact, shared = gaussian(), {"up": {"sd": {"value": 0.8, "walk": 0.1}}}
+    with pytest.raises(InputError, match=r"scenario 'up'.*blocks cannot split 'sd'"):
+        paths(exact.model, exact.data(2), blocks="region", scenarios=shared)
     with pytest.raises(InputError, match="from a prior"):
         paths(sir(), scenarios={"a": {"cut": {"value": 1, "prior": "uniform(0, 1)"}}})
     with pytest.raises(InputError, match="expected a fit"):
