@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from simcore.analysis._fitting.store import open_fit
     from simcore.analysis._forecasting.forecast import forecast
     from simcore.analysis._forecasting.hubverse import hubverse_table
+    from simcore.analysis._forecasting.pool import pool
+    from simcore.analysis._hubs.checks import check_submission
     from simcore.analysis._incidence.cori import estimate_rt
     from simcore.analysis._latent.fit import fit_latent_infections
     from simcore.analysis._reproduction.next_generation import growth_rate, reproduction_number
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "backtest",
+    "check_submission",
     "compare",
     "estimate_rt",
     "fit",
@@ -46,6 +49,7 @@ __all__ = [
     "particle_filter",
     "plot_ensemble",
     "plot_fit",
+    "pool",
     "profile_over_time",
     "read_series",
     "read_table",

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from simcore._tables.numbers import is_number, to_bounds, to_number
     from simcore._tables.options import set_option
     from simcore._tables.periods import MONTHS_IN, unit_mentioned, unit_named
+    from simcore._text import MAX_MODEL_BYTES, decode, read_bytes
     from simcore._toml import read_toml
 
 __getattr__, __dir__ = lazy_exports(__name__)

@@ -17,6 +17,8 @@ GROUPS = {
         "smooth",
         "forecast",
         "backtest",
+        "pool",
+        "submission",
     ),
     "Estimate from counts, with no model file": ("rt", "survival", "latent"),
 }

@@ -4,10 +4,12 @@ from typing import Annotated
 import typer
 
 from simcore.cli import _options as options
+from simcore.cli._hub_options import Hub
 
 
 def command(
     fit: Annotated[Path, typer.Argument(metavar="FIT.h5", help="A file from `simcore fit --out`.")],
+    hub: Hub,
     horizon: Annotated[
         int | None, typer.Option(metavar="N", help="How many intervals to go on for; 4 by default.")
     ] = None,
@@ -32,10 +34,7 @@ def command(
         Path | None, typer.Option(metavar="FILE.h5", help="Store the runs as a results file.")
     ] = None,
     hubverse: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", help="Write quantiles for a hubverse hub.")
-    ] = None,
-    location: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The location in the hubverse table.")
+        Path | None, typer.Option(metavar="FILE.csv", help="Write a table for a hubverse hub.")
     ] = None,
     jobs: options.Jobs = None,
     overwrite: options.Overwrite = False,
@@ -43,16 +42,17 @@ def command(
 ) -> None:
     """Carry a fit on past its data, and predict the reports."""
     from simcore import InputError
-    from simcore.analysis import forecast, hubverse_table, summarize
-    from simcore.analysis._forecasting.hubverse import calendar_of
+    from simcore.analysis import forecast, summarize
+    from simcore.analysis._forecasting.ahead import calendar_of
     from simcore.cli._output import check_target, note, show_table
 
     if hubverse is not None:
-        check_target(hubverse, [path for path in (fit, scenarios, out) if path])
+        check_target(hubverse, [path for path in (fit, scenarios, out, hub.tasks) if path])
         if out is not None and hubverse.resolve() == out.resolve():
             raise InputError("--out and --hubverse name the same file. Give each its own.")
-    elif location is not None:
-        raise InputError("--location has no meaning without --hubverse.")
+        hub.check(hubverse)
+    else:
+        hub.refuse("has no meaning without --hubverse.")
     pairs = [text.partition("=") for text in assume or ()]
     if not all(equals for _, equals, _ in pairs):
         raise InputError("--assume takes COLUMN=VALUE, as in tested=500.")
@@ -80,7 +80,7 @@ def command(
             table = table[(table["variable"] != name) | table["time"].isin(times)]
         show_table(table[table["time"] > results.attrs["origin"]])
         if hubverse is not None:
-            show_table(hubverse_table(results, variables=shown, location=location), hubverse)
+            show_table(hub.table(results, shown), hubverse)
         if not quiet:
             kept = f"Wrote {out}" if out else "The runs were not stored; add --out to keep them"
             note(f"{kept}. The seed was {results.attrs['seed']}.")
