@@ -216,7 +216,10 @@ def _begins_empty(ensemble: Ensemble, variable: Variable) -> bool:
 
 
 def _axis_label(ensemble: Ensemble, variable: Variable) -> str:
-    steps = spans_of(ensemble, variable)
+    steps, sizes = spans_of(ensemble, variable), ensemble.dataset[variable.name].sizes
+    added = [stratum for stratum in ensemble.strata if sizes.get(stratum, 1) > 1]
+    if added and variable.kind == "value":  # a sum of rates must not pass for one
+        return f"{variable.name}, added up over {listing(added)}"
     if not len(steps) or ensemble.has_gaps:
         return variable.name
     if not np.allclose(steps, steps[0]):

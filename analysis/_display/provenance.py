@@ -76,7 +76,7 @@ def rerun_fit(regions: Mapping[str, Fit]) -> Html:
     }
     return section(
         "To rerun it",
-        _facts({"algorithm": first.algorithm, **asdict(first.settings)}),
+        _facts({"algorithm": first.algorithm, "blocks": first.blocks, **asdict(first.settings)}),
         tag(
             "p",
             "The model below is set at the estimates, and the size of the search is left to "
@@ -88,7 +88,7 @@ def rerun_fit(regions: Mapping[str, Fit]) -> Html:
 
 
 def _facts(known: Mapping[str, Any]) -> Html:
-    keys = ("algorithm", "method", "dt", "tolerance", "sample", "seed")
+    keys = ("algorithm", "blocks", "method", "dt", "tolerance", "sample", "seed")
     facts = [f"{key} {known[key]}" for key in keys if known.get(key) is not None]
     versions = [" ".join(item) for item in json.loads(known.get("versions", "{}")).items()]
     return join(

@@ -93,6 +93,12 @@ def test_a_panel_for_each_stratum_has_its_own_data(dataset):
     assert drawn == {"X, age young": [1], "X, age old": [2, 3]}
 
 
+def test_a_sum_of_rates_is_labelled_as_one(dataset):
+    runs = dataset(rate=[[[1, 2]], [[1, 2]]], strata={"age": ["young", "old"]})
+    assert plot_ensemble(runs, "rate").get_ylabel() == "rate, added up over age"
+    assert plot_ensemble(runs.sel(age=["old"]), "rate").get_ylabel() == "rate"
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
