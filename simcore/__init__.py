@@ -1,5 +1,6 @@
 """Stochastic simulation of compartment models: declare once, then simulate, store and fit."""
 
+import os
 from typing import TYPE_CHECKING
 
 from simcore._lazy import lazy_exports
@@ -30,5 +31,10 @@ __all__ = [
     "simulate",
     "start",
 ]
+
+# In a clone, `analysis` and its like are links to the folders beside this one. Where git makes no
+# links, as on Windows, it leaves plain files in their place.
+if os.path.isfile(os.path.join(__path__[0], "analysis")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 __getattr__, __dir__ = lazy_exports(__name__)

@@ -15,12 +15,14 @@ from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from llvmlite import binding
 
 from simcore._cache import cache_folder
+from simcore._compiler.runtime import supply_runtime
 from simcore._compiler.waiting import compiling
 from simcore._errors import SimcoreError
 from simcore._kernel import FINGERPRINT_AT_IMPORT, fingerprint
@@ -41,7 +43,7 @@ def library_function(
     they are the frame, the tables, and then whole numbers. With `made_for`, the function is what
     the one named returns for that text.
     """
-    file = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
+    file = Path(getattr(find_spec(module), "origin", ""))
     identity = (module, name, width, arguments, made_for, _source_when_first_used(file))
 
     def build() -> Any:
@@ -72,7 +74,7 @@ def address_of(
     thorough: bool = True,
 ) -> int:
     """The address of a module's entry. `identity` must settle all that `build` returns."""
-    key = hashlib.sha256(repr((identity, _toolchain())).encode()).hexdigest()[:40]
+    key = _key(identity, _processor())
     with _lock:
         if key not in _loaded:
             path, symbol = cache_folder() / f"{key}.kernel", f"simcore_{key}"
@@ -85,11 +87,16 @@ def address_of(
                     _check_unchanged(file)
                     code = object_code(module, _machine(), symbol, thorough=thorough)
                 _write(path, code)
+            supply_runtime(code)
             engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
             engine.add_object_file(binding.ObjectFileRef.from_data(code))
             engine.finalize_object()
             _loaded[key] = engine.get_function_address(symbol), engine
         return _loaded[key][0]
+
+
+def _key(identity: tuple[Any, ...], processor: tuple[str, str, str]) -> str:
+    return hashlib.sha256(repr((identity, processor, _toolchain())).encode()).hexdigest()[:40]
 
 
 def _checksum(path: Path, code: bytes) -> bytes:
@@ -129,9 +136,9 @@ def _processor() -> tuple[str, str, str]:
     return binding.get_process_triple(), name or binding.get_host_cpu_name(), features
 
 
-def _machine() -> Any:
+def _machine(processor: tuple[str, str, str] | None = None) -> Any:
     """A new target machine, since each engine takes ownership of its own."""
-    triple, name, features = _processor()
+    triple, name, features = processor or _processor()
     return binding.Target.from_triple(triple).create_target_machine(
         cpu=name, features=features, opt=3, jit=True
     )
@@ -139,7 +146,7 @@ def _machine() -> Any:
 
 @cache
 def _toolchain() -> tuple[Any, ...]:
-    return version("numba"), version("llvmlite"), _processor(), FINGERPRINT_AT_IMPORT
+    return version("numba"), version("llvmlite"), FINGERPRINT_AT_IMPORT
 
 
 @cache

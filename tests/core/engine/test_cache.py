@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import subprocess
 import sys
 import time
@@ -9,9 +10,10 @@ import uuid
 
 import pytest
 from compiled import compiled
+from llvmlite import binding
 
 from simcore import SimcoreError
-from simcore._compiler import waiting
+from simcore._compiler import native, runtime, waiting
 
 SCRIPT = """
 import hashlib, sys
@@ -34,6 +36,17 @@ for method in ("exact", "tau", "ode"):
 add(seasonal, method="binomial", dt=0.5)
 recovery = Transition("I", "R", dwell="gamma(mean=9, shape=2)")
 add(model.replace(transitions={**model.transitions, "recovery": recovery}))
+"""
+NEEDY = """
+define double @entry(double %x, ptr %next, i64 %size) {
+  %scratch = alloca [9000 x i8]
+  call void @llvm.memset.p0.i64(ptr %scratch, i8 0, i64 %size, i1 false)
+  call void %next(ptr %scratch)
+  %low = call double @llvm.floor.f64(double %x)
+  %near = call double @llvm.rint.f64(double %x)
+  %sum = fadd double %low, %near
+  ret double %sum
+}
 """
 
 
@@ -87,7 +100,10 @@ def test_an_upgrade_under_a_running_process_cannot_poison_the_cache(tmp_path, mo
 
 def test_a_processor_without_vector_extensions_gives_the_same_arrays():
     host, generic = start(EVERY_SOLVER), start(EVERY_SOLVER, NUMBA_CPU_NAME="generic")
-    assert finish(host)[0] == finish(generic)[0]
+    digest = finish(host)[0]
+    assert finish(generic)[0] == digest
+    # That code rounds by calling the system, which must work without Numba too.
+    assert finish(start(EVERY_SOLVER, NUMBA_CPU_NAME="generic")) == (digest, False)
 
 
 def test_a_long_wait_is_announced_once(monkeypatch, capsys):
@@ -103,3 +119,29 @@ def test_a_long_wait_is_announced_once(monkeypatch, capsys):
 def test_a_new_model_needs_no_numba(expected):
     new = "add(model.replace(transitions={{'x': {{'from': 'S', 'hazard': {!r}}}}}))"
     assert finish(start(new.format(f"log(S) / {uuid.uuid4().int % 10**9 + 99}")))[1] is False
+
+
+@pytest.mark.parametrize(
+    ("platform", "triple", "processor", "expected"),
+    [
+        ("win32", "x86_64-pc-windows-msvc-elf", "generic", {"__chkstk", "floor", "rint", "memset"}),
+        ("darwin", "arm64-apple-darwin23", "apple-m1", {"bzero"}),
+        ("darwin", "x86_64-apple-darwin23", "haswell", {"__bzero"}),
+        ("linux", "x86_64-unknown-linux-gnu", "generic", {"floor", "rint", "memset"}),
+    ],
+)
+def test_what_llvm_calls_on_each_system_is_supplied(platform, triple, processor, expected):
+    """benchmarks/platforms.py does this for the real solvers."""
+    binding.initialize_all_targets()
+    binding.initialize_all_asmprinters()
+    module = binding.parse_assembly(NEEDY)
+    text = native._machine((triple, processor, "")).emit_assembly(module)
+    words = {w.removeprefix("_" * (platform == "darwin")) for w in re.findall(r"\w+", text)}
+    assert expected == words & runtime.functions_on(platform).keys()
+
+
+def test_a_function_that_the_system_lacks_is_an_error_and_no_crash(monkeypatch):
+    monkeypatch.setattr(runtime, "functions_on", lambda _: {"floor": "absent"})
+    runtime.supply_runtime(b"\0rint\0")
+    with pytest.raises(SimcoreError, match="function floor"):
+        runtime.supply_runtime(b"\0floor\0")
