@@ -8,7 +8,7 @@ from simcore.cli import _options as options
 def command(
     model: options.EnsembleArgument,
     flags: options.Ensemble,
-    shards: Annotated[int, typer.Option(metavar="N", help="The tasks in the job array.")] = 10,
+    shards: Annotated[int, typer.Option(metavar="N", help="The tasks that share the work.")] = 10,
     jobs: Annotated[int, typer.Option(metavar="J", help="The cores for each shard.")] = 1,
     sbatch: Annotated[
         list[str] | None,
@@ -20,6 +20,9 @@ def command(
         bool, typer.Option("--print", help="Print the script, and submit nothing.")
     ] = False,
     quiet: options.Quiet = False,
+    throttle: Annotated[
+        int | None, typer.Option(metavar="N", help="The most shards that may run at once.")
+    ] = None,
 ) -> None:
     """Run an ensemble on Slurm, as a job array and a merge."""
     from simcore.cli._output import note
@@ -35,7 +38,9 @@ def command(
     if flags.line_list is not None:
         arguments.append("--line-list" if flags.line_list else "--no-line-list")
     arguments += [*["--overwrite"] * flags.overwrite, "--", model]
-    script = slurm_script(job, arguments, shards=shards, jobs=jobs, options=sbatch or ())
+    script = slurm_script(
+        job, arguments, shards=shards, jobs=jobs, options=sbatch or (), throttle=throttle
+    )
     if only_print:
         print(script, end="")
     elif job.is_finished():

@@ -1,4 +1,4 @@
-"""An ensemble as a Slurm job array, with a merge that waits for it."""
+"""An ensemble as Slurm job arrays, with a merge that waits for them."""
 
 import os
 import shlex
@@ -23,16 +23,32 @@ _SCRIPT = """\
 set -eu
 cd {folder}
 
+# The cluster limits the length of an array, so the shards may need several.
+longest=$(scontrol show config 2>/dev/null | awk -v most={shards} '
+    match(tolower($0), /maxarraysize *= *[0-9]+|max_array_tasks=[0-9]+/) {{
+        split(substr($0, RSTART, RLENGTH), setting, "=")
+        if (setting[2] + 0 > 0 && setting[2] + 0 < most) most = setting[2] + 0
+    }}
+    END {{ print most }}')
+
+# Takes the first shard, the number of shards, and any more options.
 submit_shards() {{
-    {sbatch} <<'{end}'
+    first=$1 last=$(($2 - 1))
+    shift 2
+    {{
+        cat <<HEADER
 #!/bin/sh
 #SBATCH --job-name=simcore
-#SBATCH --array=0-{last}
+#SBATCH --array=0-$last{throttle}
 #SBATCH --ntasks=1
 #SBATCH --cpus-per-task={jobs}
 #SBATCH --output=simcore-%A_%a.log
-exec {simcore} run --resume --shard="$SLURM_ARRAY_TASK_ID/{shards}" {run}
+shard=\\$(($first + SLURM_ARRAY_TASK_ID))
+HEADER
+        cat <<'{end}'
+exec {simcore} run --resume --shard="$shard/{shards}" {run}
 {end}
+    }} | {sbatch} "$@"
 }}
 
 # It runs even if a shard failed, and its log then names the shards that are missing.
@@ -46,16 +62,35 @@ exec {simcore} merge {merge}
 {end}
 }}
 
-shards=$(submit_shards)
-echo "shards: job ${{shards%%;*}}"
-merge=$(submit_merge "${{shards%%;*}}")
+arrays= previous= next=0
+while [ $next -lt {shards} ]; do
+    count=$(({shards} - next < longest ? {shards} - next : longest))
+    if ! array=$(submit_shards $next $count{in_turn}); then
+        if [ -n "$arrays" ] && scancel $arrays; then
+            echo "The arrays before it were cancelled. Try fewer shards, with --resume." >&2
+        fi
+        exit 1
+    fi
+    previous=${{array%%;*}} next=$((next + count))
+    arrays="$arrays $previous"
+    echo "shards: job $previous"
+done
+merge=$(submit_merge "$(echo $arrays | tr ' ' :)")
 echo "merge: job ${{merge%%;*}}"
 """
+# Slurm throttles each array alone, so under a throttle they take turns.
+_IN_TURN = ' ${previous:+"--dependency=afterany:$previous"}'
 _OWN_OPTIONS = ("--array", "--dependency", "--wrap", "--chdir")
 
 
 def slurm_script(
-    job: Job, arguments: Sequence[str], *, shards: int, jobs: int, options: Sequence[str]
+    job: Job,
+    arguments: Sequence[str],
+    *,
+    shards: int,
+    jobs: int,
+    options: Sequence[str],
+    throttle: int | None = None,
 ) -> str:
     """A shell script that submits the job. `arguments` are those of `simcore run`.
 
@@ -63,6 +98,8 @@ def slurm_script(
     """
     check_whole("shards", shards, 1, MAX_SHARDS)
     check_jobs(jobs)
+    if throttle is not None:
+        check_whole("throttle", throttle, 1, MAX_SHARDS)
     for option in options:
         if not option.startswith("--") or option.partition("=")[0] in _OWN_OPTIONS:
             raise InputError(
@@ -74,7 +111,8 @@ def slurm_script(
         end += "_"
     return _SCRIPT.format(
         shards=shards,
-        last=shards - 1,
+        throttle=f"%{throttle}" if throttle else "",
+        in_turn=_IN_TURN if throttle else "",
         jobs=jobs,
         end=end,
         folder=shlex.quote(os.getcwd()),

@@ -1,5 +1,6 @@
 """`simcore submit` on a real Slurm cluster. The test's folder must be one that its nodes see."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -20,14 +21,17 @@ def slurm_answers():
         return False
 
 
-def test_a_job_array_gives_the_arrays_of_a_local_run(cli, wait_for):
+def test_throttled_job_arrays_give_the_results_of_a_local_run(cli, wait_for, monkeypatch):
     if not slurm_answers():
         pytest.skip("sbatch does not answer")
+    Path("scontrol").write_text("#!/bin/sh\necho MaxArraySize = 2")  # so that it takes two arrays
+    Path("scontrol").chmod(0o755)
+    monkeypatch.setenv("PATH", os.getcwd(), prepend=os.pathsep)
     Path("my scenarios.csv").write_text("scenario,N\nsmall,500\nit's $HOME,2000\n")
     out = "100% it's $(mine).h5"
     flags = ["--runs=700", "--scenarios=my scenarios.csv", "--sample=lhs", "--set=gamma=0.1"]
     code, printed, err = cli(
-        "submit", "sir", *flags, "--shards=3", "--sbatch=--time=5", "--out", out
+        "submit", "sir", *flags, "--shards=3", "--throttle=2", "--sbatch=--time=5", "--out", out
     )
     assert code == 0, err
     jobs = re.findall(r"job (\d+)", printed)
@@ -46,4 +50,4 @@ def test_a_job_array_gives_the_arrays_of_a_local_run(cli, wait_for):
         sample="lhs",
         parameters={"gamma": 0.1},
     )
-    assert len(jobs) == 2 and results.identical(local)
+    assert len(jobs) == 3 and results.identical(local)

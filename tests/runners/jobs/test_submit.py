@@ -1,12 +1,15 @@
 """The script that `simcore submit` writes, run by an sbatch that does each job on the spot."""
 
 import os
+import re
 import subprocess
 from pathlib import Path
 
 import pytest
 
 from simcore.runners import open_results, run_ensemble
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="Slurm needs a POSIX shell")
 
 ON_THE_SPOT = """\
 #!/bin/sh
@@ -22,7 +25,8 @@ echo '41;cluster'
 @pytest.fixture
 def sbatch(tmp_path_factory, monkeypatch):
     path = tmp_path_factory.mktemp("bin") / "sbatch"
-    path.touch(0o755)
+    for name in ("sbatch", "scontrol", "scancel"):
+        path.with_name(name).touch(0o755)
     monkeypatch.setenv("PATH", f"{path.parent}{os.pathsep}{os.environ['PATH']}")
     return path
 
@@ -51,8 +55,62 @@ def test_a_refused_submission_can_be_tried_again(cli, sbatch):
     assert "unfinished job" in cli("submit", "sir")[2]
 
 
+RECORDING = """\
+#!/bin/sh
+echo "$@" >>options.txt
+job=$(wc -l <options.txt)
+cat >$((job)).sh
+[ $job != "${REFUSED-}" ] && echo "$((job));cluster"
+"""
+
+
 @pytest.mark.parametrize(
-    "flag", ["--shards=0", "--jobs=0", "--sbatch=x.sh", "--sbatch=--array=1", "--set=bta=1"]
+    ("limits", "throttle", "arrays"),
+    [
+        ("MaxArraySize            = 1001", None, ["0-6"]),
+        ("MaxArraySize            = 7", 2, ["0-6%2"]),
+        ("MaxArraySize            = 3", None, ["0-2", "0-2", "0-0"]),
+        ("MaxArraySize = 9\nSchedulerParameters = defer,max_array_tasks=4", 2, ["0-3%2", "0-2%2"]),
+    ],
+)
+def test_arrays_fit_the_cluster_and_hold_each_shard_once(limits, throttle, arrays, cli, sbatch):
+    sbatch.write_text(RECORDING)
+    sbatch.with_name("scontrol").write_text(f"#!/bin/sh\necho '{limits}'")
+    assert cli("submit", "sir", "--shards=7", *[f"--throttle={throttle}"] * bool(throttle))[0] == 0
+    shards = []
+    for job, array in enumerate(arrays, 1):
+        script = Path(f"{job}.sh").read_text()
+        assert f"#SBATCH --array={array}\n" in script
+        for task in range(int(array[2]) + 1):
+            said = f"SLURM_ARRAY_TASK_ID={task}\n{script.replace('exec ', 'echo ')}"
+            shards += re.findall(r"--shard=(\S+)", subprocess.getoutput(said))
+    assert shards == [f"{shard}/7" for shard in range(7)]
+    options = Path("options.txt").read_text().splitlines()
+    *waits, merge = (line.partition("afterany:")[2] for line in options)
+    jobs = [str(job) for job in range(1, len(arrays) + 1)]
+    assert merge == ":".join(jobs)
+    assert waits == (["", *jobs[:-1]] if throttle else [""] * len(jobs))
+
+
+def test_a_refused_array_takes_back_those_before_it(cli, sbatch, monkeypatch):
+    sbatch.write_text(RECORDING)
+    sbatch.with_name("scontrol").write_text("#!/bin/sh\necho MaxArraySize = 2")
+    sbatch.with_name("scancel").write_text('#!/bin/sh\necho "$@" >cancelled.txt')
+    monkeypatch.setenv("REFUSED", "3")
+    code, _, err = cli("submit", "sir")
+    assert code == 2 and "fewer shards" in err and Path("cancelled.txt").read_text() == "1 2\n"
+
+
+@pytest.mark.parametrize(
+    "flag",
+    [
+        "--throttle=0",
+        "--shards=0",
+        "--jobs=0",
+        "--sbatch=x.sh",
+        "--sbatch=--array=1",
+        "--set=bta=1",
+    ],
 )
 def test_bad_input_is_refused_before_anything_is_submitted(flag, cli, sbatch):
     assert cli("submit", "sir", flag)[:2] == (2, "")
