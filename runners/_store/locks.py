@@ -1,7 +1,9 @@
 """One job at a time for each target, on file systems whose own locks may not work.
 
-A job leaves a claim, then looks for rival claims that are alive. On the same machine `flock`
-tells at once. Otherwise a claim is alive if its heartbeat changes, which needs no common clock.
+A job leaves a claim, then looks for rival claims that are alive. On the same machine the
+system's lock on a file beside the claim tells at once. Otherwise a claim is alive if its heartbeat
+changes, which needs no common clock. The claim itself is not held open, as Windows could then
+neither rename it nor let others read it.
 """
 
 import contextlib
@@ -16,11 +18,13 @@ from pathlib import Path
 from typing import IO
 
 from simcore import InputError
+from simcore.runners._store.sharing import patiently
 
 HEARTBEAT_SECONDS = 1.0
 PATIENCE_SECONDS = 15.0
 _SURELY_DEAD_SECONDS = 900  # more than the clocks of a cluster differ by
 _ATTEMPTS = 4
+_HELD = ".held"
 
 Shard = tuple[int, int]
 
@@ -52,23 +56,19 @@ class Lock:
     def release(self) -> None:
         self._released.set()
         self._file.close()
-        with contextlib.suppress(OSError):
-            self._path.unlink()
+        _remove(self._path)
 
     def _claim(self) -> None:
         draft = self._path.with_suffix(".claim")
         self._path.parent.mkdir(exist_ok=True)
-        self._file = draft.open("wb", buffering=0)
+        self._file = self._path.with_suffix(_HELD).open("wb")
         try:
-            held = _try_flock(self._file)
             owner = f"process {os.getpid()} on {socket.gethostname()}"
-            claim = {"owner": owner, "machine": _machine() if held else None}
-            self._file.write(json.dumps(claim).encode())
-            if not held:
-                self._file.close()
-            draft.replace(self._path)
+            claim = {"owner": owner, "machine": _machine() if _try_lock(self._file) else None}
+            draft.write_bytes(json.dumps(claim).encode())
+            patiently(draft.replace, self._path)
         except BaseException:
-            self._file.close()
+            self.release()
             draft.unlink(missing_ok=True)
             raise
         self._released = threading.Event()
@@ -90,7 +90,7 @@ class Lock:
                     return owner
                 if alive is False or time.monotonic() > deadline:
                     rivals.remove(path)
-                    path.unlink(missing_ok=True)
+                    _remove(path)
             if not rivals:
                 return None
             time.sleep(HEARTBEAT_SECONDS / 4)
@@ -107,9 +107,12 @@ def _look_at(path: Path, first_beats: dict[Path, int]) -> tuple[str, bool | None
         # Opening the file makes NFS fetch its date afresh.
         with path.open("rb") as file:
             claim, beat = json.load(file), os.fstat(file.fileno()).st_mtime_ns
-            owner = str(claim["owner"])
-            if claim["machine"] == _machine():
-                return owner, _try_flock(file, shared=True) is False
+        owner = str(claim["owner"])
+        if claim["machine"] == _machine():
+            # Another user's file may be closed to us, and then only the heartbeat can tell.
+            with contextlib.suppress(PermissionError), path.with_suffix(_HELD).open("r+b") as held:
+                if (free := _try_lock(held)) is not None:
+                    return owner, not free
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return "", False
     if first_beats.setdefault(path, beat) != beat:
@@ -117,21 +120,24 @@ def _look_at(path: Path, first_beats: dict[Path, int]) -> tuple[str, bool | None
     return owner, False if time.time() - beat / 1e9 > _SURELY_DEAD_SECONDS else None
 
 
-def _try_flock(file: IO[bytes], *, shared: bool = False) -> bool | None:
-    """Whether the lock was taken, or None where there are no such locks."""
-    try:
-        import fcntl
+def _remove(claim: Path) -> None:
+    for path in (claim, claim.with_suffix(_HELD)):
+        with contextlib.suppress(OSError):
+            patiently(path.unlink)
 
-        fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    except (ImportError, OSError):
+
+def _try_lock(file: IO[bytes]) -> bool | None:
+    """Whether the lock was taken, or None where there are no such locks."""
+    from filelock import lock_descriptor
+
+    try:
+        return lock_descriptor(file.fileno(), blocking=False)
+    except OSError:
         return None
-    return True
 
 
 def _machine() -> str:
     try:
-        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return "boot " + Path("/proc/sys/kernel/random/boot_id").read_text("ascii").strip()
     except OSError:
-        return socket.gethostname()
+        return "host " + socket.gethostname()

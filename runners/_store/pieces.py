@@ -12,6 +12,7 @@ from typing import Any
 
 from simcore import InputError
 from simcore._inputs import shown
+from simcore.runners._store.sharing import patiently
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -48,7 +49,7 @@ class Pieces:
             with draft.open("wb") as file:
                 file.write(self._checksum(name, content))
                 file.write(content)
-            draft.replace(self._path(name))
+            patiently(draft.replace, self._path(name))
         except BaseException:
             draft.unlink(missing_ok=True)
             raise
@@ -110,7 +111,7 @@ def write_manifest(folder: Path, request: Mapping[str, Any], replaces: Any) -> N
             if not (folder / MANIFEST).exists():
                 draft.replace(folder / MANIFEST)
     finally:
-        draft.unlink(missing_ok=True)
+        patiently(draft.unlink, missing_ok=True)
 
 
 def flush_to_disk(path: Path) -> None:

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from simcore import InputError, Model, SimcoreWarning
 from simcore._inputs import located, shown
@@ -66,20 +66,9 @@ def open_results(
                 SimcoreWarning,
                 stacklevel=2,
             )
-        return opened(lambda **options: _open(file, options))
+        from simcore.runners._store.reading import lazy_dataset
 
-
-def _open(path: os.PathLike[str], options: dict[str, Any]) -> xr.Dataset:
-    import xarray as xr
-
-    # Naming the class spares xarray from importing every backend that is installed.
-    return xr.open_dataset(
-        path,
-        engine=xr.backends.H5netcdfBackendEntrypoint,
-        cache=False,
-        decode_times=xr.coders.CFDatetimeCoder(time_unit="s"),
-        driver_kwds=options,
-    )
+        return opened(lambda **options: lazy_dataset(file, **options))
 
 
 def request_of(results: xr.Dataset) -> Request:

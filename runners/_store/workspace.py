@@ -23,6 +23,7 @@ from simcore.runners._store.pieces import (
     read_manifest,
     write_manifest,
 )
+from simcore.runners._store.sharing import fingerprint, make_way, patiently
 
 _DIFFERENCES_SHOWN = 5
 _PUBLISHED = "published"  # marks the target as this job's own, should it die before tidying up
@@ -102,8 +103,8 @@ class Workspace:
             flush_to_disk(draft)
             with located(self.target):
                 self._check_replaceable()
-            self.pieces.commit(_PUBLISHED, json.dumps(_fingerprint(draft)).encode())
-            draft.replace(self.target)
+            self.pieces.commit(_PUBLISHED, json.dumps(fingerprint(draft)).encode())
+            patiently(draft.replace, self.target)
         finally:
             draft.unlink(missing_ok=True)
         flush_to_disk(self.target.parent)
@@ -124,7 +125,7 @@ class Workspace:
         if manifest is None:
             if not self._shared:
                 self._clear()
-            write_manifest(self.folder, request, _fingerprint(self.target))
+            write_manifest(self.folder, request, fingerprint(self.target))
             manifest = read_manifest(self.folder)
         elif not (resume or self._shared):
             raise InputError(
@@ -145,11 +146,12 @@ class Workspace:
 
     def _check_replaceable(self) -> None:
         """Leave to overwrite, once given, lasts through resumes, but only for that very file."""
-        if not self._overwrite and _fingerprint(self.target) not in self._replaceable:
+        if not self._overwrite and fingerprint(self.target) not in self._replaceable:
             raise InputError(
                 "the file exists. Replace it with overwrite (--overwrite), "
                 "or choose another output (--out)."
             )
+        make_way(self.target)
 
     def _clear(self) -> None:
         self._remove(MANIFEST, "*.piece", "*.draft")
@@ -157,7 +159,7 @@ class Workspace:
     def _remove(self, *patterns: str) -> None:
         for pattern in patterns:
             for path in self.folder.glob(pattern):
-                path.unlink(missing_ok=True)
+                patiently(path.unlink, missing_ok=True)
 
     def _leave(self) -> None:
         self._lock.release()
@@ -192,11 +194,3 @@ def check_target(target: Any, inputs: Iterable[Any] = ()) -> Path:
         if os.path.exists(path) and any(os.path.exists(f) and path.samefile(f) for f in files):
             raise InputError("this is an input of the job. Choose another output (--out).")
     return path
-
-
-def _fingerprint(path: Path) -> list[int] | None:
-    try:
-        status = path.stat()
-    except FileNotFoundError:
-        return None
-    return [status.st_size, status.st_mtime_ns]

@@ -24,6 +24,8 @@ _THREAD_LIMITS = (
     "NUMEXPR_NUM_THREADS",
 )
 _CONNECT_SECONDS = 10
+_WINDOWS = os.name == "nt"
+_MOST_ON_WINDOWS = 60  # it can wait on only 63 handles at once
 
 _work: Callable[[Any], Any]  # set in each local worker
 
@@ -40,7 +42,9 @@ class LocalPool:
 
         from joblib.externals.loky import ProcessPoolExecutor
 
-        if os.name == "posix":  # starting it later would undo `_interrupts_held`
+        if _WINDOWS:
+            count = min(count, _MOST_ON_WINDOWS)
+        else:  # starting it later would undo `_interrupts_held`
             resource_tracker.ensure_running()
         self.count, self.window = count, 2 * count
         self._latest: Any = None
@@ -98,8 +102,14 @@ def _start_worker(work: Callable[[Any], Any], parent: int) -> None:
 
 
 def _end_with(parent: int) -> None:
-    while os.name != "posix" or os.getppid() == parent:
-        time.sleep(0.2)
+    if _WINDOWS:  # an orphan there keeps its parent's number
+        import psutil
+
+        with contextlib.suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.2)
     os._exit(1)
 
 

@@ -1,23 +1,36 @@
 """How much memory a request may take."""
 
 import contextlib
-import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from simcore._errors import InputError
 
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
 
 def memory_limit() -> float:
     """The machine's memory, or less where a control group, such as a Slurm job's, says so."""
+    import psutil
+
     limits = [float("inf")]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with contextlib.suppress(OSError, IndexError):
-        group = Path(Path("/proc/self/cgroup").read_text().split("0::/")[1].split("\n")[0])
-        for folder in (group, *group.parents):
+    with contextlib.suppress(OSError):
+        limits.append(psutil.virtual_memory().total)
+    with contextlib.suppress(OSError):
+        for file in _limit_files():
             with contextlib.suppress(OSError, ValueError):
-                limits.append(int(("/sys/fs/cgroup" / folder / "memory.max").read_text()))
+                limits.append(int(file.read_bytes()))
     return min(limits)
+
+
+def _limit_files() -> Iterator[Path]:
+    """Those of this process's groups and of all above them, in versions 1 and 2 of cgroups."""
+    for line in _OWN_GROUPS.read_text("utf-8", "surrogateescape").splitlines():
+        controllers, _, path = line.partition(":")[2].partition(":")
+        if not controllers or "memory" in controllers.split(","):
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            group = Path(path.lstrip("/"))
+            yield from (_GROUPS / controllers / each / name for each in (group, *group.parents))
 
 
 def size_text(count: float) -> str:

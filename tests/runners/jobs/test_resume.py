@@ -199,7 +199,7 @@ def test_a_dead_job_on_another_machine_does_not_block(tmp_path, impatient):
 @pytest.mark.parametrize("has_locks", [True, False])
 def test_who_excludes_whom(has_locks, tmp_path, impatient, monkeypatch):
     if not has_locks:
-        monkeypatch.setattr(locks, "_try_flock", lambda *_, **__: None)
+        monkeypatch.setattr(locks, "_try_lock", lambda *_, **__: None)
     held = [Lock(tmp_path, (0, 2)), Lock(tmp_path, (1, 2))]
     for shard in (None, (1, 2), (2, 3)):
         with pytest.raises(InputError, match="another job"):

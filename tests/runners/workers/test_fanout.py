@@ -1,6 +1,9 @@
 """The fan-out, and the memory that streaming takes."""
 
 import os
+import subprocess
+import sys
+import threading
 import time
 import tracemalloc
 
@@ -8,6 +11,7 @@ import pytest
 
 from simcore.runners import run_ensemble
 from simcore.runners._store.pieces import Pieces
+from simcore.runners._workers import pools
 from simcore.runners._workers.fanout import Workers, default_jobs, fan_out
 from simcore.runners._workers.progress import progress_bar
 
@@ -74,3 +78,17 @@ def test_progress_goes_to_standard_error(capsys, monkeypatch):
         advance(500)
     out, err = capsys.readouterr()
     assert not out and "[/bold]" in err and "500 of 3,000" in err
+
+
+def test_on_windows_a_worker_waits_for_the_end_of_its_parent(monkeypatch):
+    ended = threading.Event()
+    monkeypatch.setattr(pools, "_WINDOWS", True)
+    monkeypatch.setattr(os, "_exit", lambda _: ended.set())
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:
+        threading.Thread(target=pools._end_with, args=(parent.pid,), daemon=True).start()
+        assert not ended.wait(0.3)
+        parent.kill()
+        assert ended.wait(60)
+    ended.clear()
+    pools._end_with(parent.pid)
+    assert ended.is_set()
