@@ -16,7 +16,13 @@ import numpy as np
 from simcore import InputError
 from simcore.analysis._fitting.exploring import FEWEST_PARTICLES, Cloud, tune_particles
 from simcore.analysis._fitting.problem import Path, Problem
-from simcore.analysis._fitting.proposal import Mixture, effective_size, moments, normalized
+from simcore.analysis._fitting.proposal import (
+    Mixture,
+    effective_size,
+    moments,
+    normalized,
+    systematic,
+)
 from simcore.analysis._fitting.search import Effort, Search, posterior_estimates
 from simcore.analysis._fitting.work import Arrays, Work
 
@@ -31,26 +37,28 @@ _CHANCE = 3.0
 _LEAST_ESS = 100
 
 
-def approximate_posterior(work: Work, effort: Effort) -> Search:
+def approximate_posterior(work: Work, effort: Effort, earlier: np.ndarray | None = None) -> Search:
+    """The points of an `earlier` posterior stand in for the first generations."""
     space, random = work.problem.space, work.random()
     kept = effort.particles or KEPT
     history: list[tuple[np.ndarray, np.ndarray]] = []
     if kept < 20 * space.size:
         raise InputError(f"abc needs at least 20 particles for each of {space.size} unknowns.")
-    points, log_weights = space.sample(random, _SIMULATED * kept), np.zeros(_SIMULATED * kept)
+    if earlier is None:
+        points, log_weights = space.sample(random, _SIMULATED * kept), np.zeros(_SIMULATED * kept)
+    else:
+        points, log_weights = _around(work, random, earlier, np.ones(len(earlier)), kept)
     while True:
         label = f"Simulating generation {len(history) + 1}"
         history.append(_nearest(work, label, points, log_weights, kept))
-        settled = len(history) > 2 and _alike(*history[-2:])
+        settled = len(history) > (2 if earlier is None else 1) and _alike(*history[-2:])
         if len(history) == (effort.iterations or MOST_GENERATIONS):
             break
         if settled and effort.iterations is None:
             break
-        proposal = Mixture.fitted(*history[-1]).widened(1.4)
-        points = proposal.sample(random, _SIMULATED * kept)
-        log_weights = space.log_prior(points) - proposal.log_density(points)
+        points, log_weights = _around(work, random, *history[-1], kept)
     points, weights = history[-1]
-    draws = points[_systematic(random, weights)][None]
+    draws = points[systematic(random, weights, len(weights))][None]
     size, blank = effective_size(weights), np.zeros(len(points))
     cloud = Cloud(points, weights, blank, FEWEST_PARTICLES, 0.0, points)
     centres = np.array([moments(*generation)[0] for generation in history])
@@ -66,6 +74,15 @@ def approximate_posterior(work: Work, effort: Effort) -> Search:
             "draws_ess": size,
         },
     )
+
+
+def _around(
+    work: Work, random: np.random.Generator, points: np.ndarray, weights: np.ndarray, kept: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The next generation's points, and their log weights."""
+    proposal = Mixture.fitted(points, weights).widened(1.4)
+    points = proposal.sample(random, _SIMULATED * kept)
+    return points, work.problem.space.log_prior(points) - proposal.log_density(points)
 
 
 def _nearest(
@@ -137,11 +154,6 @@ def _alike(earlier: tuple[np.ndarray, np.ndarray], later: tuple[np.ndarray, np.n
     shifts = abs(now - before) / np.sqrt(new.diagonal())
     narrowing = abs(np.log(new.diagonal() / old.diagonal())) / math.sqrt(2)
     return bool(max(shifts.max(), narrowing.max()) < _CHANCE * error)
-
-
-def _systematic(random: np.random.Generator, weights: np.ndarray) -> np.ndarray:
-    marks = (np.arange(len(weights)) + random.random()) / len(weights)
-    return random.permutation(np.searchsorted(np.cumsum(weights)[:-1], marks))
 
 
 def _failures(generations: int, size: float, *, settled: bool) -> list[str]:

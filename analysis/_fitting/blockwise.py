@@ -7,6 +7,7 @@ places cannot afford.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -47,10 +48,17 @@ def maximize_by_blocks(work: Work, effort: Effort) -> Search:
     if not effort.particles:
         particles = _needed(terms[best], particles)
     start = _pieced_together(ends, logsumexp(terms, axis=1), best, owners)
-    surface, rounds = Surface(space, owners, problem.labels, start), 0
+    search = map_top(work, effort, Surface(space, owners, problem.labels, start), particles)
+    traces = np.concatenate([space.natural(traces[..., :-1]), traces[..., -1:]], axis=-1)
+    return replace(search, traces=traces, diagnostics={"chains": len(ends), **search.diagnostics})
+
+
+def map_top(work: Work, effort: Effort, surface: Surface, particles: int) -> Search:
+    problem, space, rounds, trace = work.problem, work.problem.space, 0, []
     while rounds < MOST_ROUNDS and not surface.settled:
         trials, rounds = surface.trials(work.random()), rounds + 1
         surface.add(trials, _terms(work, "Mapping the top", trials, particles))
+        trace.append(surface.estimate)
     estimate, (lower, upper) = surface.estimate, surface.intervals(effort.level)
     lower, upper = np.where(space.whole, [np.ceil(lower), np.floor(upper)], [lower, upper])
     return Search(
@@ -60,11 +68,10 @@ def maximize_by_blocks(work: Work, effort: Effort) -> Search:
             "upper": np.maximum(upper, estimate),
         },
         draws=surface.draws(work.random(), DRAWS)[None],
-        traces=np.concatenate([space.natural(traces[..., :-1]), traces[..., -1:]], axis=-1),
+        traces=np.array(trace)[None],
         particles=particles,
         failures=[] if surface.settled else [_unsettled(surface, problem)],
         diagnostics={
-            "chains": len(ends),
             "rounds": rounds,
             "monte_carlo_share": surface.error,
             "draws_ess": DRAWS,

@@ -13,7 +13,7 @@ from simcore._inputs import listing
 from simcore._internals import Prior, system_of
 from simcore.analysis._filtering.blocks import advice_on_blocks
 from simcore.analysis._filtering.repeats import Reversals
-from simcore.analysis._fitting.exploring import LEAST_DRAWS
+from simcore.analysis._fitting.pooling import LEAST_DRAWS
 from simcore.analysis._fitting.predictions import inside_intervals
 from simcore.analysis._fitting.problem import Path, Problem
 from simcore.analysis._fitting.search import Search

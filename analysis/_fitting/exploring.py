@@ -11,10 +11,11 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp
 
 from simcore.analysis._fitting.guiding import learn_guide
+from simcore.analysis._fitting.pooling import LEAST_DRAWS, Pool
 from simcore.analysis._fitting.proposal import Mixture, effective_size, moments, normalized
+from simcore.analysis._fitting.space import Space
 from simcore.analysis._fitting.work import Work
 
 MOST_GENERATIONS = 60
@@ -26,8 +27,7 @@ _GUESSED_SHARE = 0.2
 _PAIRS = 24
 _LARGEST_DIFFERENCE = 12.0
 # A guide is tried where a filter would need this many particles, and kept for this share of noise.
-_WORTH_GUIDING, _GUIDED_SHARE, _MOST_LESSONS = 500, 0.75, 2
-LEAST_DRAWS, _MOST_SHARP_GENERATIONS = 200, 16
+WORTH_GUIDING, _GUIDED_SHARE, _MOST_LESSONS = 500, 0.75, 2
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,16 @@ class Cloud:
     def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
         return self.points[random.choice(len(self.points), count, p=self.weights)]
 
+    def of(self, pool: Pool) -> Cloud:
+        found = pool.log_likelihoods
+        return replace(self, points=pool.points, weights=pool.weights, log_likelihoods=found)
+
 
 def explore(work: Work, particles: int | None, guess: np.ndarray | None = None) -> Cloud:
     """Start from the prior, and from near `guess` or the declared values. None means "choose"."""
     problem, random, work.guide = work.problem, work.random(), None
     space, chosen = problem.space, particles is None and not problem.deterministic
-    size = max(150, 50 * space.size) * (5 if problem.deterministic else 1)
+    size = generation_size(space) * (5 if problem.deterministic else 1)
     particles = 1 if problem.deterministic else particles or FEWEST_PARTICLES
     while True:
         points, log_proposal, from_prior = _first_generation(work, random, size, guess)
@@ -68,20 +72,20 @@ def explore(work: Work, particles: int | None, guess: np.ndarray | None = None) 
     dispersed = points[ranked[np.isfinite(found[ranked])]]
     noise, powers, lessons = 0.0, [], 0
     for generation in range(1, MOST_GENERATIONS + 1):
-        power, weights = _tempered(space.log_prior(points) + found - log_proposal)
+        power, weights = tempered(space.log_prior(points) + found - log_proposal, size)
         cloud = Cloud(points, weights, found, particles, noise, dispersed)
         powers.append(power)
         # Noise alone holds the power near 1 / noise, so look at it when the power stops rising.
         stalled = generation > 2 and power < 1.5 * max(powers[:-1])
         if not problem.deterministic and (power == 1 or stalled):
-            noise = _noise(work, cloud.draw(random, _PAIRS), particles)
+            noise = noise_among(work, cloud, particles)
         ample = effective_size(weights) >= _KEPT_SHARE / 2 * size
         if ample and (power == 1 or (stalled and power * noise > 0.5)):
             before = noise
             if lessons < _MOST_LESSONS and _wants_guide(particles, noise):
-                noise = _guided_noise(work, cloud, noise)
+                noise = guided_noise(work, cloud, noise)
                 lessons += 1 if noise < before else _MOST_LESSONS
-            needed = _needed(particles, noise) if chosen else particles
+            needed = particles_needed(particles, noise) if chosen else particles
             if noise < before and power < 1:
                 noise, powers = 0.0, [power / 2]
             elif needed <= 4 * particles or (noise < 2.5 and power > 0.3):
@@ -96,13 +100,13 @@ def explore(work: Work, particles: int | None, guess: np.ndarray | None = None) 
 
 def tune_particles(work: Work, cloud: Cloud, most: int = MOST_PARTICLES) -> Cloud:
     """Add particles until the noise is near its target. A noise of 0 has yet to be measured."""
-    random, particles, noise = work.random(), cloud.particles, cloud.noise
+    particles, noise = cloud.particles, cloud.noise
     if work.problem.deterministic:
         return replace(cloud, particles=1)
-    noise = noise or _noise(work, cloud.draw(random, _PAIRS), particles)
-    while (needed := min(_needed(particles, noise), most)) > 1.5 * particles:
+    noise = noise or noise_among(work, cloud, particles)
+    while (needed := min(particles_needed(particles, noise), most)) > 1.5 * particles:
         particles = min(needed, 4 * particles)
-        noise = _noise(work, cloud.draw(random, _PAIRS), particles)
+        noise = noise_among(work, cloud, particles)
     return replace(cloud, particles=particles, noise=noise)
 
 
@@ -111,58 +115,43 @@ def unguided_particles(work: Work, cloud: Cloud, given: int | None) -> int:
     if given or work.guide is None:
         return cloud.particles
     guide, work.guide, particles = work.guide, None, 4 * cloud.particles
-    noise = _noise(work, cloud.draw(work.random(), _PAIRS), particles)
+    noise = noise_among(work, cloud, particles)
     work.guide = guide
-    return _needed(particles, noise)
+    return particles_needed(particles, noise)
 
 
 def sharpen(work: Work, cloud: Cloud) -> Cloud:
-    """Draw with the final number of particles until the points are worth `LEAST_DRAWS`.
-
-    Each generation has a better proposal, and all are weighed as draws from the mixture of those
-    (Cornuet et al. 2012). It gives up where that is plainly out of reach.
-    """
-    space, size = work.problem.space, 2 * len(cloud.points)
-    points, found, proposals, count = np.empty((0, space.size)), np.empty(0), [], size // 2
-    while len(points) < _MOST_SHARP_GENERATIONS * size:
-        proposals.append((_proposal(cloud), math.log(count)))
-        new = proposals[-1][0].sample(work.random(), count)
-        heights = work.log_likelihoods("Drawing parameters for forecasts", new, cloud.particles)
-        points, found = np.concatenate([points, new]), np.append(found, heights)
-        density = logsumexp([each.log_density(points) + share for each, share in proposals], axis=0)
-        if not np.isfinite(log_weights := space.log_prior(points) + found - density).any():
+    """Draw with the final number of particles until the points are worth `LEAST_DRAWS`."""
+    pool = Pool(work, 2 * len(cloud.points), cloud.particles)
+    while pool.add("Drawing parameters for forecasts", proposal_for(cloud)):
+        cloud = cloud.of(pool)
+        if pool.worth >= LEAST_DRAWS or pool.spent:
             break
-        # Truncated weights (Ionides 2008) keep one lucky filter from taking over.
-        weights = np.minimum(normalized(log_weights), 1 / math.sqrt(len(points)))
-        cloud = replace(
-            cloud, points=points, weights=weights / weights.sum(), log_likelihoods=found
-        )
-        worth, generation = effective_size(weights), len(points) / size
-        hopeless = generation > 2 and worth * _MOST_SHARP_GENERATIONS < LEAST_DRAWS * generation / 2
-        if worth >= LEAST_DRAWS or hopeless:
-            break
-        count = int(np.clip(len(points) * (LEAST_DRAWS / worth - 1), size // 4, size))
     return cloud
 
 
+def generation_size(space: Space) -> int:
+    return max(150, 50 * space.size)
+
+
 def _wants_guide(particles: int, noise: float) -> bool:
-    return noise > TARGET_NOISE and particles * (noise / TARGET_NOISE) ** 2 >= _WORTH_GUIDING
+    return noise > TARGET_NOISE and particles * (noise / TARGET_NOISE) ** 2 >= WORTH_GUIDING
 
 
-def _guided_noise(work: Work, cloud: Cloud, noise: float) -> float:
+def guided_noise(work: Work, cloud: Cloud, noise: float) -> float:
     """Give the work a guide, if one lowers the noise by more than it costs."""
     random, former = work.random(), work.guide
     work.guide = None
-    work.guide = learn_guide(work, _proposal(cloud).sample(random, len(cloud.points)))
+    work.guide = learn_guide(work, proposal_for(cloud).sample(random, len(cloud.points)))
     if work.guide:
-        guided = _noise(work, cloud.draw(random, _PAIRS), cloud.particles)
+        guided = noise_among(work, cloud, cloud.particles)
         if guided < (1 if former else _GUIDED_SHARE) * noise:
             return guided
     work.guide = former
     return noise
 
 
-def _proposal(cloud: Cloud) -> Mixture:
+def proposal_for(cloud: Cloud) -> Mixture:
     if effective_size(cloud.weights) >= cloud.points.shape[1] + 2:
         return Mixture.fitted(cloud.points, cloud.weights)
     # So few points were possible that they show a place, but not a shape.
@@ -192,7 +181,7 @@ def _next_generation(
     work: Work, random: np.random.Generator, cloud: Cloud, size: int, particles: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """New points, their log density and their log-likelihoods; or the old, if none is possible."""
-    proposal = _proposal(cloud)
+    proposal = proposal_for(cloud)
     points = proposal.sample(random, size)
     found = work.log_likelihoods("Searching", points, particles)
     if not np.isfinite(found + work.problem.space.log_prior(points)).any():
@@ -200,10 +189,10 @@ def _next_generation(
     return points, proposal.log_density(points), found
 
 
-def _tempered(log_weights: np.ndarray) -> tuple[float, np.ndarray]:
-    """The highest power up to 1 at which enough points count, and the weights there."""
+def tempered(log_weights: np.ndarray, size: int) -> tuple[float, np.ndarray]:
+    """The highest power up to 1 at which a share of `size` points count, and the weights there."""
     possible = np.isfinite(log_weights)
-    wanted = min(_KEPT_SHARE * len(log_weights), 0.7 * possible.sum())
+    wanted = min(_KEPT_SHARE * size, 0.7 * possible.sum())
     for power in 0.8 ** np.arange(160):
         weights = normalized(np.where(possible, power * log_weights, -np.inf))
         if effective_size(weights) >= wanted:
@@ -211,7 +200,8 @@ def _tempered(log_weights: np.ndarray) -> tuple[float, np.ndarray]:
     return float(power), weights
 
 
-def _noise(work: Work, points: np.ndarray, particles: int) -> float:
+def noise_among(work: Work, cloud: Cloud, particles: int) -> float:
+    points = cloud.draw(work.random(), _PAIRS)
     label = f"Measuring the noise of {particles:,} particles"
     first, second = np.split(work.log_likelihoods(label, np.tile(points, (2, 1)), particles), 2)
     with np.errstate(invalid="ignore"):
@@ -220,6 +210,6 @@ def _noise(work: Work, points: np.ndarray, particles: int) -> float:
     return float(differences.mean() * math.sqrt(math.pi) / 2)
 
 
-def _needed(particles: int, noise: float) -> int:
+def particles_needed(particles: int, noise: float) -> int:
     wanted = 100 * math.ceil(particles * (noise / TARGET_NOISE) ** 2 / 100)
     return min(max(wanted, particles), MOST_PARTICLES)

@@ -15,6 +15,7 @@ from simcore import InputError, SimcoreWarning, load_model
 from simcore._inputs import Time
 from simcore._internals import ModelSource, settings_among, system_of
 from simcore.analysis._fitting.cases import WHOLE, check_effort, plan_cases
+from simcore.analysis._fitting.earlier import with_earlier
 from simcore.analysis._fitting.many import fit_cases
 from simcore.analysis._fitting.result import Fit, RegionalFits
 from simcore.analysis._fitting.single import Case, fit_case
@@ -48,6 +49,7 @@ def fit(
     overwrite: bool = False,
     progress: bool = False,
     blocks: str | None = None,
+    update: Fit | RegionalFits | str | os.PathLike[str] | None = None,
 ) -> Fit | RegionalFits:
     """Estimate the parameters that have priors, with intervals, and say whether to trust them.
 
@@ -80,6 +82,9 @@ def fit(
         blocks: A stratum whose labels are filtered apart, as in `particle_filter`. Parameters over
             it are each label's own, and the others are shared. The default algorithm is then
             "if2", with intervals from the likelihood's curvature.
+        update: An earlier fit of this model with these options, or its file. It takes the place
+            of the search, which saves most of the cost. `data` are still all the rows, new, old
+            or revised. Where that is not enough, a new fit is made, and its warnings say why.
     """
     effort, jobs = check_effort(level, particles, chains, iterations), check_jobs(jobs)
     settings = settings_among(locals())
@@ -92,6 +97,8 @@ def fit(
         given = algorithm, effort, parameters, settings
         cases = {WHOLE: plan_households(loaded, table, *given, regions=regions, blocks=blocks)}
         left_out = {}
+    if update is not None:
+        cases = with_earlier(cases, update)
     if out is None:
         if resume:
             raise InputError("only a fit that is stored can resume. Give its file as out (--out).")
@@ -166,6 +173,8 @@ def _request(cases: Mapping[str, Case]) -> dict[str, Any]:
         timed = case.reports.timed(system_of(case.model).observations, case.settings.t0)
         for spans in (each.spans for each in timed.values() if each.spans is not None):
             data.update(spans.tobytes())
+    earlier = [case.previous.draws.to_numpy().tobytes() for case in cases.values() if case.previous]
+    updated = hashlib.sha256(b"".join(earlier)).hexdigest()[:16]
     return {
         "algorithm": first.algorithm,
         **asdict(first.effort),
@@ -175,5 +184,6 @@ def _request(cases: Mapping[str, Case]) -> dict[str, Any]:
         **({"blocks": first.blocks} if first.blocks else {}),
         "the checksum of the data": data.hexdigest()[:16],
         "the checksum of the models": models.hexdigest()[:16],
+        **({"the checksum of the fit to update": updated} if earlier else {}),
         "simcore": simcore.__version__,
     }

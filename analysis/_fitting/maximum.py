@@ -6,12 +6,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy.special import logsumexp
 
 from simcore.analysis._fitting import iterated, trajectory
 from simcore.analysis._fitting.exploring import Cloud, explore, sharpen, unguided_particles
-from simcore.analysis._fitting.profiles import ROUGH, Profile
+from simcore.analysis._fitting.profiles import ROUGH, Profiles
 from simcore.analysis._fitting.proposal import effective_size, moments
 from simcore.analysis._fitting.search import Effort, Search
 from simcore.analysis._fitting.work import Work
@@ -20,13 +19,12 @@ STARTS, DRAWS = 6, 1000
 _SMALLEST_SWARM, _RUNS = 400, 2000  # the second in one task
 _REPLICATES = 4
 _LEAST_ERROR = 0.03  # a climb ends about this far below its top
-_PROFILE_ROUNDS = 5
 # Log-likelihoods this near count as the same top: exact ones, and those of a filter.
 _SAME_TOP = {True: 0.1, False: 1.5}
 
 
 @dataclass(frozen=True)
-class _Climber:
+class Climber:
     """Climbs by L-BFGS if the likelihood is `exact`, and otherwise by iterated filtering."""
 
     work: Work
@@ -50,7 +48,7 @@ class _Climber:
             ends, traces = zip(*work.map(label, trajectory.match_trajectory, tasks), strict=True)
             return np.array(ends), np.array([trace[-1, -1] for trace in traces]), list(traces)
         if not free.any():
-            return starts, self._heights(starts), []
+            return starts, self.heights(starts), []
         passes = effort.iterations or iterated.PASSES
         share = iterated.PROFILE_SHARE if held else 0.5 if near else 1
         shared |= {
@@ -65,17 +63,26 @@ class _Climber:
         ]
         found = work.map(label, iterated.iterate_filters, tasks)
         points, paths = map(np.concatenate, zip(*found, strict=True))
-        return points, self._heights(points), list(paths)
+        return points, self.heights(points), list(paths)
 
     def best_of(self, ends: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, float]:
         """Rough heights cannot rank the ends near the top, so their average is tried first."""
         top = heights.max()
         if self.error > ROUGH:
             middle = ends[heights >= top - _SAME_TOP[False]].mean(axis=0)
-            height = logsumexp(self._heights(np.tile(middle, (2, 1)))) - math.log(2)
+            height = logsumexp(self.heights(np.tile(middle, (2, 1)))) - math.log(2)
             if height >= top - _SAME_TOP[False]:
                 return middle, height
         return ends[np.argmax(heights)], top
+
+    def profiles(self, draws: np.ndarray, best: np.ndarray, top: float) -> Profiles:
+        def climb(starts: np.ndarray, held: list[int]) -> tuple[np.ndarray, np.ndarray]:
+            return self.climb("Profiling", starts, held, near=True)[:2]
+
+        given = self.work.problem.space, draws, best, top, self.effort.level
+        return Profiles(
+            *given, error=self.error, climb=climb, slack=0 if self.exact else _SAME_TOP[False]
+        )
 
     def _size(self, times: int) -> int:
         least = max(_SMALLEST_SWARM, 150 * self.work.problem.space.size)
@@ -92,7 +99,7 @@ class _Climber:
         share = min(1, self.cloud.particles / self._size(3)) / _REPLICATES
         return 0.0 if self.exact else max(self.cloud.noise * math.sqrt(share), _LEAST_ERROR)
 
-    def _heights(self, points: np.ndarray) -> np.ndarray:
+    def heights(self, points: np.ndarray) -> np.ndarray:
         label = "Measuring the likelihood where the climbs ended"
         if self.work.problem.deterministic:
             return self.work.log_likelihoods(label, points, 1)
@@ -105,31 +112,20 @@ def maximize_likelihood(work: Work, effort: Effort, *, exact: bool) -> Search:
     space = work.problem.space
     cloud, count = explore(work, effort.particles), effort.chains or STARTS
     starts = np.concatenate([cloud.dispersed[:count], cloud.draw(work.random(), count)])[:count]
-    ends, heights, traces = _Climber(work, cloud, effort, exact).climb("Climbing", starts)
+    ends, heights, traces = Climber(work, cloud, effort, exact).climb("Climbing", starts)
     if heights.max() > cloud.log_likelihoods.max() + space.size + 2:
         cloud = explore(work, effort.particles, guess=ends[np.argmax(heights)])
     cloud = sharpen(work, cloud)
-    climber, draws = _Climber(work, cloud, effort, exact), cloud.draw(work.random(), DRAWS)
+    climber, draws = Climber(work, cloud, effort, exact), cloud.draw(work.random(), DRAWS)
     # One more climb begins where the posterior is, in case the others all stopped short of it.
     inside, height, _ = climber.climb("Climbing", np.median(draws, axis=0)[None], near=True)
     ends, heights = np.concatenate([ends, inside]), np.append(heights, height)
     best, top = climber.best_of(ends, heights)
-    profiles = [
-        Profile(space, k, draws, best, effort.level, error=climber.error) for k in range(space.size)
-    ]
-    _trace_profiles(climber, profiles)
-    highest = max(profiles, key=lambda profile: profile.top)
-    if highest.top > top + (0 if exact else _SAME_TOP[exact]):
-        best, top = highest.best_point, highest.top
-    estimate, reached = space.natural(best), int((heights >= top - _SAME_TOP[exact]).sum())
-    lower, upper = np.array([profile.interval() for profile in profiles]).T
-    lower, upper = np.where(space.whole, [np.ceil(lower), np.floor(upper)], [lower, upper])
+    profiles = climber.profiles(draws, best, top)
+    top = profiles.top
+    reached = int((heights >= top - _SAME_TOP[exact]).sum())
     return Search(
-        estimates={
-            "estimate": estimate,
-            "lower": np.minimum(lower, estimate),
-            "upper": np.maximum(upper, estimate),
-        },
+        estimates=profiles.estimates(),
         draws=space.natural(draws)[None],
         traces=_stacked(work, traces),
         particles=unguided_particles(work, cloud, effort.particles),
@@ -141,19 +137,8 @@ def maximize_likelihood(work: Work, effort: Effort, *, exact: bool) -> Search:
             "filter_noise": cloud.noise,
             **({"guided_particles": cloud.particles} if work.guide else {}),
         },
-        profiles=pd.concat([profile.table() for profile in profiles], ignore_index=True),
+        profiles=profiles.table(),
     )
-
-
-def _trace_profiles(climber: _Climber, profiles: list[Profile]) -> None:
-    for _ in range(_PROFILE_ROUNDS):
-        wanted = [(profile, start) for profile in profiles for start in profile.wanted()]
-        if not wanted:
-            return
-        starts, held = np.array([start for _, start in wanted]), [p.column for p, _ in wanted]
-        ends, heights, _ = climber.climb("Profiling", starts, held, near=True)
-        for (profile, _), end, height in zip(wanted, ends, heights, strict=True):
-            profile.add(end, height)
 
 
 def _stacked(work: Work, traces: list[np.ndarray]) -> np.ndarray:

@@ -7,6 +7,7 @@ Carlo adjusted profile of Ionides et al. (2017), doi:10.1098/rsif.2017.0126.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,54 @@ _MOST_WIDENING = 2.0
 ROUGH = 0.3
 _EDGE = 1e-4
 _FINE = 1001
+_ROUNDS = 5
+
+
+class Profiles:
+    """Those of all the columns, traced by `climb(starts, held)`, which gives ends and heights.
+
+    The `best` point gives way to one that they find to be higher by more than `slack`.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        draws: np.ndarray,
+        best: np.ndarray,
+        top: float,
+        level: float,
+        *,
+        error: float,
+        climb: Callable[[np.ndarray, list[int]], tuple[np.ndarray, np.ndarray]],
+        slack: float = 0.0,
+    ) -> None:
+        self._space, self.best, self.top = space, best, top
+        self.each = [Profile(space, k, draws, best, level, error=error) for k in range(space.size)]
+        for _ in range(_ROUNDS):
+            wanted = [(profile, start) for profile in self.each for start in profile.wanted()]
+            if not wanted:
+                break
+            found = climb(np.array([s for _, s in wanted]), [p.column for p, _ in wanted])
+            for (profile, _), end, height in zip(wanted, *found, strict=True):
+                profile.add(end, height)
+        highest = max(self.each, key=lambda profile: profile.top)
+        if highest.top > top + slack:
+            self.best, self.top = highest.best_point, highest.top
+
+    def estimates(self) -> dict[str, np.ndarray]:
+        estimate = self._space.natural(self.best)
+        lower, upper = np.array([profile.interval() for profile in self.each]).T
+        lower, upper = np.where(
+            self._space.whole, [np.ceil(lower), np.floor(upper)], [lower, upper]
+        )
+        return {
+            "estimate": estimate,
+            "lower": np.minimum(lower, estimate),
+            "upper": np.maximum(upper, estimate),
+        }
+
+    def table(self) -> pd.DataFrame:
+        return pd.concat([profile.table() for profile in self.each], ignore_index=True)
 
 
 class Profile:
@@ -73,6 +122,13 @@ class Profile:
     @property
     def best_point(self) -> np.ndarray:
         return self._points[np.argmax(self._heights)]
+
+    def outermost(self) -> list[np.ndarray]:
+        """The points that lie nearest to the two ends of the interval."""
+        if not np.isfinite(self._heights).any():
+            return self._points[:1]
+        (grid, inside), positions = self._inside(), self._position(np.array(self._points))
+        return [self._points[np.argmin(abs(positions - end))] for end in grid[inside][[0, -1]]]
 
     def wanted(self) -> list[np.ndarray]:
         """Points to climb from next, with this column held. There are none when it is done."""

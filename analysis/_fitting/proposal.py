@@ -24,6 +24,12 @@ def effective_size(weights: np.ndarray) -> float:
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
+def systematic(random: np.random.Generator, weights: np.ndarray, count: int) -> np.ndarray:
+    """Rows in a random order, each as nearly as often as its weight says as can be."""
+    marks = (np.arange(count) + random.random()) / count
+    return random.permutation(np.searchsorted(np.cumsum(weights)[:-1], marks))
+
+
 def moments(points: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The weighted mean, and a covariance that is always positive definite."""
     mean = weights @ points / weights.sum()

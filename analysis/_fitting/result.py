@@ -129,6 +129,13 @@ class Fit:
         ]
 
     @property
+    def _about_updates(self) -> list[str]:
+        if not (count := self.diagnostics.get("updates")):
+            return []
+        worth = self.diagnostics["draws_ess"]
+        return [f"Update {count} since the last search, with {worth:,.0f} effective draws."]
+
+    @property
     def headline(self) -> list[str]:
         """Sentences on the algorithm, the likelihood and the intervals."""
         error = self.diagnostics.get("log_likelihood_error", 0)
@@ -140,6 +147,7 @@ class Fit:
             f"Fit of {self.model.name} by {self._title}: "
             f"{'converged' if self.converged else 'NOT converged'}.",
             *self._about_paths,
+            *self._about_updates,
             f"Log-likelihood {self.log_likelihood:.2f}"
             + (f" (Monte Carlo error {error:.2f})." if error else ".")
             + " Any coupling between the blocks biases it." * bool(self.blocks),

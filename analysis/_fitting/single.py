@@ -25,6 +25,7 @@ from simcore.analysis._fitting.predictions import predict
 from simcore.analysis._fitting.problem import Path, Problem
 from simcore.analysis._fitting.result import BAYESIAN, LOG_LIKELIHOOD, Fit
 from simcore.analysis._fitting.search import Effort, Search
+from simcore.analysis._fitting.updating import NotEnoughError, update
 from simcore.analysis._fitting.work import Work
 from simcore.analysis._series.calendar import lump
 from simcore.analysis._series.censored import with_censored
@@ -54,7 +55,8 @@ _FEWEST_FINAL_PARTICLES, _MOST_FINAL_PARTICLES = 1000, 20_000
 class Case:
     """All that settles one fit. `path` sets its random numbers apart from those of other cases.
 
-    `notes` are warnings on how the fit was planned.
+    `notes` are warnings on how the fit was planned. `previous` is a fit of the same model by the
+    same algorithm, to other data. It is updated, or else a note says why that was not enough.
     """
 
     model: Model
@@ -65,6 +67,7 @@ class Case:
     path: Path = ()
     notes: tuple[str, ...] = ()
     blocks: str | None = None
+    previous: Fit | None = None
 
     def problem(self) -> Problem:
         problem = Problem.of(self.model, self.settings, self.reports, self.algorithm, self.blocks)
@@ -88,10 +91,25 @@ class Case:
 def fit_case(
     case: Case, jobs: int | None, pieces: Pieces | None, prefix: str, title: str | None
 ) -> Fit:
+    try:
+        return _fit_case(case, jobs, pieces, prefix, title)
+    except NotEnoughError as cause:
+        note = f"An update was not enough, since {cause}. So this is a new fit, at the full cost."
+    anew = replace(case, previous=None, notes=(*case.notes, note))
+    return _fit_case(anew, jobs, pieces, prefix, title)
+
+
+def _fit_case(
+    case: Case, jobs: int | None, pieces: Pieces | None, prefix: str, title: str | None
+) -> Fit:
     problem, effort, seed = case.problem(), case.effort, (case.settings.seed, *case.path)
     space = problem.space
     with Work(problem, seed, jobs=jobs, pieces=pieces, prefix=prefix, title=title) as work:
-        search = _startable(problem, ALGORITHMS[case.algorithm](work, effort))
+        if case.previous:
+            search = update(work, effort, case.previous, len(case.reports.times))
+        else:
+            search = ALGORITHMS[case.algorithm](work, effort)
+        search = _startable(problem, search)
         estimate = search.estimates["estimate"]
         particles = 1 if problem.deterministic else max(search.particles, _FEWEST_FINAL_PARTICLES)
         log_likelihood, error = _log_likelihood(work, estimate, particles)

@@ -15,6 +15,7 @@ from scipy.optimize import lsq_linear
 from scipy.special import ndtri
 
 from simcore.analysis._fitting.copies import SHARED
+from simcore.analysis._fitting.proposal import moments
 from simcore.analysis._fitting.space import Space
 
 _FEWEST_POINTS, _POINTS_FOR_A_TERM = 32, 4
@@ -71,13 +72,23 @@ class Surface:
         noises: How far each block's terms lie from its quadratic.
     """
 
-    def __init__(self, space: Space, owners: np.ndarray, labels: int, start: np.ndarray) -> None:
+    def __init__(
+        self,
+        space: Space,
+        owners: np.ndarray,
+        labels: int,
+        start: np.ndarray,
+        earlier: np.ndarray | None = None,
+    ) -> None:
+        """The draws of an `earlier` fit give the first trials their spread."""
         self._space, self._scale, self._shared = space, Scale(space), owners == SHARED
         # With the shared columns first, a Cholesky factor gives the others' spread around them.
         self._order = order = np.argsort(~self._shared, kind="stable")
         self._blocks = [order[np.isin(owners[order], [SHARED, k])] for k in range(labels)]
         self._centre = self._top = self._scale.of(start)
         self._design = np.diag((_FIRST_WIDTH * self._scale.ranges) ** 2)
+        if earlier is not None:
+            self._design = _WIDTH**2 * moments(self._scale.of(earlier), np.ones(len(earlier)))[1]
         self._covariance, self._error = self._design, np.zeros_like(self._design)
         self._rounds: list[tuple[np.ndarray, np.ndarray]] = []
         self.settled, self.noises, self._owners = False, np.zeros(labels), owners

@@ -19,6 +19,10 @@ def command(
     resume: options.Resume = False,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
+    update: Annotated[
+        Path | None,
+        typer.Option(metavar="OLD.h5", help="Start from this fit to earlier data, to save time."),
+    ] = None,
 ) -> None:
     """Estimate the parameters with priors, and say what to trust."""
     from simcore import load_model
@@ -41,6 +45,7 @@ def command(
             resume=resume,
             overwrite=overwrite,
             progress=not quiet,
+            update=update,
             **flags.keywords,
         )
     except KeyboardInterrupt:
