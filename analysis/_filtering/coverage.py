@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import datetime
+import math
 
 import numpy as np
 import pandas as pd
 
 from simcore import InputError
-from simcore._internals import Observation, first_opening
+from simcore._internals import AGGREGATES, COUNTED_OVER_TIME, Node, Observation, first_opening, fold
 from simcore.analysis._series.calendar import EVER, Calendar, has_dates, is_backlog
 
 # The share of a report's length by which it may start before the runs do.
@@ -19,6 +20,22 @@ BEFORE_T0 = (
 _FIRST_TOTAL = "is a first total, which covers an unknown time, so it is not used"
 _UNLIKE = "covers a longer time than other strata's reports do, so it is not used"
 _APART = "give each stratum an observation of its own, as in poisson(onset['north'])"
+
+
+def adds_up(observation: Observation) -> bool:
+    """Whether the sum of some reports is a report of their whole time. That of ratios is not."""
+
+    def degree(node: Node, args: list[float]) -> float:
+        if not node.uses & set(COUNTED_OVER_TIME):
+            return 0
+        if node.op in ("add", "subtract", "negative", *AGGREGATES):
+            return max(args)
+        if node.op == "multiply" or (node.op == "divide" and not args[1]):
+            return sum(args)
+        return 1 if node.op == "symbol" else math.inf
+
+    growth = fold(observation.arguments[0], degree)
+    return growth == 1 or (growth > 0 and observation.whole)
 
 
 def usual_starts(observation: Observation, times: np.ndarray, t0: float) -> np.ndarray:

@@ -28,6 +28,7 @@ from simcore._internals import (
 )
 from simcore.analysis._filtering.carrying import is_spent, record_from, stops_for
 from simcore.analysis._filtering.changes import Change
+from simcore.analysis._filtering.history import history_attribute
 from simcore.analysis._filtering.lineage import Families
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._filtering.states import States
@@ -146,6 +147,7 @@ class FilterResult:
         arrays = record_from(filtered, block, changed, outputs, times)
         results = self._dataset(outputs, arrays, times, families, ancestors, "forecast")
         results.attrs.update(seed=settings.seed, origin=origin)
+        results.attrs |= history_attribute(model, {"": self._reports}, times, origin)
         results.encoding.update(model=model, settings=replace(settings, t0=origin))
         return results
 

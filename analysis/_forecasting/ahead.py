@@ -14,6 +14,7 @@ import xarray as xr
 from simcore import InputError
 from simcore._inputs import shown, unknown
 from simcore.analysis._ensembles.ensemble import Ensemble
+from simcore.analysis._filtering.history import OBSERVED, from_attribute
 from simcore.runners._store.results import open_results
 
 REGION = "region"
@@ -122,3 +123,50 @@ def evenly(groups: np.ndarray, count: int) -> np.ndarray:
     return np.argsort(groups, kind="stable")[
         (2 * np.arange(count) + 1) * len(groups) // (2 * count)
     ]
+
+
+def history_of(results: xr.Dataset, name: str) -> xr.DataArray | None:
+    """The reports before the origin over (part, time, *strata), for the labels that are left.
+
+    It is None if there are none, or if the runs have been changed so that they cannot be matched.
+    """
+    history = from_attribute(results.attrs.get(OBSERVED, "{}")).get(name)
+    if history is None:
+        return None
+    runs = results[name]
+    strata = strata_of(runs)
+    coords = [*strata, *(n for n in runs.coords if not runs[n].ndim and n != "scenario")]
+    for dim in history.dims[2:]:
+        known = history[dim].values
+        fitting = [
+            n for n in coords if n == dim or np.isin(runs[n].values.astype(str), known).any()
+        ]
+        if not fitting:
+            return None
+        coords.remove(own := dim if dim in fitting else fitting[0])
+        history = _for_labels(history.rename({dim: own}), runs, own)
+    if {*strata} - {*history.dims}:
+        return None
+    return history.transpose("part", "time", *strata)
+
+
+def _for_labels(history: xr.DataArray, runs: xr.DataArray, dim: Any) -> xr.DataArray:
+    """A new label has the sum of the others' reports if its runs are the sum of theirs."""
+    labels = runs[dim].values
+    places = history.indexes[dim].get_indexer(np.atleast_1d(labels).astype(str))
+    old = places >= 0
+    history = history.isel({dim: places}).drop_vars(dim).where(xr.DataArray(old, dims=dim))
+    if not labels.ndim:
+        return history.squeeze(dim)
+    if old.any() and not old.all():
+        last = runs.isel(time=-1).variable.load()
+        whole = last.isel({dim: old}).sum(dim)
+        for new in np.flatnonzero(~old):
+            if np.allclose(last.isel({dim: new}), whole):
+                history[{dim: new}] = totalled(history.isel({dim: old}), [dim])
+    return history.assign_coords({dim: labels})
+
+
+def totalled(history: xr.DataArray, dims: Sequence[Any]) -> xr.DataArray:
+    """A total is missing where any of its parts is."""
+    return history.sum(dims, skipna=False, keep_attrs=True)

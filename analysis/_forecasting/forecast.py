@@ -26,6 +26,7 @@ from simcore._internals import (
     system_of,
     warn_of_left_out,
 )
+from simcore.analysis._filtering.history import history_attribute
 from simcore.analysis._filtering.regions import in_region
 from simcore.analysis._fitting.cases import WHOLE
 from simcore.analysis._fitting.result import Fit, RegionalFits
@@ -128,6 +129,7 @@ def forecast(
         }
     notes = {"origin": times[0], "algorithm": first.algorithm}
     notes |= notes_on_times(table, sums, outputs, first)
+    notes |= history_attribute(first.model, reports, times, table.opens)
     if len(fits) == 1 and WHOLE not in fits:
         notes[REGION] = next(iter(fits))
     doubts = first.warnings if len(fits) == 1 else RegionalFits(fits, {}).warnings

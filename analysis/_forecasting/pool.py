@@ -10,17 +10,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from simcore import InputError
 from simcore._inputs import check_choice, check_whole, located, shown
 from simcore.analysis._ensembles.groups import groups_of
+from simcore.analysis._filtering.history import to_attribute
 from simcore.analysis._forecasting.ahead import (
     as_forecast,
     calendar_of,
     chosen_labels,
     covered,
     evenly,
+    history_of,
     origin_of,
 )
 from simcore.analysis._forecasting.members import (
@@ -30,8 +33,10 @@ from simcore.analysis._forecasting.members import (
     shared_variables,
 )
 from simcore.analysis._forecasting.weights import weigh
+from simcore.analysis._hubs.as_runs import as_runs
 from simcore.runners._store.contents import FORMAT_VERSION, RUN_GROUP
 from simcore.runners._store.results import open_results
+from simcore.runners._store.stored import is_stored
 from simcore.runners._store.workspace import Workspace
 from simcore.runners._store.writer import plain_disk_errors
 
@@ -51,7 +56,8 @@ def pool(
     """Combine forecasts from one origin into a forecast of runs. Nothing is left to chance.
 
     Args:
-        forecasts: Datasets or results files, in a list or by name.
+        forecasts: Datasets or results files, in a list or by name. All but one may be a hub's
+            table or file of quantiles, for one model and round.
         out: A results file to write.
         weights: Equal by default. Give a number for each member; or a backtest or its scores,
             whose forecasters are named as the members are; or a backtest for each member.
@@ -68,11 +74,8 @@ def pool(
     check_choice("method", method, METHODS)
     given = _named(forecasts)
     with ExitStack() as stack:
-        members = {}
-        for name, each in given.items():
-            with located(repr(name)):
-                members[name] = stack.enter_context(as_forecast(each))
-        names, first = shared_variables(members, variables), next(iter(members.values()))
+        members, names = _opened(given, variables, stack)
+        first = next(iter(members.values()))
         check_alike(members, names)
         with located("weights"):
             shares = weigh(weights, list(members), names, moments_of(first)[0])
@@ -110,6 +113,27 @@ def _named(forecasts: Any) -> dict[str, Any]:
     ]
     names = [f"{n} {i}" if names.count(n) > 1 else n for i, n in enumerate(names, 1)]
     return dict(zip(names, forecasts, strict=True))
+
+
+def _opened(
+    given: Mapping[str, Any], variables: Any, stack: ExitStack
+) -> tuple[dict[str, xr.Dataset], list[str]]:
+    """The members as runs, and the variables to pool."""
+    members = {}
+    for name, each in given.items():
+        is_path = isinstance(each, str | os.PathLike)
+        if not (isinstance(each, pd.DataFrame) or (is_path and not is_stored(each))):
+            with located(repr(name)):
+                members[name] = stack.enter_context(as_forecast(each))
+    if not members:
+        raise InputError("a pool needs one forecast of runs, to give the others their ranks.")
+    names, first = shared_variables(members, variables), next(iter(members.values()))
+    for name in (name for name in given if name not in members):
+        with located(repr(name)):
+            if names[1:]:
+                raise InputError("a hub's table is of one target. Name its variable (--variable).")
+            members[name] = as_runs(given[name], first, names[0])
+    return {name: members[name] for name in given}, names
 
 
 def _mixture(
@@ -186,7 +210,20 @@ def _attributes(
         "calendar": json.dumps(calendar),
         "fit_warnings": json.dumps(notes),
         "weights": json.dumps(dict(zip(members, shares.tolist(), strict=True))),
+        **to_attribute(_histories(members, names)),
     }
+
+
+def _histories(members: Mapping[str, xr.Dataset], names: Sequence[str]) -> dict[str, xr.DataArray]:
+    """Each variable's earlier reports, from the first member that has them."""
+    found: dict[str, xr.DataArray] = {}
+    for member in members.values():
+        for name in names:
+            if name not in found and (history := history_of(member, name)) is not None:
+                found[name] = history.assign_coords(
+                    {dim: history[dim].astype(str) for dim in history.dims[2:]}
+                )
+    return found
 
 
 def _write(

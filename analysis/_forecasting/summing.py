@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,27 +12,12 @@ import numpy as np
 
 from simcore import SimcoreWarning
 from simcore._inputs import listing, to_dates
-from simcore._internals import AGGREGATES, COUNTED_OVER_TIME, Node, Observation, Output, fold
+from simcore._internals import Output
+from simcore.analysis._filtering.coverage import adds_up
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._fitting.result import Fit
 from simcore.analysis._forecasting.continuing import Runs
 from simcore.analysis._forecasting.timetable import Timetable
-
-
-def adds_up(observation: Observation) -> bool:
-    """Whether the sum of some reports is a report of their whole time. That of ratios is not."""
-
-    def degree(node: Node, args: list[float]) -> float:
-        if not node.uses & set(COUNTED_OVER_TIME):
-            return 0
-        if node.op in ("add", "subtract", "negative", *AGGREGATES):
-            return max(args)
-        if node.op == "multiply" or (node.op == "divide" and not args[1]):
-            return sum(args)
-        return 1 if node.op == "symbol" else math.inf
-
-    growth = fold(observation.arguments[0], degree)
-    return growth == 1 or (growth > 0 and observation.whole)
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import csv
 import os
 import re
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +49,7 @@ def check_submission(submission: HubSource, tasks: TasksSource) -> None:
         rows = pd.DataFrame(cells, index=pd.Index(table.lines, name=table.row_word), dtype=object)
         rules = _round_of(rows, rounds, named[1] if named else None)
         rules.check_file_name(path)
-        refuse([*_form(table), *problems_in(rows, rules)])
+        refuse([*_form(path, table, rows), *problems_in(rows, rules)])
 
 
 def refuse(problems: list[str]) -> None:
@@ -57,12 +59,22 @@ def refuse(problems: list[str]) -> None:
         raise InputError(f"the hub would refuse this submission:{lines}")
 
 
-def _form(table: Table) -> Iterator[str]:
-    """We can read much that a hub cannot."""
-    if table.sheet or table.separator not in (None, ",") or table.skipped:
-        yield "the file must be plain CSV, with commas, and no titles or notes."
-    if table.encoding and not table.encoding.startswith("utf-8"):
-        yield f"the file must be in UTF-8, not {table.encoding}."
+def _form(path: Path, table: Table, rows: pd.DataFrame) -> Iterator[str]:
+    """We read past much that a hub does not, such as titles, semicolons and padded cells."""
+    if table.encoding is None and table.sheet is None:  # a DataFrame, or Parquet
+        return
+    if path.suffix.lower() != ".csv" or not (table.encoding or "").startswith("utf-8"):
+        yield "the file must be a .csv in UTF-8, or a .parquet."
+        return
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        lines, read = csv.reader(file), chain([rows.columns], rows.itertuples(index=False))
+        for written in filter(None, lines):
+            if written != list(next(read, ())):
+                yield (
+                    f"line {lines.line_num} is not plain CSV. Use commas, with no titles, notes "
+                    "or spaces around cells."
+                )
+                return
 
 
 def _round_of(rows: pd.DataFrame, rounds: Rounds, named: str | None) -> Round:

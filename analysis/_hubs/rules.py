@@ -6,6 +6,7 @@ import json
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -35,7 +36,7 @@ def as_cell(value: object) -> str:
     """One spelling for what the rules list and a file holds. A blank is ""."""
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{round(value, 12) + 0.0:.15g}"
-    return "" if value is None else str(value)
+    return "" if value is None else unicodedata.normalize("NFC", str(value))
 
 
 @dataclass(frozen=True)
@@ -213,9 +214,15 @@ def _round(given: Mapping[str, Any], hub: Mapping[str, Any]) -> Round:
 
 def _task(given: Mapping[str, Any], columns: Sequence[str]) -> Task:
     ids = {name: _choices(given["task_ids"].get(name)) for name in columns}
+    for name in {*ORIGINS, *ENDS} & {*ids}:
+        for cell in ids[name].allowed:
+            if cell and (not _ISO_DATE.fullmatch(cell) or not to_date(cell)):
+                raise InputError(f"{name} has {shown(cell)}, which is no date like 2020-03-01.")
     outputs = {name: _output_type(each) for name, each in given["output_type"].items()}
+    if "quantile" in outputs and not outputs["quantile"].ids.numbers:
+        raise InputError("the levels of quantiles must be numbers.")
     targets = {
-        str(each["target_id"]): Target(
+        as_cell(each["target_id"]): Target(
             {key: as_cell(_listed(cell)[0]) for key, cell in (each["target_keys"] or {}).items()},
             each.get("time_unit"),
         )

@@ -131,3 +131,16 @@ def test_forecasts_of_different_regions_are_refused():
     runs = made_up(dim="region")
     with pytest.raises(InputError, match="the region differs"):
         pool([runs.sel(region="01"), runs.sel(region="02")])
+
+
+def test_a_hubs_quantiles_can_be_a_member(tmp_path):
+    ours = made_up(runs=200, weeks=3)
+    theirs = hubverse_table(made_up(200, add=400), tasks=hub(), reference_date=ROUND)
+    write_csv(theirs, tmp_path / "theirs.csv")
+    pooled = pool([tmp_path / "theirs.csv", ours], method="quantiles")["cases"][0, :, 1:]
+    middle = ours["cases"][:, 1:].median("run") + 200
+    assert abs(pooled.median("run") - middle).max() <= 1
+    with pytest.raises(InputError, match="has no forecast for 2025-02-01, 01"):
+        pool([made_up(), theirs])
+    with pytest.raises(InputError, match=f"the table is of the round of {ROUND}"):
+        pool([made_up(origin=SATURDAYS[1]), theirs])

@@ -209,6 +209,7 @@ SHARES = {"output_type_id": required(0.5), "value": {"type": "double", "maximum"
         ({"tasks": hub(horizon=required(-1, 0))}, "rows are missing .*horizon -1"),
         ({"tasks": hub(location=required("US", others=["01", "02"]))}, "missing .*location US"),
         ({"tasks": hub(outputs={"quantile": SHARES})}, "outside the hub's limits"),
+        ({"tasks": hub(target_end_date=optional("1/11/2025"))}, "which is no date"),
         ({"tasks": {"rounds": [{}]}}, "lacks the key 'model_tasks'"),
         ({"runs": made_up(labels=["1", "2"])}, "takes no location '1', '2'"),
         ({"runs": made_up(labels=["AL", "AK"], dim="state")}, "Give the forecast the hub's labels"),
@@ -267,8 +268,9 @@ def test_the_check_takes_any_order_and_spelling_of_numbers_but_not_any_format(sa
     assert check_submission(save(text, f"{ROUND}-team-model.csv"), tasks.parent) is None
     with pytest.raises(InputError, match=f"named for {ORIGIN}, but its round is {ROUND}"):
         check_submission(save(text, f"{ORIGIN}-team-model.csv"), tasks)
-    with pytest.raises(InputError, match="plain CSV"):
-        check_submission(save(text.replace(",", ";")), tasks)
+    for untidy in text.replace(",", ";"), text.replace(",hosp", ", hosp"), f"sep=,\n{text}":
+        with pytest.raises(InputError, match="not plain CSV"):
+            check_submission(save(untidy), tasks)
 
 
 def test_flusights_own_ensemble_passes_and_so_does_ours(data):
