@@ -6,6 +6,8 @@ from simcore._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from simcore.analysis._backtesting.backtest import backtest
+    from simcore.analysis._backtesting.baseline import baseline_forecast
+    from simcore.analysis._backtesting.existing import score_forecasts
     from simcore.analysis._display.csv import write_csv
     from simcore.analysis._display.fit_plots import plot_fit
     from simcore.analysis._display.plots import plot_ensemble
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "backtest",
+    "baseline_forecast",
     "check_submission",
     "compare",
     "estimate_rt",
@@ -55,6 +58,7 @@ __all__ = [
     "read_table",
     "report",
     "reproduction_number",
+    "score_forecasts",
     "sensitivity",
     "smooth",
     "summarize",

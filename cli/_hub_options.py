@@ -35,7 +35,7 @@ class Hub(Flags):
 
         if self.tasks is None:
             return self.refuse("needs the hub's rules, as --tasks.", "location")
-        targets = self._targets() or {}
+        targets = read_targets(self.target) or {}
         names = [targets] if isinstance(targets, str) else targets.values()
         rules = read_rounds(self.tasks).find(self.reference_date)
         rules.check_targets(names)
@@ -45,7 +45,7 @@ class Hub(Flags):
     def table(self, results: Any, variables: list[str] | None) -> Any:
         from simcore.analysis import hubverse_table
 
-        target = self._targets()
+        target = read_targets(self.target)
         return hubverse_table(
             results,
             variables=None if isinstance(target, dict) else variables,
@@ -55,10 +55,11 @@ class Hub(Flags):
             reference_date=self.reference_date,
         )
 
-    def _targets(self) -> str | dict[str, str] | None:
-        pairs = [text.partition("=") for text in self.target or ()]
-        if all(equals for _, equals, _ in pairs):
-            return {variable.strip(): name.strip() for variable, _, name in pairs} or None
-        if len(pairs) > 1:
-            raise InputError("for several targets, give each as --target VARIABLE=NAME.")
-        return pairs[0][0]
+
+def read_targets(texts: list[str] | None) -> str | dict[str, str] | None:
+    pairs = [text.partition("=") for text in texts or ()]
+    if all(equals for _, equals, _ in pairs):
+        return {variable.strip(): name.strip() for variable, _, name in pairs} or None
+    if len(pairs) > 1:
+        raise InputError("for several targets, give each as --target VARIABLE=NAME.")
+    return pairs[0][0]

@@ -14,7 +14,7 @@ RESULTS = (
     "analysis._filtering.result.FilterResult",
     "analysis._fitting.result.Fit",
     "analysis._fitting.result.RegionalFits",
-    "analysis._backtesting.backtest.Backtest",
+    "analysis._backtesting.result.Backtest",
     "analysis._survival.result.SurvivalFit",
     "analysis._latent.result.LatentFit",
 )

@@ -1,39 +1,85 @@
-"""Scores of forecasts that are given as samples, and the flat baseline that they must beat."""
+"""Scores of forecasts that are given as samples or quantiles, any number at once."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import scoringrules
 
-from simcore.analysis._filtering.coverage import rhythm
 from simcore.analysis._forecasting.hubverse import QUANTILES
 
+Scores = dict[str, Any]
 
-def score(samples: np.ndarray, observed: float, level: float) -> dict[str, float]:
-    """Both scores are in the units of the data, and lower is better."""
-    levels = np.array([*QUANTILES, 0.5, 0.25, 0.75, (1 - level) / 2, (1 + level) / 2])
-    *quantiles, median, inner_low, inner_high, low, high = np.quantile(
-        samples.astype(float), levels, method="inverted_cdf"
+
+def score(
+    samples: np.ndarray, observed: Any, level: float, levels: Sequence[float] = QUANTILES
+) -> Scores:
+    """Of (..., runs) samples. `wis` and `crps` are in the data's units, and lower is better."""
+    ordered = np.sort(samples.astype(float))
+    known = np.union1d(np.round(levels, 12), _ends(level))
+    quantiles = np.moveaxis(np.quantile(ordered, known, axis=-1, method="inverted_cdf"), 0, -1)
+    crps = scoringrules.crps_ensemble(observed, ordered, backend="numpy")
+    return score_quantiles(quantiles, observed, level, levels, known) | {"crps": crps[()]}
+
+
+def score_quantiles(
+    quantiles: np.ndarray,
+    observed: Any,
+    level: float,
+    levels: Sequence[float],
+    known: Sequence[float] | np.ndarray,
+) -> Scores:
+    """Of (..., known) quantiles, of which those at `levels` make up the interval score."""
+    places = {round(each, 12): place for place, each in enumerate(known)}
+    observed, blank = np.asarray(observed, float), np.full(quantiles.shape[:-1], np.nan)
+    median, inner_low, inner_high, low, high = (
+        quantiles[..., places[each]] if each in places else blank for each in _ends(level)
     )
-    # The weighted interval score of a median and central intervals equals twice the mean
-    # quantile score at their ends (Bracher et al. 2021, doi:10.1371/journal.pcbi.1008618).
-    losses = scoringrules.quantile_score(
-        observed, np.array(quantiles), np.array(QUANTILES), backend="numpy"
-    )
-    return {
+    used = quantiles[..., [places[round(each, 12)] for each in levels]]
+
+    def interval_score(ends: np.ndarray, value: np.ndarray) -> np.ndarray:
+        # That of a median and central intervals equals twice the mean quantile score at their
+        # ends (Bracher et al. 2021, doi:10.1371/journal.pcbi.1008618).
+        losses = scoringrules.quantile_score(
+            value[..., None], ends, np.array(levels), backend="numpy"
+        )
+        return 2 * losses.mean(axis=-1)
+
+    def inside(least: np.ndarray, most: np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(least + most), np.nan, (least <= observed) & (observed <= most))
+
+    found = {
         "observed": observed,
         "median": median,
         "lower": low,
         "upper": high,
-        "wis": 2 * float(np.mean(losses)),
-        "crps": float(scoringrules.crps_ensemble(observed, samples.astype(float), backend="numpy")),
-        "coverage_50": float(inner_low <= observed <= inner_high),
-        "coverage": float(low <= observed <= high),
+        "wis": interval_score(used, observed),
+        "crps": blank,
+        "coverage_50": inside(inner_low, inner_high),
+        "coverage": inside(low, high),
+        "log_wis": np.where(observed < 0, np.nan, interval_score(_log(used), _log(observed))),
     }
+    return {name: values[()] for name, values in found.items()}
+
+
+def _ends(level: float) -> list[float]:
+    return [0.5, 0.25, 0.75, round((1 - level) / 2, 12), round((1 + level) / 2, 12)]
+
+
+def _log(values: np.ndarray) -> np.ndarray:
+    return np.log1p(np.maximum(values, 0))
 
 
 def score_censored(
-    samples: np.ndarray, observed: float, level: float, bounds: np.ndarray, own: np.ndarray
-) -> dict[str, float]:
-    """For a series that has (n, 2) `bounds`. `own` are this report's, or NaN if it is exact.
+    forecasts: np.ndarray,
+    observed: Any,
+    level: float,
+    bounds: np.ndarray,
+    own: np.ndarray,
+    judge: Callable[[np.ndarray, Any, float], Scores] = score,
+) -> Scores:
+    """For a series that has (n, 2) `bounds`. `own` are these reports', or NaN if they are exact.
 
     Scoring only the exact reports would favour forecasts that are too high. So all values within
     any bounds count as one, in forecasts and reports alike, which keeps the scores proper.
@@ -43,24 +89,16 @@ def score_censored(
     first = np.append(True, ends[1:, 0] > reach[:-1])
     lows, highs = ends[first, 0], reach[np.append(first[1:], True)]
 
-    def collapsed(values: np.ndarray) -> np.ndarray:
-        return values - np.clip(values[:, None], lows, highs).sum(axis=1)
+    def collapsed(values: Any, scale: Callable[[np.ndarray], np.ndarray] = np.asarray) -> Any:
+        values = scale(np.asarray(values, float))
+        return values - np.clip(values[..., None], scale(lows), scale(highs)).sum(axis=-1)
 
-    plain = score(samples, observed, level)
-    scores = score(collapsed(samples), collapsed(np.array([observed])).item(), level)
+    logged = partial(collapsed, scale=_log)
+    plain = judge(forecasts, observed, level)
+    scores = judge(collapsed(forecasts), collapsed(observed), level)
     shown = {key: plain[key] for key in ("median", "lower", "upper")}
-    shown["observed"] = observed if np.isnan(own[0]) else np.nan
-    return scores | shown | {"at_least": own[0], "at_most": own[1]}
-
-
-def flat_baseline(
-    past: np.ndarray, horizon: int, runs: int, random: np.random.Generator, *, counts: bool
-) -> np.ndarray:
-    """(runs, horizon) walks from the last report, by one past change for each report ahead."""
-    present, rows_apart = np.flatnonzero(~np.isnan(past)), rhythm(~np.isnan(past))
-    # A change across missing reports is more than one change.
-    changes = np.diff(past[present])[np.diff(present) == rows_apart] if len(present) > 1 else [0.0]
-    ahead = -((present[-1] - len(past) - np.arange(horizon)) // rows_apart)
-    steps = random.choice(np.append(changes, np.negative(changes)), (runs, ahead[-1]))
-    walks = past[present[-1]] + steps.cumsum(axis=1)[:, ahead - 1]
-    return walks.clip(0) if counts else walks
+    shown["observed"] = np.where(np.isnan(own[..., 0]), observed, np.nan)[()]
+    shown["log_wis"] = (
+        judge(logged(forecasts), logged(observed), level)["wis"] + 0 * plain["log_wis"]
+    )
+    return scores | shown | {"at_least": own[..., 0][()], "at_most": own[..., 1][()]}

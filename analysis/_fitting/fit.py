@@ -107,11 +107,11 @@ def fit(
         target = check_target(out, [model, data, regions, getattr(data, "attrs", {}).get("path")])
         adopt = ["seed"] if seed is None else []
         if resume and not overwrite and is_fit_file(target) and not is_unfinished(target):
-            return _with_warning(_finished(target, _request(cases), adopt))
+            return _with_warning(_finished(target, request_of(cases), adopt))
         with Workspace(
-            out, _request(cases), adopt=adopt, resume=resume, overwrite=overwrite
+            out, request_of(cases), adopt=adopt, resume=resume, overwrite=overwrite
         ) as space:
-            cases = {name: _reseeded(case, space.request["seed"]) for name, case in cases.items()}
+            cases = {name: reseeded(case, space.request["seed"]) for name, case in cases.items()}
             try:
                 found = _run(cases, left_out, jobs, space.pieces, progress)
             except InputError:
@@ -158,11 +158,11 @@ def _finished(target: Path, request: Mapping[str, Any], adopt: list[str]) -> Fit
     return found
 
 
-def _reseeded(case: Case, seed: int) -> Case:
+def reseeded(case: Case, seed: int) -> Case:
     return replace(case, settings=replace(case.settings, seed=seed))
 
 
-def _request(cases: Mapping[str, Case]) -> dict[str, Any]:
+def request_of(cases: Mapping[str, Case]) -> dict[str, Any]:
     """What must not change when a fit resumes."""
     first, data, models = next(iter(cases.values())), hashlib.sha256(), hashlib.sha256()
     for case in cases.values():

@@ -1,4 +1,4 @@
-"""Fitting several cases, such as regions or the origins of a backtest, side by side."""
+"""Fitting several cases, such as regions, side by side."""
 
 from __future__ import annotations
 
@@ -21,13 +21,13 @@ def fit_cases(
     next(iter(cases.values())).problem()  # refuses what none could do, and compiles for all
     tasks = list(enumerate(cases.values()))
     if len(cases) >= (jobs or default_jobs()) > 1:
-        work = partial(_fit_or_explain, pieces, 1, None)
+        work = partial(fit_or_explain, pieces, 1, None)
         return fan_out(work, tasks, jobs=jobs, label="Fitting", progress=progress)
     titles = [f"{name}: " if progress else None for name in cases]
-    return [_fit_or_explain(pieces, jobs, *pair) for pair in zip(titles, tasks, strict=True)]
+    return [fit_or_explain(pieces, jobs, *pair) for pair in zip(titles, tasks, strict=True)]
 
 
-def _fit_or_explain(
+def fit_or_explain(
     pieces: Pieces | None, jobs: int | None, title: str | None, task: tuple[int, Case]
 ) -> Fit | str:
     name = f"case{task[0]}"

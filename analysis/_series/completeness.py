@@ -129,7 +129,8 @@ def _of_one_age(
     freedom = np.where(some, 1 / (parts**2).sum(axis=0) - 1, 0)
     scatter = (parts * (ratios - own) ** 2).sum(axis=0) * (freedom + 1)
     scatter -= freedom * (parts * chance).sum(axis=0)
-    guess = ((1 - overall) / 2) ** 2 + np.average((ratios - overall) ** 2, weights=weights)
+    guess = (min(overall, abs(1 - overall)) / 2) ** 2  # worth one revision, for want of any
+    guess += np.average((ratios - overall) ** 2, weights=weights)
     pooled = max(scatter.sum() + guess, 0) / (freedom.sum() + 1)
     variance = ((scatter + _POOLED * pooled) / (freedom + _POOLED)).clip(0)
     # Each series' mean, drawn toward that of all by as much as it is in doubt.

@@ -94,11 +94,11 @@ def issues_of(data: Any) -> Issues | None:
     return issues if isinstance(issues, Issues) else None
 
 
-def earlier(frame: pd.DataFrame, issue: int, *, late: bool = False) -> pd.DataFrame:
+def earlier(frame: pd.DataFrame, issue: int, *, late: bool) -> pd.DataFrame:
     """An issue of a frame that has been read, with the rows and columns that it still has."""
     issues = frame.attrs["issues"]
     latest = issues.archive.quietly(len(issues) - 1, cut=True)
-    found = issues.archive.again(issue, late=late or "completeness" in frame.attrs)
+    found = issues.archive.again(issue, late=late)
     rows, columns = latest.index.get_indexer(frame.index), []
     for name, cells in zip(frame.columns, frame.to_numpy().T, strict=True):
         # A column that has been renamed is known by its values.
@@ -138,9 +138,8 @@ def read(source: Any, given: Format, options: Options) -> pd.DataFrame:
             issue = len(issues) - 1
             if options.as_of is not None:
                 issue = min(issue, issues.archive.versions.latest_by(options.as_of))
-            source = earlier(
-                read_laid(lay_out(source, given), Options(), None), issue, late=options.late
-            )
+            late = options.late or "completeness" in source.attrs
+            source = earlier(read_laid(lay_out(source, given), Options(), None), issue, late=late)
         laid = lay_out(source, given) if path is None else Laid(read_table(path, given))
         table = laid.table if path else _with_issues(source, given, options)
         position = None if issues or not table else find_issues(table, options)

@@ -88,9 +88,9 @@ class Versions:
     def label(self, issue: int) -> str:
         return show_time(self.issues[issue]).removeprefix("time ")
 
-    def latest_by(self, as_of: Time) -> int:
+    def latest_by(self, as_of: Time, option: str = "as_of") -> int:
         issues = self.issues
-        with located("as_of"):
+        with located(option):
             if isinstance(issues, pd.DatetimeIndex):
                 limit = pd.Timestamp(to_date(as_of))
                 known = (issues.normalize() if limit == limit.normalize() else issues) <= limit

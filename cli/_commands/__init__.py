@@ -17,6 +17,7 @@ GROUPS = {
         "smooth",
         "forecast",
         "backtest",
+        "score",
         "pool",
         "submission",
     ),

@@ -5,7 +5,10 @@ import typer
 
 from simcore.cli import _fit_options as fitting
 from simcore.cli import _options as options
+from simcore.cli._hub_options import read_targets
+from simcore.cli._output import note
 from simcore.cli._reading import Reading
+from simcore.cli._score_options import Scores, Scoring
 
 
 def command(
@@ -13,38 +16,52 @@ def command(
     data: fitting.DataArgument,
     reading: Reading,
     flags: fitting.Fitting,
+    scoring: Scoring,
     origins: Annotated[
         list[str] | None,
         typer.Option(
-            "--origin", metavar="T", help="A time or date to forecast from. May be repeated."
+            "--origin", metavar="T", help="A time or date to forecast from, or all. Repeatable."
         ),
     ] = None,
     horizon: Annotated[int, typer.Option(metavar="N", help="How many reports to forecast.")] = 4,
     runs: Annotated[int, typer.Option(metavar="N", help="The runs in each forecast.")] = 1000,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", help="Write every forecast's scores.")
+    others: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="PATH", help="Other teams' hub files or folders. Repeatable."),
     ] = None,
+    update: Annotated[
+        bool, typer.Option(help="Start each fit from that of the origin before.")
+    ] = True,
+    out: Scores = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Finish an interrupted backtest to --out.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Drop an unfinished backtest.")
+    ] = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Score forecasts from past origins against a flat baseline."""
     from simcore.analysis import backtest
-    from simcore.cli._output import check_target, note, show_table
 
-    if out is not None:
-        check_target(out, [path for path in (model, data, flags.regions) if path])
+    scoring.check([Path(path) for path in (model, data, flags.regions, out) if path])
     found = backtest(
         model,
         reading.read(data),
         origins=origins or None,
         horizon=horizon,
         runs=runs,
+        others=others or None,
+        target=read_targets(scoring.target),
+        update=update,
+        out=out,
+        resume=resume,
+        overwrite=overwrite,
         progress=not quiet,
         **flags.keywords,
     )
-    show_table(found.summary)
     if out is not None:
-        show_table(found.scores, out)
-    for warning in found.warnings:
-        note(f"Warning: {warning}")
+        note(f"Wrote {len(found.scores):,} rows to {out}")
+    scoring.show(found)
     if not quiet:
         note(f"The seed was {found.seed}.")

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from simcore import Model, Parameter
+
 FIRST = pd.Timestamp("2024-01-06")
 
 
@@ -31,3 +33,14 @@ def as_changes(seen):
         }
     )
     return table[weeks + ages < len(seen)]
+
+
+def arrivals(observation):
+    return Model(
+        start="2023-12-30",
+        simulation={"method": "ode"},
+        parameters={"k": Parameter(100, prior="uniform(20, 400)")},
+        compartments={"X": 0},
+        transitions={"arrival": {"to": "X", "rate": "k"}},
+        observations={"cases": observation},
+    )

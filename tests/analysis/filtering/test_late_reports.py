@@ -5,23 +5,12 @@ import pandas as pd
 import pytest
 from sampling import assert_mean
 from scipy import stats
-from shared.revisions import as_changes, revised
+from shared.revisions import arrivals, as_changes, revised
 
-from simcore import Model, Parameter, SimcoreWarning
+from simcore import SimcoreWarning
 from simcore._internals import moments, system_of
 from simcore.analysis import fit, forecast, kalman_filter, open_fit, particle_filter, read_series
 from simcore.analysis._filtering.late import as_reported
-
-
-def arrivals(observation):
-    return Model(
-        start="2023-12-30",
-        simulation={"method": "ode"},
-        parameters={"k": Parameter(100, prior="uniform(20, 400)")},
-        compartments={"X": 0},
-        transitions={"arrival": {"to": "X", "rate": "k"}},
-        observations={"cases": observation},
-    )
 
 
 @pytest.fixture(scope="module")

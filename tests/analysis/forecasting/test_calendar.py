@@ -7,7 +7,7 @@ from sampling import assert_mean, assert_variance
 
 from simcore import InputError, Model, SimcoreWarning
 from simcore.analysis import backtest, fit, forecast, hubverse_table, open_fit, read_series
-from simcore.analysis._backtesting.scoring import flat_baseline
+from simcore.analysis._backtesting.baseline import flat_baseline
 
 pytestmark = pytest.mark.filterwarnings("error::simcore.SimcoreWarning")
 QUICK = {"seed": 1, "jobs": 1}

@@ -11,7 +11,8 @@ from scipy import stats
 
 from simcore import InputError, Parameter
 from simcore.analysis import backtest, fit, forecast, hubverse_table, summarize
-from simcore.analysis._backtesting.scoring import flat_baseline, score
+from simcore.analysis._backtesting.baseline import flat_baseline
+from simcore.analysis._backtesting.scoring import score
 from simcore.analysis._forecasting.hubverse import QUANTILES
 
 MODEL_FILE = """
