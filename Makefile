@@ -11,7 +11,7 @@ STUDIES := germany_enkf survival_convolution age_structure spain_lockdown interv
 demo: $(VENV)/.core
 	mkdir -p out
 	$(BIN)/simcore run seir --runs 10000 --seed 1 --out out/demo.h5 --overwrite
-	$(BIN)/simcore plot out/demo.h5 --out out/demo.png
+	$(BIN)/simcore plot out/demo.h5 --time-unit days --out out/demo.png
 
 test: $(VENV)/.test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from simcore.analysis._display.fit_plots import plot_fit
     from simcore.analysis._display.plots import plot_ensemble
     from simcore.analysis._display.report import report
+    from simcore.analysis._display.scenario_plots import plot_scenarios
     from simcore.analysis._ensembles.compare import compare
     from simcore.analysis._ensembles.outcomes import outcomes
     from simcore.analysis._ensembles.sensitivity import sensitivity
@@ -52,6 +53,7 @@ __all__ = [
     "particle_filter",
     "plot_ensemble",
     "plot_fit",
+    "plot_scenarios",
     "pool",
     "profile_over_time",
     "read_series",

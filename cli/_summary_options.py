@@ -1,12 +1,14 @@
 """The options that the commands which read results have in common."""
 
+import contextlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from simcore import InputError
+from simcore._inputs import shown
 from simcore.cli._flags import Flags
 from simcore.cli._options import parse_record
 
@@ -23,7 +25,11 @@ Variables = Annotated[
 ]
 Scenarios = Annotated[
     list[str] | None,
-    Option("--scenario", metavar="NAME", help="Use this one of the stored scenarios. Repeatable."),
+    Option(
+        "--scenario",
+        metavar="NAME",
+        help="Use this stored scenario, or all with some levels, as in setting=rural. Repeatable.",
+    ),
 ]
 Strata = Annotated[
     list[str] | None,
@@ -34,7 +40,8 @@ Outcomes = Annotated[
     Option(
         "--outcome",
         metavar="NAME",
-        help="peak, peak_time, final, total, final_size or early_extinction. Repeatable.",
+        help="peak, peak_time, final, total, final_size, early_extinction, above or first_above. "
+        "Repeatable.",
     ),
 ]
 Since = Annotated[
@@ -52,7 +59,20 @@ Threshold = Annotated[
     ),
 ]
 Baseline = Annotated[
-    str | None, Option(metavar="SCENARIO", help="The scenario to compare the others with.")
+    list[str] | None,
+    Option(
+        metavar="SCENARIO",
+        help="The scenario to compare the others with. Or a factor's level, as in measures=none, "
+        "to compare each with its own like; repeat that for several factors.",
+    ),
+]
+Above = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=LIMIT",
+        help="Give the chance that a variable passes a number or a parameter, as in H=100 or "
+        "H=beds, and when it first does. Repeatable.",
+    ),
 ]
 Level = Annotated[float, Option(metavar="SHARE", help="The coverage of the intervals.")]
 
@@ -68,6 +88,33 @@ class Selection(Flags):
     until: Until = None
     threshold: Threshold = None
     level: Level = 0.95
+    above: Above = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return super().keywords | {"above": parse_above(self.above)}
+
+
+def parse_baseline(given: list[str] | None) -> str | None:
+    if given and given[1:] and not all("=" in each for each in given):
+        raise InputError("give one scenario as the --baseline, or levels as in measures=none.")
+    return ",".join(given) if given else None
+
+
+def parse_above(given: list[str] | None) -> dict[str, float | str] | None:
+    limits: dict[str, float | str] = {}
+    for each in given or ():
+        name, _, limit = map(str.strip, each.partition("="))
+        if not (name and limit):
+            raise InputError(
+                f"--above takes a variable and a limit, as in H=100, not {shown(each)}."
+            )
+        if name in limits:
+            raise InputError(f"--above gives {name} two limits. Ask for one at a time.")
+        limits[name] = limit
+        with contextlib.suppress(ValueError):
+            limits[name] = float(limit)
+    return limits or None
 
 
 def refuse(flags: Mapping[str, object], reason: str) -> None:

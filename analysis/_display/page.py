@@ -5,7 +5,7 @@ import hashlib
 import io
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from importlib import resources
 from string import Template
@@ -13,13 +13,17 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from simcore.analysis._display.style import COLOURS
+from simcore.analysis._display.style import COLOURS, take_legends
 
 _MOST_WARNINGS_OPEN = 6
 _MOST_ROWS_UNSCROLLED = 12
 _SPARK_WIDTH, _SPARK_HEIGHT = 120, 36
+_DASHES = dict(zip(COLOURS[2:], ("9 3 2 3", "2 3", "8 2 2 2 2 2", "14 4"), strict=True))
 
 
 class Html(str):
@@ -69,12 +73,26 @@ def cell(text: str, remark: str = "", value: float = math.nan) -> Html:
     return tag("td", text, remark and tag("small", remark), data_value=key)
 
 
-def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Html:
-    """Each row is a name and then its cells. A long table scrolls, and can be searched."""
-    head = tag("thead", tag("tr", *(tag("th", heading, scope="col") for heading in headings)))
-    body = (tag("tr", tag("th", name, scope="row"), *cells) for name, *cells in rows)
-    kind = "table long" if len(rows) > _MOST_ROWS_UNSCROLLED else "table"
-    return tag("div", tag("table", head, tag("tbody", *body)), class_=kind)
+def table(
+    headings: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    levels: Sequence[str | None] = (),
+    words: int = 1,
+) -> Html:
+    """Each row is a name and then its cells. A long table scrolls, and can be searched.
+
+    `levels` are what the filters know of each row. The first `words` columns hold words.
+    """
+    head = (
+        tag("th", heading, scope="col", class_="words" if at < words else None)
+        for at, heading in enumerate(headings)
+    )
+    body = (
+        tag("tr", tag("th", name, scope="row"), *cells, data_levels=own)
+        for (name, *cells), own in zip(rows, levels or [None] * len(rows), strict=True)
+    )
+    whole = tag("table", tag("thead", tag("tr", *head)), tag("tbody", *body))
+    return tag("div", whole, class_="table long" if len(rows) > _MOST_ROWS_UNSCROLLED else "table")
 
 
 def picture(figure: Figure, description: str) -> Html:
@@ -87,6 +105,33 @@ def picture(figure: Figure, description: str) -> Html:
         figure.savefig(buffer, format="svg", metadata={"Date": None})
     content = base64.b64encode(buffer.getvalue()).decode()
     return tag("img", src=f"data:image/svg+xml;base64,{content}", alt=description)
+
+
+def panels(
+    draws: Sequence[Callable[[Axes], None]], description: str, levels: Sequence[str | None] = ()
+) -> Html:
+    """Charts under one legend. Each is a picture of its own, so they stack on a narrow screen."""
+    pictures: list[Html] = []
+    entries: dict[str, Any] = {}
+    for draw, own in zip(draws, levels or [None] * len(draws), strict=True):
+        figure = Figure(figsize=(3.9, 2.7) if draws[2:] else (4.6, 3.1), layout="constrained")
+        draw(ax := figure.add_subplot())
+        entries |= take_legends([ax])
+        name = ax.get_title("left").replace(r"\$", "$")
+        pictures.append(tag("div", picture(figure, f"{name}. {description}"), data_levels=own))
+    keys = (tag("span", _key(each), text.replace(r"\$", "$")) for text, each in entries.items())
+    kind = "panels" if draws[2:] else "panels few"
+    return join(tag("div", *keys, class_="legend"), tag("div", *pictures, class_=kind))
+
+
+def _key(handle: Any) -> Html:
+    if isinstance(handle, Line2D):
+        colour, width = to_hex(handle.get_color()), 1.3 * handle.get_linewidth()
+        dashes = _DASHES.get(colour.upper(), "7 3") if handle.is_dashed() else None
+        look = {"stroke": colour, "stroke_width": width, "stroke_dasharray": dashes}
+    else:
+        look = {"stroke": to_hex(handle.get_facecolor(), keep_alpha=True), "stroke_width": 12}
+    return tag("svg", tag("path", d="M0 6H28", **look), width=28, height=12, aria_hidden="true")
 
 
 def sparkline(times: np.ndarray, curves: np.ndarray, bottom: float, top: float) -> Html:

@@ -10,6 +10,8 @@ from simcore.analysis._display.files import PathLike, check_target, replacing
 from simcore.analysis._display.fit_plots import holds_fit, read_fit
 from simcore.analysis._display.fit_report import fit_sections
 from simcore.analysis._ensembles.ensemble import Names, Results, reading
+from simcore.analysis._ensembles.factors import Levels
+from simcore.analysis._ensembles.limits import Limits
 from simcore.analysis._ensembles.statistics import check_level
 from simcore.analysis._fitting.result import Fit, RegionalFits
 
@@ -18,21 +20,24 @@ def report(
     results: Results | Fit | RegionalFits,
     out: PathLike,
     *,
-    baseline: str | None = None,
+    baseline: str | Levels | None = None,
     variables: Names | None = None,
     level: float | None = None,
     title: str | None = None,
+    above: Limits | None = None,
 ) -> Path:
     """Write an HTML page that can be mailed: it needs no other file and no network.
 
     Args:
         results: An ensemble or a fit, or the file of either.
         out: The page. One that is already there is replaced.
-        baseline: The scenario to compare the others with. By default the one named "baseline",
-            or else the first.
+        baseline: The scenario to compare the others with, or levels of factors as in `compare`.
+            By default the scenario named "baseline"; in a grid, the level named "baseline" or
+            "none", or the first of the last factor; or else the first scenario.
         variables: The variables to tabulate and draw. By default the main ones.
         level: The share of runs in an ensemble's intervals; 0.95 by default.
         title: The page's heading; by default the model's name.
+        above: Limits, as in {"H": 100}, to give the chance and the time of passing each.
 
     Returns:
         The page's path.
@@ -40,13 +45,13 @@ def report(
     source = Path(results) if isinstance(results, str | os.PathLike) else None
     path = check_target(out, [source])
     if isinstance(results, Fit | RegionalFits) or (source and holds_fit(source)):
-        if baseline is not None or level is not None:
-            raise InputError("baseline and level apply to an ensemble, and this is a fit.")
+        if baseline is not None or level is not None or above is not None:
+            raise InputError("above, baseline and level apply to an ensemble, and this is a fit.")
         name, body = fit_sections(read_fit(source or results), variables)
     else:
         level = check_level(0.95 if level is None else level)
         with reading(results) as ensemble:
-            name, body = ensemble_sections(ensemble, baseline, variables, level)
+            name, body = ensemble_sections(ensemble, baseline, variables, level, above)
     with replacing(path) as draft:
         draft.write_text(page.page(title or name, body), encoding="utf-8", errors="replace")
     return path

@@ -1,38 +1,92 @@
 """The effects of scenarios, from runs that are paired by their number."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simcore import InputError
-from simcore._inputs import Time
-from simcore.analysis._ensembles.ensemble import Names, Results, reading
-from simcore.analysis._ensembles.measures import Measures
-from simcore.analysis._ensembles.statistics import QUANTILES, check_level, error_of_mean, interval
+from simcore import InputError, SimcoreWarning
+from simcore._inputs import Time, listing, shown
+from simcore.analysis._ensembles.ensemble import Ensemble, Names, Results, Scenarios, reading
+from simcore.analysis._ensembles.factors import Levels
+from simcore.analysis._ensembles.limits import Limits
+from simcore.analysis._ensembles.measures import CHANCES, TIMES, Measures
+from simcore.analysis._ensembles.statistics import (
+    QUANTILES,
+    check_level,
+    error_of_mean,
+    interval,
+    where_finite,
+)
 from simcore.analysis._ensembles.tables import LongTable
 
 _COLUMNS = ("measure", "baseline_mean", "scenario_mean", "estimate", "mc_error", *QUANTILES)
 
 
+@dataclass(frozen=True)
+class Baseline:
+    """What the scenarios are compared with.
+
+    Attributes:
+        of: Each scenario's baseline, if it has one. A baseline is its own.
+        levels: What all the baselines have in common, if they were chosen by it.
+    """
+
+    name: str
+    of: dict[str, str]
+    levels: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def chosen(cls, ensemble: Ensemble, given: str | Levels) -> "Baseline":
+        if not isinstance(given, str | Mapping):
+            raise InputError(
+                "the baseline is a scenario's name, or the level of a factor as in "
+                f'{{"measures": "none"}}, not {shown(given)}.'
+            )
+        if isinstance(given, str) and given in ensemble.scenarios:
+            return cls(given, dict.fromkeys(ensemble.scenarios, given))
+        wanted = ensemble.factors.read(given)
+        likes, levels = ensemble.factors.likes(wanted), {k: own[0] for k, own in wanted.items()}
+        name = ", ".join(f"{factor} = {level}" for factor, level in levels.items())
+        if all(scenario == like for scenario, like in likes.items()):
+            raise InputError(f"no scenario differs from one with {name} in that alone.")
+        return cls(name, likes, levels)
+
+    def pairs(self, scenarios: list[str]) -> dict[str, str]:
+        return {name: self.of[name] for name in scenarios if self.of.get(name, name) != name}
+
+    def caveats(self, scenarios: list[str]) -> list[str]:
+        alone = [name for name in scenarios if name not in self.of]
+        return [
+            f"{len(alone):,} of the scenarios cannot be compared, since none with {self.name} is "
+            f"otherwise the same: {listing(map(shown, alone), 3)}."
+        ] * bool(alone)
+
+
 def compare(
     results: Results,
-    baseline: str | None = None,
+    baseline: str | Levels | None = None,
     *,
     variables: Names | None = None,
     outcomes: Names | None = None,
-    scenarios: Names | None = None,
+    scenarios: Scenarios | None = None,
     strata: Names | None = (),
     since: Time | None = None,
     until: Time | None = None,
     threshold: int | None = None,
     level: float = 0.95,
+    above: Limits | None = None,
 ) -> pd.DataFrame:
     """Compare each scenario with a baseline, run by run. The options are those of `outcomes`.
 
     Args:
         results: A results file with two scenarios or more, or its dataset.
-        baseline: The scenario to compare with; by default, the one named "baseline".
+        baseline: The scenario to compare with; by default, the one named "baseline". Or levels of
+            factors, as in {"measures": "none"}: each scenario is then compared with the one that
+            has those levels, and is otherwise the same.
 
     Returns:
         The columns scenario, variable, outcome, any strata, and:
@@ -44,6 +98,9 @@ def compare(
         - mc_error: The estimate's Monte Carlo standard error. More runs shrink it.
         - median, lower, upper: The measure in single pairs of runs, of which the share `level`
           lie between `lower` and `upper`. More runs do not narrow this interval.
+
+        A baseline of levels adds the column baseline, and one for each factor. `first_above` is
+        compared in the pairs of runs in which both pass the limit.
     """
     level = check_level(level)
     with reading(results) as ensemble:
@@ -52,50 +109,78 @@ def compare(
                 "there is only one scenario, so nothing to compare. Run several with --scenarios."
             )
         if baseline is None and "baseline" not in ensemble.scenarios:
-            raise InputError(
-                "say which scenario is the baseline (--baseline), "
-                f"such as {ensemble.scenarios[0]!r}."
-            )
-        (baseline,) = ensemble.choose_scenarios(["baseline" if baseline is None else baseline])
-        others = [name for name in ensemble.choose_scenarios(scenarios) if name != baseline]
-        measures = Measures(ensemble, variables, outcomes, strata, since, until, threshold)
+            factors, example = ensemble.factors, repr(ensemble.scenarios[0])
+            if factors.cross:
+                example += (
+                    f", or a level such as {factors.axes[-1]}={factors.levels[factors.axes[-1]][0]}"
+                )
+            raise InputError(f"say which scenario is the baseline (--baseline), such as {example}.")
+        against = Baseline.chosen(ensemble, "baseline" if baseline is None else baseline)
+        names = ensemble.choose_scenarios(scenarios)
+        measures = Measures(ensemble, variables, outcomes, strata, since, until, threshold, above)
+        table = comparison_table(measures, against.pairs(names), level)
+        for caveat in against.caveats(names):
+            warnings.warn(caveat, SimcoreWarning, stacklevel=2)
         measures.warn()
-        return comparison_table(measures, baseline, others, level)
+        return _with_factors(table, ensemble, against) if against.levels else table
 
 
-def comparison_table(
-    measures: Measures, baseline: str, scenarios: list[str], level: float
-) -> pd.DataFrame:
+def comparison_table(measures: Measures, pairs: Mapping[str, str], level: float) -> pd.DataFrame:
+    """`pairs` holds the baseline of each scenario."""
     table = LongTable(("scenario", "variable", "outcome"), measures.variables, _COLUMNS)
+    families: dict[str, list[str]] = {}
+    for scenario, baseline in pairs.items():
+        families.setdefault(baseline, []).append(scenario)
     for variable in measures.variables:
-        before, groups = measures.of(baseline, variable), measures.groups(variable)
-        for scenario in scenarios:
-            for outcome, after in measures.of(scenario, variable).items():
-                keys = {
-                    "scenario": scenario,
-                    "outcome": outcome,
-                    "baseline_mean": before[outcome].mean(axis=1),
-                    "scenario_mean": after.mean(axis=1),
-                }
-                with np.errstate(divide="ignore", invalid="ignore"):
-                    for columns in _effects(outcome, before[outcome], after, level, groups):
-                        table.add(variable, keys | columns)
-    position = {name: index for index, name in enumerate(scenarios)}
+        groups = measures.groups(variable)
+        for baseline, scenarios in families.items():
+            before = measures.of(baseline, variable)
+            for scenario in scenarios:
+                for outcome, after in measures.of(scenario, variable).items():
+                    with np.errstate(divide="ignore", invalid="ignore"):
+                        for columns in _effects(outcome, before[outcome], after, level, groups):
+                            table.add(
+                                variable, {"scenario": scenario, "outcome": outcome, **columns}
+                            )
+    position = {name: index for index, name in enumerate(pairs)}
     return table.frame().sort_values(
         "scenario", key=lambda names: names.map(position), kind="stable", ignore_index=True
     )
 
 
+def _with_factors(table: pd.DataFrame, ensemble: Ensemble, baseline: Baseline) -> pd.DataFrame:
+    def add(heading: str, values: Any) -> None:
+        while heading in table:
+            heading = f"factor_{heading}"
+        table[heading] = table["scenario"].map(dict(zip(ensemble.scenarios, values, strict=True)))
+
+    add("baseline", map(baseline.of.get, ensemble.scenarios))
+    for name in ensemble.factors.varying:
+        add(name, ensemble.factors.values[name])
+    return table
+
+
 def _effects(
     outcome: str, before: np.ndarray, after: np.ndarray, level: float, groups: np.ndarray | None
 ) -> Iterator[dict[str, object]]:
-    change = after - before
-    spread = interval(change, level)
-    if outcome == "early_extinction":
-        spread = dict.fromkeys(QUANTILES, np.array(np.nan))
-    mean, error = change.mean(axis=1), error_of_mean(change, groups)
-    yield {"measure": "difference", "estimate": mean, "mc_error": error, **spread}
-    if outcome in ("peak_time", "early_extinction"):
+    def difference(before: np.ndarray, after: np.ndarray, groups: Any) -> dict[str, np.ndarray]:
+        change = after - before
+        return {
+            "baseline_mean": before.mean(axis=1),
+            "scenario_mean": after.mean(axis=1),
+            "estimate": change.mean(axis=1),
+            "mc_error": error_of_mean(change, groups),
+            **interval(change, level),
+        }
+
+    if outcome == "first_above":
+        found = where_finite(difference, groups, before, after)
+    else:
+        found = difference(before, after, groups)
+    if outcome in CHANCES:
+        found |= dict.fromkeys(QUANTILES, np.array(np.nan))
+    yield {**found, "measure": "difference"}
+    if outcome in CHANCES + TIMES:
         return
     # A mean of ratios is ruled by the runs in which the baseline died out; a ratio of means is
     # not. Its error is the delta method's.
@@ -103,8 +188,9 @@ def _effects(
     ratio = _ratio(after.mean(axis=1), scale)
     error = error_of_mean(after - ratio[:, None] * before, groups) / np.abs(scale)
     spread = interval(_ratio(after, before), level)
-    yield {"measure": "ratio", "estimate": ratio, "mc_error": error, **spread}
+    yield {**found, "measure": "ratio", "estimate": ratio, "mc_error": error, **spread}
     yield {
+        **found,
         "measure": "percent_averted",
         "estimate": 100 * (1 - ratio),
         "mc_error": 100 * error,

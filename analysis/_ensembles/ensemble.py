@@ -19,6 +19,7 @@ import xarray as xr
 from simcore import InputError, Model
 from simcore._inputs import Time, listing, located, shown, to_time, unknown
 from simcore._internals import Observation, counts_from, system_of
+from simcore.analysis._ensembles.factors import Factors, Levels
 from simcore.analysis._ensembles.groups import groups_of
 from simcore.runners._store.request import Request
 from simcore.runners._store.results import open_results, request_of
@@ -26,6 +27,7 @@ from simcore.runners._store.totals import AXES, chunks_of, stretches, summed
 
 Results = xr.Dataset | str | os.PathLike[str]
 Names = str | Sequence[str]
+Scenarios = Names | Levels
 
 TOTALLED = "all"
 
@@ -89,6 +91,15 @@ class Ensemble:
     def model(self) -> Model | None:
         return self.request.model if self.request else None
 
+    def model_in(self, scenario: str) -> Model:
+        assert self.request
+        own = [known for known in self.request.scenarios if known.name == scenario]
+        return own[0].apply(self.request.model) if own else self.request.model
+
+    @cached_property
+    def factors(self) -> Factors:
+        return Factors(self.dataset, self.scenarios, self.request.scenarios if self.request else ())
+
     @property
     def is_forecast(self) -> bool:
         return self.dataset.attrs.get("content") == "forecast"
@@ -151,8 +162,19 @@ class Ensemble:
         ]
         return next((found for found in (name, *totals) if found in self.names), None)
 
-    def choose_scenarios(self, names: Names | None) -> list[str]:
-        return self.scenarios if names is None else chosen("scenario", names, self.scenarios)
+    def choose_scenarios(self, given: Scenarios | None) -> list[str]:
+        """Scenarios by their names, or by levels of factors: a mapping, or text as in "a=1"."""
+        if given is None:
+            return self.scenarios
+        if isinstance(given, Mapping):
+            return self.factors.having(self.factors.read(given))
+        known, found = {*self.scenarios}, []
+        for each in [given] if isinstance(given, str) or not isinstance(given, Iterable) else given:
+            if isinstance(each, str) and each not in known:
+                found += self.factors.having(self.factors.read(each))
+            else:
+                found.append(each)
+        return chosen("scenario", found, dict.fromkeys(self.scenarios))
 
     def choose_names(self, names: Names, extra: Sequence[str] = ()) -> list[str]:
         """Check the names of variables. One that the model has, but the runs lack, is no typo."""

@@ -7,9 +7,11 @@ import pandas as pd
 from simcore._inputs import listing
 from simcore._internals import system_of
 from simcore.analysis._ensembles.ensemble import Ensemble, Results, reading
+from simcore.analysis._ensembles.limits import Limits
 from simcore.analysis._ensembles.measures import OUTBREAK, Measures
 from simcore.analysis._ensembles.outbreak import find_outbreak
 from simcore.analysis._ensembles.outcomes import outcome_table
+from simcore.analysis._ensembles.reducing import PASSES, PEAKS
 from simcore.analysis._text import number_text, percent_text
 
 _MOST_VARIABLES = 4
@@ -33,17 +35,36 @@ def main_variables(ensemble: Ensemble) -> list[str]:
     return found[:_MOST_VARIABLES]
 
 
-def main_measures(ensemble: Ensemble, variables: list[str], *, brief: bool = True) -> Measures:
+def main_measures(
+    ensemble: Ensemble, variables: list[str], *, brief: bool = True, above: Limits | None = None
+) -> Measures:
     """These variables' outcomes, with the outbreak's if there is one."""
     if OUTBREAK not in Measures(ensemble).variables:
-        return Measures(ensemble, variables)
-    wanted = ["final_size", "peak", "peak_time", "total", "early_extinction"]
-    return Measures(ensemble, [*variables, OUTBREAK.name], wanted if brief else None)
+        return Measures(ensemble, variables, above=above)
+    wanted = ["final_size", *PEAKS, "total", "early_extinction", *PASSES * bool(above)]
+    return Measures(ensemble, [*variables, OUTBREAK.name], wanted if brief else None, above=above)
 
 
-def outcome_label(variable: str, outcome: str) -> str:
+def worth_showing(table: pd.DataFrame, measures: Measures) -> pd.DataFrame:
+    """Drop peaks that many scenarios cannot resolve, and a total that is the final size again."""
+    count = table["scenario"].nunique()
+    dropped = {
+        k for k, own in measures.unresolved.items() if k[1] in PEAKS and len(own) > count / 4
+    }
+    if measures.outbreak and "final_size" in {*table["outcome"]}:
+        first, *others = measures.outbreak.infections
+        dropped |= set() if others else {(str(measures.ensemble.recorded_as(first)), "total")}
+    keys = zip(table["variable"], table["outcome"], strict=True)
+    return table.loc[[key not in dropped for key in keys]]
+
+
+def outcome_label(variable: str, outcome: str, above: Limits | None = None) -> str:
     if outcome in ("final_size", "early_extinction"):
         return outcome.replace("_", " ")
+    if above and outcome in PASSES:
+        limit = above[variable]
+        shown = limit if isinstance(limit, str) else number_text(limit, 10)
+        return f"{variable} {outcome.replace('_', ' ')} {shown}"
     return f"{outcome.replace('_', ' ')} {'of ' if outcome.startswith('peak') else ''}{variable}"
 
 
@@ -61,6 +82,7 @@ def headline(results: Results) -> tuple[pd.DataFrame, list[str]]:
         part = whole.sample(runs)
         measures = main_measures(part, variables)
         table, notes = outcome_table(measures, scenarios, _LEVEL), measures.caveats
+        table = worth_showing(table, measures)
     if outbreak and len(outbreak.infections) > 1 and "final_size" in {*table["outcome"]}:
         notes.append(f"The final size adds up {listing(outbreak.infections, 8)}.")
     if thresholds := sorted({*table.attrs.get("threshold", {}).values()}):
@@ -73,13 +95,17 @@ def headline(results: Results) -> tuple[pd.DataFrame, list[str]]:
         notes.append(
             f"These are {first}{' and '.join(parts)}. For all: simcore summarize FILE --outcomes"
         )
+    if table.empty:
+        return pd.DataFrame(), notes
     return _laid_out(table, runs, several=len(whole.scenarios) > 1), notes
 
 
 def _laid_out(table: pd.DataFrame, runs: int, several: bool) -> pd.DataFrame:
     def text(row: Any) -> str:
         if row.outcome == "early_extinction":
-            return extinction_text(row.mean, row.mc_error, runs)
+            return chance_text(row.mean, row.mc_error, runs)
+        if pd.isna(row.median):
+            return ""
         median, lower, upper = (number_text(v, 3) for v in (row.median, row.lower, row.upper))
         return f"{median} ({lower} to {upper})"
 
@@ -94,7 +120,7 @@ def _laid_out(table: pd.DataFrame, runs: int, several: bool) -> pd.DataFrame:
     return wide.loc[long["scenario"].unique(), long["outcome"].unique()].rename_axis(heading)
 
 
-def extinction_text(chance: float, error: float, runs: int) -> str:
+def chance_text(chance: float, error: float, runs: int) -> str:
     """A probability and its Monte Carlo error, which says nothing when all the runs agree."""
     if chance in (0, 1):
         return f"{round(chance * runs):,} of {runs:,} runs"

@@ -5,16 +5,18 @@ import warnings
 import numpy as np
 
 from simcore import InputError, SimcoreWarning
-from simcore._inputs import Time, check_whole, located
-from simcore._internals import check_fits_memory, initial_counts, system_of
+from simcore._inputs import Time, check_whole, listing, located
+from simcore._internals import initial_counts, system_of
 from simcore.analysis._ensembles.ensemble import Ensemble, Names, Variable, chosen
 from simcore.analysis._ensembles.groups import never_forgets
+from simcore.analysis._ensembles.limits import Limits, check_limits, limit_values
 from simcore.analysis._ensembles.outbreak import find_outbreak
+from simcore.analysis._ensembles.reducing import PASSES, PEAKS, reduce_runs
 from simcore.runners._store.contents import STATES
-from simcore.runners._store.totals import stretches
 
 OUTBREAK = Variable("outbreak", "outbreak", {})
-OUTCOMES = ("peak", "peak_time", "final", "total", "final_size", "early_extinction")
+OUTCOMES = (*PEAKS, "final", "total", "final_size", "early_extinction", *PASSES)
+CHANCES, TIMES = ("early_extinction", "above"), ("peak_time", "first_above")
 _LUMP = 1.5  # times the usual interval
 _LARGEST_DEFAULT_THRESHOLD = 1000
 _TRACE = 1e-6  # of its peak: a level never decays to exactly 0
@@ -31,7 +33,11 @@ _NO_OUTCOME = (
 
 
 class Measures:
-    """The outcomes that a caller chose, and how to read them from the runs of a scenario."""
+    """The outcomes that a caller chose, and how to read them from the runs of a scenario.
+
+    Attributes:
+        unresolved: For each variable and outcome that was left blank, the scenarios so far.
+    """
 
     def __init__(
         self,
@@ -42,9 +48,19 @@ class Measures:
         since: Time | None = None,
         until: Time | None = None,
         threshold: int | None = None,
+        above: Limits | None = None,
     ) -> None:
-        self.ensemble = ensemble
+        self.ensemble, self.above = ensemble, check_limits(ensemble, above)
+        self.unresolved: dict[tuple[str, str], set[str]] = {}
+        if self.above:
+            outcomes = outcomes or (None if variables else PASSES)
+            variables = [*ensemble.choose_names(variables or (), [OUTBREAK.name]), *self.above]
         self._outcomes = chosen("outcome", outcomes or OUTCOMES, OUTCOMES)
+        if outcomes and bool(self.above) == {*self._outcomes}.isdisjoint(PASSES):
+            raise InputError(
+                "the outcomes above and first_above go with a limit, as in --above H=100 or "
+                'above={"H": 100}. Give both, or neither.'
+            )
         self._threshold = None if threshold is None else check_whole("threshold", threshold, 0)
         self._populations: dict[str, float] = {}
         self._choose_window(since, until)
@@ -85,8 +101,8 @@ class Measures:
 
     @property
     def caveats(self) -> list[str]:
-        """Where an outcome is not what its name suggests."""
-        ensemble, found = self.ensemble, []
+        """Where an outcome is not what its name suggests. Ask once the outcomes have been read."""
+        ensemble, found = self.ensemble, self._too_far_apart()
         counts = [v for v in self.variables if v.kind == "transition" or v.reports_counts]
         wanted = {outcome for variable in counts for outcome in self.outcomes_of(variable)}
         if self._lacks_lead_in and ensemble.request and "total" in wanted:
@@ -98,7 +114,7 @@ class Measures:
             )
         spans = ensemble.spans[self._counts]
         spans = spans[spans > 0]
-        if wanted & {"peak", "peak_time"} and spans.size and spans.max() > _LUMP * _usual(spans):
+        if wanted & {*PEAKS, *PASSES} and spans.size and spans.max() > _LUMP * _usual(spans):
             found.append(
                 f"Counts cover intervals from {spans.min():.4g} to {spans.max():.4g} long, so "
                 "their peaks favour the long ones. Run with even outputs (--every), or choose a "
@@ -119,6 +135,21 @@ class Measures:
             )
         return found
 
+    def _too_far_apart(self) -> list[str]:
+        found, gap = [], np.median(np.diff(self.ensemble.times)) if self.unresolved else 0
+        for kinds, what in ((PEAKS, "the peak of {}"), (PASSES, "whether {} passes its limit")):
+            blank = {key: own for key, own in self.unresolved.items() if key[1] in kinds}
+            if blank:
+                names = listing(dict.fromkeys(name for name, _ in blank), 6)
+                count = len(set().union(*blank.values()))
+                where = f" in {count:,} scenario{'s' * (count > 1)}"
+                found.append(
+                    f"Outputs {gap:.4g} {'days ' * bool(self.ensemble.start)}apart cannot show "
+                    f"{what.format(names)}{where * (len(self.ensemble.scenarios) > 1)}. To get it, "
+                    "run with closer outputs (--every)."
+                )
+        return found
+
     def groups(self, variable: Variable) -> np.ndarray | None:
         """The runs that share errors. In what never forgets a past that is untraced, all do."""
         ensemble, untraced = self.ensemble, self.ensemble.dataset.attrs.get("untraced_reports")
@@ -134,6 +165,7 @@ class Measures:
         if variable is not OUTBREAK:
             possible = ["peak", "peak_time", "total" if variable.is_count else "final"]
             possible += ["total"] * variable.reports_counts
+            possible += PASSES * (variable.name in self.above)
         elif not (self.outbreak and self._from_start and self._totals(self.outbreak.infections)):
             possible = []
         elif self._totals(self.outbreak.infected) and self._can_die_out():
@@ -161,14 +193,13 @@ class Measures:
     def _population(self, scenario: str) -> float:
         request = self.ensemble.request
         assert request
-        own = [known for known in request.scenarios if known.name == scenario]
-        system = system_of(own[0].apply(request.model) if own else request.model)
+        system = system_of(self.ensemble.model_in(scenario))
         counts = initial_counts(system, system.values, request.settings.t0, whole=False)
         shapes = {name: system.evaluator.shape(system.scope.names[name].dims) for name in counts}
         return sum(np.broadcast_to(counts[name], shape).sum() for name, shape in shapes.items())
 
     def of(self, scenario: str, variable: Variable) -> dict[str, np.ndarray]:
-        """Each outcome of a variable, as an array over (cell, run)."""
+        """Each outcome of a variable, over (cell, run). It is NaN where it is not resolved."""
         if variable is OUTBREAK:
             return self._of_outbreak(scenario)
         wanted = self.outcomes_of(variable)
@@ -181,8 +212,8 @@ class Measures:
 
     def _of_outbreak(self, scenario: str) -> dict[str, np.ndarray]:
         def summed(names: tuple[str, ...], outcome: str) -> np.ndarray:
-            parts = (self._reduce(scenario, v, [outcome])[outcome] for v in self._totals(names))
-            return sum(parts, np.zeros((1, 1)))
+            parts = (self._as_seen(scenario, v, [outcome])[0] for v in self._totals(names))
+            return sum((part[outcome] for part in parts), np.zeros((1, 1)))
 
         assert self.outbreak
         wanted = self.outcomes_of(OUTBREAK)
@@ -207,51 +238,27 @@ class Measures:
     def _reduce(
         self, scenario: str, variable: Variable, outcomes: list[str]
     ) -> dict[str, np.ndarray]:
+        found, unresolved = self._as_seen(scenario, variable, outcomes)
+        for outcome, cells in unresolved.items():
+            if cells.any():
+                found[outcome][cells] = np.nan
+                self.unresolved.setdefault((variable.name, outcome), set()).add(scenario)
+        return found
+
+    def _as_seen(
+        self, scenario: str, variable: Variable, outcomes: list[str]
+    ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         window = self._counts if variable.is_count else self._states
         if outcomes == ["final"]:
             window = slice(window.stop - 1, window.stop)
         elif outcomes == ["total"] and variable.reports_counts:
             window = self._reports
-        shape = (variable.size, self.ensemble.runs)
-        if window.start == window.stop:
-            return {outcome: np.zeros(shape) for outcome in outcomes}
-        check_fits_memory(
-            8 * (len(outcomes) + 2) * shape[0] * shape[1],
-            f"the outcomes of {variable.name}",
-            "Keep fewer strata apart.",
-        )
-        found = {"peak": np.full(shape, -np.inf), "peak_time": np.empty(shape)}
-        found = found if found.keys() & {*outcomes} else {}
-        found |= {outcome: np.zeros(shape) for outcome in outcomes if outcome not in found}
-        chunks, times = self.ensemble.chunks(variable), self.ensemble.times
-        for part in stretches(window.stop, chunks.get("time", 1), shape[0] * chunks.get("run", 1)):
-            part, done = slice(max(part.start, window.start), part.stop), 0
-            if part.start < part.stop:
-                for batch in self.ensemble.batches(variable, scenario, {"time": part}):
-                    own = {key: sofar.T[done : done + len(batch)] for key, sofar in found.items()}
-                    _take_in(own, batch, times[part])
-                    done += len(batch)
-        return {outcome: found[outcome] for outcome in outcomes}
+        limit = None
+        if not {*outcomes}.isdisjoint(PASSES):
+            limit = limit_values(self.ensemble, scenario, variable, self.above[variable.name])
+        return reduce_runs(self.ensemble, scenario, variable, window, outcomes, limit)
 
 
 def _usual(spans: np.ndarray) -> float:
     """The last interval is often cut short, and cannot make a false peak."""
     return float(np.median(spans[:-1] if len(spans) > 1 and spans[-1] < spans[-2] else spans))
-
-
-def _take_in(found: dict[str, np.ndarray], batch: np.ndarray, times: np.ndarray) -> None:
-    """Bring (run, cell) outcomes up to date with a further stretch of (run, time, cell)."""
-    if "peak" in found:
-        peak = batch.max(axis=1)
-        higher = (peak > found["peak"]) | np.isneginf(found["peak"])
-        found["peak_time"][higher] = times[batch.argmax(axis=1)][higher]
-        np.maximum(found["peak"], peak, out=found["peak"])
-        found["peak_time"][np.isnan(found["peak"])] = np.nan
-    if "total" in found and batch.dtype.kind == "f":
-        # Adding in order keeps the rounding the same wherever the stretches are cut.
-        terms = np.concatenate([found["total"][:, None], batch], axis=1)
-        found["total"][...] = terms.cumsum(axis=1)[:, -1]
-    elif "total" in found:
-        found["total"] += batch.sum(axis=1)
-    if "final" in found:
-        found["final"][...] = batch[:, -1]

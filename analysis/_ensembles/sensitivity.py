@@ -8,7 +8,8 @@ from scipy import stats
 
 from simcore import InputError
 from simcore._inputs import Time
-from simcore.analysis._ensembles.ensemble import Ensemble, Names, Results, reading
+from simcore.analysis._ensembles.ensemble import Ensemble, Names, Results, Scenarios, reading
+from simcore.analysis._ensembles.limits import Limits
 from simcore.analysis._ensembles.measures import Measures
 from simcore.analysis._ensembles.statistics import check_level
 from simcore.analysis._ensembles.tables import LongTable
@@ -22,12 +23,13 @@ def sensitivity(
     *,
     variables: Names | None = None,
     outcomes: Names | None = None,
-    scenarios: Names | None = None,
+    scenarios: Scenarios | None = None,
     strata: Names | None = (),
     since: Time | None = None,
     until: Time | None = None,
     threshold: int | None = None,
     level: float = 0.95,
+    above: Limits | None = None,
 ) -> pd.DataFrame:
     """Correlate outcomes with the sampled parameters. The options are those of `outcomes`.
 
@@ -38,18 +40,19 @@ def sensitivity(
     Returns:
         The columns scenario, variable, outcome, any strata, parameter, prcc, lower and upper.
         The last two are an approximate confidence interval, by Fisher's transformation. An
-        outcome that is the same in every run has NaN.
+        outcome that is the same in every run has NaN. A run that never passes a limit ranks as
+        the latest in `first_above`.
     """
     level = check_level(level)
     with reading(results) as ensemble:
-        measures = Measures(ensemble, variables, outcomes, strata, since, until, threshold)
-        measures.warn()
+        measures = Measures(ensemble, variables, outcomes, strata, since, until, threshold, above)
         table = sensitivity_table(measures, ensemble.choose_scenarios(scenarios), level)
         if table.empty:
             raise InputError(
                 "no parameter varies between the runs. Give some a prior, and run with "
                 "--sample lhs or --sample random."
             )
+        measures.warn()
         return table
 
 

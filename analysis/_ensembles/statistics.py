@@ -1,5 +1,6 @@
 """Statistics over runs. Arrays are (column, run), and a NaN in a column makes its results NaN."""
 
+from collections.abc import Callable
 from numbers import Real
 
 import numpy as np
@@ -42,6 +43,21 @@ def error_of_mean(values: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
         sums = np.add.reduceat(centred[:, order], sizes.cumsum() - sizes, axis=1)
         # A large group pulls the mean toward itself, which hides part of its deviation.
         return np.sqrt(sums**2 @ (1 / (1 - sizes / runs))) / runs
+
+
+def where_finite(
+    find: Callable[..., dict[str, np.ndarray]], groups: np.ndarray | None, *arrays: np.ndarray
+) -> dict[str, np.ndarray]:
+    """`find(*arrays, groups)` from only the runs in which something happened in every array."""
+    rows = []
+    for columns in zip(*arrays, strict=True):
+        kept = ~np.isinf(columns).any(axis=0)
+        if not kept.any():
+            rows.append(find(*np.full((len(arrays), 1, 1), np.nan), None))
+            continue
+        own = None if groups is None else np.unique(groups[kept], return_inverse=True)[1]
+        rows.append(find(*(column[None, kept] for column in columns), own))
+    return {key: np.concatenate([row[key] for row in rows]) for key in rows[0]}
 
 
 def interval(values: np.ndarray, level: float) -> dict[str, np.ndarray]:

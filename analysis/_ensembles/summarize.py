@@ -5,7 +5,14 @@ import pandas as pd
 
 from simcore import InputError
 from simcore._internals import check_fits_memory
-from simcore.analysis._ensembles.ensemble import Ensemble, Names, Results, Variable, reading
+from simcore.analysis._ensembles.ensemble import (
+    Ensemble,
+    Names,
+    Results,
+    Scenarios,
+    Variable,
+    reading,
+)
 from simcore.analysis._ensembles.slabs import column_slabs
 from simcore.analysis._ensembles.statistics import STATISTICS, check_level, describe, quantiles
 from simcore.analysis._ensembles.tables import LongTable
@@ -17,7 +24,7 @@ def summarize(
     results: Results,
     *,
     variables: Names | None = None,
-    scenarios: Names | None = None,
+    scenarios: Scenarios | None = None,
     strata: Names | None = None,
     level: float = 0.95,
     dates: bool = False,
@@ -27,7 +34,7 @@ def summarize(
     Args:
         results: A results file, or a dataset from `simulate` or `open_results`.
         variables: The variables to summarise; all by default.
-        scenarios: The scenarios to summarise; all by default.
+        scenarios: The scenarios, by name or as in {"setting": "rural"}; all by default.
         strata: The strata to keep apart; all by default. The others are totalled within each
             run, so `strata=[]` describes the whole population.
         level: The share of runs between `lower` and `upper`.
@@ -73,11 +80,40 @@ def _pointwise(
 
 
 def pointwise_bands(
-    ensemble: Ensemble, variable: Variable, scenario: str, levels: list[float]
+    ensemble: Ensemble,
+    variable: Variable,
+    scenario: str,
+    levels: list[float],
+    running: bool = False,
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The median of a variable with one cell, and the two ends of each level's interval."""
+    """The median of a variable with one cell, and the two ends of each level's interval.
+
+    With `running`, they are those of each run's total so far.
+    """
     shares = [0.5, *((1 + side * level) / 2 for level in levels for side in (-1, 1))]
-    found = np.empty((len(shares), len(ensemble.times)))
+    found, so_far = np.empty((len(shares), len(ensemble.times))), np.zeros(ensemble.runs)
     for places, slab in column_slabs(ensemble, variable, scenario):
+        if running:
+            slab = so_far + slab.cumsum(axis=0, dtype=float)
+            so_far = slab[-1]
         found[:, places] = quantiles(slab, shares)
     return found[0], list(found[1:].reshape(len(levels), 2, -1))
+
+
+def means(ensemble: Ensemble, variable: Variable, scenario: str) -> np.ndarray:
+    """The mean over (time, cell)."""
+    found = np.empty(len(ensemble.times) * variable.size)
+    for places, slab in column_slabs(ensemble, variable, scenario):
+        found[places] = slab.mean(axis=1)
+    return found.reshape(-1, variable.size)
+
+
+def is_switch(ensemble: Ensemble, variable: Variable, scenarios: list[str]) -> bool:
+    """Whether a variable is both 0 and 1 in these scenarios, and nothing else."""
+    seen = set()
+    for scenario in scenarios:
+        for _, slab in column_slabs(ensemble, variable, scenario):
+            if not ((slab == 0) | (slab == 1)).all():
+                return False
+            seen |= {slab.min(), slab.max()}
+    return len(seen) == 2

@@ -19,7 +19,7 @@ def command(
         check_target(out, [file])
     options = chosen.keywords
     options["strata"] = chosen.strata or ()
-    table = compare(file, baseline, **options)
+    table = compare(file, shared.parse_baseline(baseline), **options)
     show_table(table, out)
     note(
         "estimate compares the means, and mc_error is its standard error. "

@@ -1,7 +1,7 @@
 """simcore plot"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -38,30 +38,75 @@ def command(
     data: Annotated[
         Path | None, Option(metavar="FILE", help="Observations to draw as dots.")
     ] = None,
+    factors: Annotated[
+        list[str] | None,
+        Option(
+            "--factor",
+            metavar="NAME",
+            help="Draw a line or column for each level of this factor, and a panel or row for each "
+            "combination of the others.",
+        ),
+    ] = None,
+    outcome: Annotated[
+        str | None, Option(metavar="NAME", help="Draw a heat map of this, such as final_size.")
+    ] = None,
+    baseline: shared.Baseline = None,
+    above: shared.Above = None,
+    time_unit: Annotated[
+        str | None, Option(metavar="WORD", help="What time is in, such as days, for the labels.")
+    ] = None,
 ) -> None:
-    """Draw an ensemble's fan charts, or a fit's predictions."""
+    """Draw fan charts, heat maps of scenarios, or a fit's predictions."""
     from simcore.analysis._display.fit_plots import fit_figure, fit_panels, holds_fit, read_fit
     from simcore.analysis._display.style import picture_format, save_figure
 
     out = out or file.parent / f"{file.stem}.png"
     picture_format(check_target(out, [file, data]))
     options = {"level": level, "bands": bands, "trajectories": trajectories}
+    grid = {"factor": factors, "outcome": outcome, "baseline": baseline, "above": above}
     if data is None:
         shared.refuse(reading.flags, "says how to read the data, and needs --data.")
     if holds_fit(file):
-        flags = {"scenario": scenarios, "strata": strata, "data": data, **options}
+        flags = {"scenario": scenarios, "strata": strata, "data": data, **options, **grid}
+        flags["time-unit"] = time_unit
         shared.refuse(flags, f"applies to an ensemble, and {file} is a fit.")
         figure = fit_figure(fit_panels(read_fit(file), ("prediction", "estimate"), variables))
     else:
         from simcore.analysis._display.plots import ensemble_figure
+        from simcore.analysis._display.scenario_plots import needs_multiples, plot_scenarios
+        from simcore.analysis._ensembles.ensemble import reading as opened
 
-        figure = ensemble_figure(
-            file,
-            variables=variables,
-            strata=strata or (),
-            scenarios=scenarios,
-            data=None if data is None else reading.read(data),
-            **{key: value for key, value in options.items() if value is not None},
-        )
+        given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+        fans = {"strata": strata, "data": data, "bands": bands, "trajectories": trajectories}
+        fans["variable"] = (variables or [])[1:] or None
+        with opened(file) as ensemble:
+            if time_unit:
+                ensemble.dataset["time"].attrs["units"] = time_unit
+            if any(grid.values()) or (
+                not any(fans.values()) and needs_multiples(ensemble, scenarios)
+            ):
+                shared.refuse(
+                    fans, "does not fit a plot over factors, which shows one variable's total."
+                )
+                figure = plot_scenarios(
+                    ensemble.dataset,
+                    variables[0] if variables else None,
+                    outcome=outcome,
+                    factors=factors or (),
+                    scenarios=scenarios,
+                    baseline=shared.parse_baseline(baseline),
+                    above=shared.parse_above(above),
+                    **given,
+                )
+            else:
+                figure = ensemble_figure(
+                    ensemble,
+                    titled=True,
+                    variables=variables,
+                    strata=strata or (),
+                    scenarios=scenarios,
+                    data=None if data is None else reading.read(data),
+                    **given,
+                )
     save_figure(figure, out)
     note(f"Wrote {out}")

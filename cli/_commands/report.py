@@ -22,10 +22,19 @@ def command(
         float | None, Option(metavar="SHARE", help="The coverage of intervals; 0.95 by default.")
     ] = None,
     title: Annotated[str | None, Option(metavar="TEXT", help="The page's heading.")] = None,
+    above: shared.Above = None,
 ) -> None:
     """Write one self-contained HTML page on an ensemble or a fit."""
     from simcore.analysis import report
 
     out = out or file.parent / f"{file.stem}.html"
-    report(file, out=out, baseline=baseline, variables=variables, level=level, title=title)
+    report(
+        file,
+        out=out,
+        baseline=shared.parse_baseline(baseline),
+        variables=variables,
+        level=level,
+        title=title,
+        above=shared.parse_above(above),
+    )
     note(f"Wrote {out}")

@@ -40,14 +40,19 @@ def command(
     outcomes, strata = options.pop("outcomes"), options.pop("strata")
     if total or strata:
         options["strata"] = strata or ()
-    window = {name: options.pop(name) for name in ("since", "until", "threshold")}
-    if not (whole_runs or sensitivity or outcomes):
+    window = {name: options.pop(name) for name in ("since", "until", "threshold", "above")}
+    if not (whole_runs or sensitivity or outcomes or window["above"]):
         shared.refuse(window, "applies to outcomes. Add --outcomes.")
         return show_table(analysis.summarize(file, dates=dates, **options), out)
     shared.refuse({"dates": dates}, "applies to the table by time, not to outcomes.")
     tabulate = analysis.sensitivity if sensitivity else analysis.outcomes
     table = tabulate(file, outcomes=outcomes, **window, **options)
     show_table(table, out)
+    if window["above"] and not sensitivity:
+        note(
+            "The mean of above is the chance of being above the limit at any output time. "
+            "first_above is the first such time, in the runs that have one."
+        )
     if "threshold" in table.attrs:
         limits = listing(sorted({*table.attrs["threshold"].values()}))
         note(

@@ -8,7 +8,7 @@ import pytest
 from matplotlib import pyplot
 
 from simcore import InputError, Model, SimcoreWarning, simulate
-from simcore.analysis import plot_ensemble, read_series
+from simcore.analysis import plot_ensemble, plot_scenarios, read_series
 from simcore.analysis._display.plots import ensemble_figure
 from simcore.analysis._ensembles.curves import depths
 from simcore.analysis._ensembles.ensemble import Ensemble
@@ -97,6 +97,71 @@ def test_a_sum_of_rates_is_labelled_as_one(dataset):
     runs = dataset(rate=[[[1, 2]], [[1, 2]]], strata={"age": ["young", "old"]})
     assert plot_ensemble(runs, "rate").get_ylabel() == "rate, added up over age"
     assert plot_ensemble(runs.sel(age=["old"]), "rate").get_ylabel() == "rate"
+
+
+def test_a_switch_is_drawn_as_the_share_of_runs(dataset):
+    runs = dataset(rate=[[0, 1, 1], [0, 0, 1], [0, 0, 1], [0, 0, 0]])
+    for ax in (plot_ensemble(runs), plot_scenarios(runs).axes[0]):
+        assert ax.lines[0].get_ydata().tolist() == [0, 0.25, 0.75]
+        assert ax.get_ylabel() == "rate, share of runs at 1"
+    assert legend(plot_ensemble(2 * runs))[0] == "median"
+
+
+def test_many_strata_are_a_map_of_their_means(dataset):
+    values = np.arange(2 * 3 * 600).reshape(2, 3, 600)
+    runs = dataset(X=values, strata={"region": [f"r{n}" for n in range(600)]}, start="2020-03-01")
+    mesh = ensemble_figure(runs, strata="region").axes[0].collections[0]
+    assert (mesh.get_array() == values.reshape(2, 3, 300, 2).mean(axis=(0, 3)).T).all()
+    with pytest.raises(InputError, match="600 panels"):
+        ensemble_figure(runs, strata="region", trajectories=2)
+
+
+def test_the_demos_picture_has_a_title_labels_and_no_gap():
+    runs = simulate("seir", runs=3, until=5, seed=1)
+    runs["time"].attrs["units"] = "days"
+    figure = ensemble_figure(runs, titled=True)
+    first, *_, last = figure.axes
+    assert figure.get_suptitle() == "A closed outbreak with a latent period (3 runs)"
+    assert (first.get_title("left"), len(first.get_subplotspec().colspan)) == ("I (infectious)", 2)
+    assert last.get_subplotspec().is_last_col() and last.get_xlabel() == "days"
+    assert figure.axes[-2].get_ylabel() == "number per day"
+
+
+def test_scenarios_are_drawn_by_their_factors(dataset):
+    sizes = np.array([10, 5, 1, 200, 300])
+    runs = dataset(list("abcde"), X=sizes[:, None, None] * np.ones((2, 3)))
+    runs.coords["place"] = ("scenario", ["village"] * 3 + ["$city"] * 2)
+    runs.coords["masks"] = ("scenario", [0, 0.2, 0.5, 0, 0.5])
+
+    def panels(**options):
+        axes = plot_scenarios(runs, **options).axes
+        return {ax.get_title("left"): [line.get_ydata()[0] for line in ax.lines] for ax in axes}
+
+    def cells(**options):
+        return [text.get_text() for text in plot_scenarios(runs, **options).axes[0].texts]
+
+    assert panels() == {"village": [10, 5, 1], r"place \$city": [200, 300]}
+    assert panels(factors="place") == {
+        "masks 0": [10, 200],
+        "masks 0.2": [5],
+        "masks 0.5": [1, 300],
+    }
+    assert cells(outcome="final") == ["10", "5", "1", "200", "", "300"]
+    assert cells(outcome="final", baseline={"masks": 0}) == [
+        "baseline",
+        "−50%",
+        "−90%",
+        "baseline",
+        "",
+        "+50%",
+    ]
+    assert cells(above={"X": 5}, scenarios={"place": "village"}, factors="masks") == [
+        "100%",
+        "0%",
+        "0%",
+    ]
+    runs = runs.drop_vars(["place", "masks"])
+    assert panels() == {"": sizes.tolist()} and cells(outcome="final") == list(map(str, sizes))
 
 
 @pytest.mark.parametrize(

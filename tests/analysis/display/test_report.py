@@ -1,4 +1,5 @@
 import html
+import itertools
 import json
 import os
 import re
@@ -13,7 +14,7 @@ import xarray as xr
 from simcore import simulate
 from simcore.analysis import compare, open_fit, report
 from simcore.analysis._fitting.result import RegionalFits
-from simcore.runners import open_results
+from simcore.runners import open_results, run_ensemble
 
 # The report's policy lets no script be added to it, so a page around it does the looking.
 FRAME = """<!DOCTYPE html><meta charset="utf-8"><pre id="found"></pre>
@@ -32,8 +33,21 @@ LOOK = """<script>function look(view) {
     links: all("[src], [href]").filter((e) => !(e.src || e.href).startsWith("data:")).length,
     overflow: page.documentElement.scrollWidth - view.innerWidth,
   };
-  const search = page.querySelector("input");
-  if (search) {
+  const search = page.querySelector("input"), menus = all(".filters select");
+  if (menus.length) {
+    const texts = (which) => all(which).filter((e) => e.offsetParent).map((e) => e.textContent);
+    seen.menus = menus.map((menu) => [...menu.options].map((option) => option.text));
+    for (const menu of [menus[0], menus[2]]) {
+      menu.selectedIndex = 2;
+      menu.dispatchEvent(new Event("change"));
+    }
+    seen.filtered = {
+      count: texts(".filters output"),
+      map: texts(".map:first-of-type tbody :is(th, td)"),
+      rows: texts(".each tbody :is(th, .words)"),
+      charts: all("[data-levels] > img").filter((picture) => picture.offsetParent).length,
+    };
+  } else if (search) {
     search.value = "Plan 21";
     search.dispatchEvent(new Event("input"));
     all("thead button")[1].click();
@@ -98,11 +112,52 @@ def test_216_scenarios_can_be_searched_and_sorted(dataset, browse, tmp_path):
     assert path.stat().st_size < 2_000_000
 
 
+def test_a_grid_has_filters_heat_maps_and_a_baseline_for_each_row(dataset, browse, tmp_path):
+    places, plans = ["city", '"></select><script>alert(1)</script>'], ["none", "masks", "$x{$"]
+    points = list(itertools.product(places, [1, 2], plans))[:-1]
+    sizes = [(100 if p == "city" else 10) * n / (1 + plans.index(plan)) for p, n, plan in points]
+    names = [f"place={place},seeds={seeds},plan={plan}" for place, seeds, plan in points]
+    runs = dataset(names, X=np.multiply.outer(sizes, [[0.5, 1, 1], [0.5, 1, 1]]))
+    for factor, levels in zip(("place", "seeds", "plan"), zip(*points, strict=True), strict=True):
+        runs.coords[factor] = ("scenario", list(levels))
+    path = report(runs, tmp_path / "grid.html")
+    seen = browse(path)
+    assert seen["sections"][:2] == ["At a glance", "Changes from plan = none"]
+    assert seen["menus"] == [["all", *places], ["all", "1", "2"], ["all", *plans]]
+    assert seen["filtered"] == {
+        "count": ["2 of 11 scenarios"],
+        "map": [f"place {places[1]}, seeds 1", "−50%5", f"place {places[1]}, seeds 2", "−50%10"],
+        "rows": [places[1], "1", "masks", places[1], "2", "masks"],
+        "charts": 2,
+    }
+    text = report(runs, path, above={"X": 60}, baseline={"seeds": 1}).read_text("utf-8")
+    assert "Chance of X above 60" in text and "in no run" in text and "from seeds = 1" in text
+
+
+def test_the_readmes_report_gives_no_false_peak_and_no_column_twice(tmp_path):
+    grid = {"grid": {"seeds": [50, 100], "masks": [0, 0.2]}}
+    options = {"runs": 10, "every": 30, "record": "infection", "seed": 1, "jobs": 1}
+    with run_ensemble("interventions", tmp_path / "a.h5", scenarios=grid, **options) as runs:
+        text = report(runs, tmp_path / "a.html").read_text("utf-8")
+    assert "cannot show the peak of infection in 4 scenarios" in text
+    assert {*re.findall(r'<th scope="col"[^>]*>([^<]*)', text.partition("The model")[0])} == {
+        *("0", "0.2", "seeds", "masks", "infection so far", "final size", "final size, %")
+    }
+
+
+def test_a_file_of_the_first_release_gets_limits(repository, tmp_path):
+    with open_results(repository / "tests" / "fixtures" / "results-v1.h5") as runs:
+        name = next(iter(runs))
+        assert f"{name} above 1" in report(runs, tmp_path / "a.html", above={name: 1}).read_text(
+            "utf-8"
+        )
+
+
 def test_a_fit_shows_its_doubts_estimates_and_diagnostics(fitted, browse, tmp_path):
     doubted = replace(open_fit(fitted), converged=False, warnings=("<b>beta</b> is at a bound",))
     path = report(doubted, tmp_path / "fit.html")
     seen, text = browse(path), path.read_text("utf-8")
-    assert seen["sections"][:3] == ["The data against the prediction", "Estimates", "Diagnostics"]
+    assert {"The data against the prediction", "Estimates", "Diagnostics"} < {*seen["sections"]}
     assert seen["names"] == ["beta"]
     assert "NOT converged" in text and "&lt;b&gt;beta&lt;/b&gt; is at a bound" in text
 

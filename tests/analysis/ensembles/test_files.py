@@ -121,6 +121,30 @@ def test_flags_reach_the_tables(stored, simcore):
         pd.testing.assert_frame_equal(found.iloc[:, 1:], expected.iloc[:, 1:])
 
 
+def test_limits_and_levels_reach_the_tables(stored, simcore):
+    for arguments, expected in (
+        (
+            ["summarize", "--scenario", "N=500"],
+            outcomes(stored, scenarios={"N": 500}, above={"I": 99}),
+        ),
+        (
+            ["compare", "--baseline", "N=1000", "--baseline", "gamma=0.077"],
+            compare(stored, {"N": 1000, "gamma": 0.077}, above={"I": 99}),
+        ),
+    ):
+        found = pd.read_csv(io.StringIO(simcore(*arguments, stored, "--above", "I=99")))
+        assert len(found) and list(found) == list(expected)
+        pd.testing.assert_series_equal(found["mc_error"], expected["mc_error"])
+    for flags, message in (
+        (["summarize", "--above", "I"], "as in H=100"),
+        (["summarize", "--above", "I=1", "--above", "I=2"], "two limits"),
+        (["compare", "--baseline", "a", "--baseline", "b"], "one scenario"),
+        (["plot", "--factor", "N", "--trajectories", 3], "--trajectories does not fit"),
+        (["plot", "--baseline", "N=500"], "--outcome"),
+    ):
+        assert message in simcore(*flags, stored, code=2)
+
+
 def test_plot_and_report_take_ensembles_and_fits(stored, fitted, simcore, tmp_path):
     (tmp_path / "data.csv").write_text("date,ill,well\n2020-03-20,40,1\n2020-04-20,150,2\n")
     overlay = ["--variable", "I", "--data", "data.csv", "--column", "ill"]

@@ -1,0 +1,100 @@
+"""Scenarios on a page by their factors: columns, filters and heat maps."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+
+from simcore.analysis._display import page, style
+from simcore.analysis._display.heat import Heat
+from simcore.analysis._display.page import Html, tag
+from simcore.analysis._ensembles.factors import Factors
+from simcore.analysis._ensembles.grid import Grid
+
+_MOST_FACTORS = 8
+_MOST_LEVELS = 200  # in a filter's menu
+_FEW_SCENARIOS = 6
+_NOT_SET = "–"
+
+
+class FactorTables:
+    def __init__(self, factors: Factors) -> None:
+        self._factors = factors
+        self._place = {name: at for at, name in enumerate(factors.scenarios)}
+        shown = factors.varying
+        if any(factors.spelt):  # the parameters in bundles would repeat them
+            shown = [
+                name for name in shown if name in (*factors.axes, *factors.named, *factors.labels)
+            ]
+        self._named = not all(factors.spelt) or len(shown) > _MOST_FACTORS or not shown
+        self._all_shown, self._shown = len(shown) <= _MOST_FACTORS, shown[:_MOST_FACTORS]
+        ranks = {
+            name: {v: at for at, v in enumerate(factors.distinct(name))} for name in self._shown
+        }
+        many = len(factors.scenarios) > _FEW_SCENARIOS or factors.cross
+        self._menus = {
+            name: own for name, own in ranks.items() if many and len(own) <= _MOST_LEVELS
+        }
+
+    def filters(self) -> Html:
+        """The script fills this. Without it, there is nothing to see that would not work."""
+        menus = [[name, [level or _NOT_SET for level in own]] for name, own in self._menus.items()]
+        return tag("div", class_="filters", data_factors=json.dumps(menus)) if menus else Html()
+
+    def levels(self, scenarios: Iterable[str]) -> str:
+        """The place in each menu of the level that these scenarios share, if they share one."""
+        places, found = [self._place[name] for name in scenarios], []
+        for name, ranks in self._menus.items():
+            own = {self._factors.levels[name][at] for at in places}
+            found.append(ranks[own.pop()] if len(own) == 1 else None)
+        return json.dumps(found, separators=(",", ":"))
+
+    def table(self, headings: Sequence[str], cells: Mapping[str, Sequence[str]]) -> Html:
+        """A row for each scenario, which begins with its factors, and any name of its own."""
+        factors, rows = self._factors, []
+        for name, own in cells.items():
+            at = self._place[name]
+            words = [
+                "" if factors.spelt[at] and self._all_shown and self._shown else name
+            ] * self._named
+            first, *rest = words + [factors.levels[f][at] or _NOT_SET for f in self._shown]
+            rows.append([first, *map(_level_cell, rest), *own])
+        leading = ["Scenario"] * self._named + self._shown
+        levels = [self.levels([name]) for name in cells]
+        table = page.table([*leading, *headings], rows, levels, len(leading))
+        return table if self._named else tag("div", table, class_="by-factor")
+
+    def heat_map(self, grid: Grid, heat: Heat, remarks: Mapping[str, str]) -> Html:
+        """A table with colours, which needs no script and can be read aloud or copied."""
+        columns = {
+            column: self.levels(row[column] for row in grid.rows.values() if column in row)
+            for column in grid.columns
+        }
+
+        def cell(name: str | None, levels: str) -> Html:
+            if name is None:
+                return tag("td", data_levels=levels)
+            look = f"background:{heat.colour(name)};color:{style.ink_on(heat.colour(name))}"
+            text = heat.brief(name), tag("small", remarks[name])
+            return tag("td", *text, style=look, data_levels=levels)
+
+        head = (
+            tag("th", c or _NOT_SET, scope="col", data_levels=own) for c, own in columns.items()
+        )
+        rows = (
+            tag(
+                "tr",
+                tag("th", ", ".join(grid.parts(key)), scope="row"),
+                *(cell(row.get(column), own) for column, own in columns.items()),
+                data_levels=self.levels(row.values()),
+            )
+            for key, row in grid.rows.items()
+        )
+        corner = tag("th", f"{grid.across} →" * bool(grid.across))
+        table = tag("table", tag("thead", tag("tr", corner, *head)), tag("tbody", *rows))
+        return tag("div", table, class_="table heat")
+
+
+def _level_cell(level: str) -> Html:
+    try:
+        return tag("td", level, class_="words", data_value=float(level))
+    except ValueError:
+        return tag("td", level, class_="words")
