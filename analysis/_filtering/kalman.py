@@ -82,7 +82,7 @@ def kalman_filter(
         run_kalman(fresh, reports, stops=stops, update=update, rounding=rounding)
         return members
 
-    return FilterResult("enkf", block, reports, columns, states, problems, members, again)
+    return FilterResult("enkf", block, reports, columns, states, problems, lambda: members, again)
 
 
 def kalman_options(algorithm: str, update: str | None, rounding: str | None) -> dict[str, Any]:

@@ -85,7 +85,7 @@ def particle_filter(
     block = start_particles(model, settings, particles, least=1)
     check_blocks(block.simulator.system, reports, blocks)
     states = States(block, reports, record)
-    done, families = _follow(block, reports, blocks, states, None)
+    done, lineage = _follow(block, reports, blocks, states, None)
     problems = [done.impossible] if done.impossible else _collapses(block, reports, done, blocks)
     columns = {
         "log_likelihood": done.log_likelihoods[0],
@@ -96,11 +96,11 @@ def particle_filter(
         columns |= zip(names, done.terms[:, 0], strict=True)
 
     def again(fresh: Block, stops: np.ndarray) -> Families | None:
-        repeat, families = _follow(fresh, reports, blocks, None, stops)
-        return None if repeat.impossible else families
+        repeat, lineage = _follow(fresh, reports, blocks, None, stops)
+        return None if repeat.impossible else lineage.families()
 
     return FilterResult(
-        "particle", block, reports, columns, states, problems, families, again, blocks
+        "particle", block, reports, columns, states, problems, lineage.families, again, blocks
     )
 
 
@@ -110,8 +110,8 @@ def _follow(
     blocks: str | None,
     states: States | None,
     stops: np.ndarray | None,
-) -> tuple[Pass, Families]:
-    """One filter's pass, and the family of each particle at its end."""
+) -> tuple[Pass, Lineage]:
+    """One filter's pass, and the ancestry of its particles."""
     lineage = Lineage(block.size)
 
     def after(block: Block, row: int, ancestors: np.ndarray) -> None:
@@ -120,7 +120,7 @@ def _follow(
             states.keep(block, row, ancestors, blocks)
 
     done = run_particles(block, reports, after=after, stops=stops, blocks=blocks)
-    return done, lineage.families()
+    return done, lineage
 
 
 def run_particles(

@@ -60,7 +60,7 @@ class FilterResult:
         columns: Mapping[str, np.ndarray],
         states: States,
         problems: Sequence[str],
-        families: Families,
+        families: Callable[[], Families],
         again: Again,
         blocks: str | None = None,
     ) -> None:
@@ -69,9 +69,14 @@ class FilterResult:
         self._algorithm, self._reports, self._columns = algorithm, reports, columns
         self._model, self._settings = block.simulator.model, block.simulator.settings
         self._block, self._particles, self._states = block, block.size, states
-        self._families, self._again, self._blocks = families, again, blocks
+        self._trace, self._again, self._blocks = families, again, blocks
         for problem in problems:
             warnings.warn(problem, SimcoreWarning, stacklevel=3)
+
+    @cached_property
+    def _families(self) -> Families:
+        """Traced only when needed, since most filters are run for their likelihood alone."""
+        return self._trace()
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -192,7 +197,8 @@ class FilterResult:
 
     def __getstate__(self) -> dict[str, Any]:
         # A block holds addresses that mean nothing in another process.
-        return {**vars(self), "_block": None, "_again": None}
+        dropped = dict.fromkeys(("_block", "_again", "_trace"))
+        return {**vars(self), "_families": self._families, **dropped}
 
     def _facts(self) -> dict[str, str]:
         reports, settings = self._reports, self._settings

@@ -26,8 +26,9 @@ _DEGREES, _POINTS_FOR_A_TERM, _MOST_TERMS = (2, 3, 4, 5), 10, 210
 _DEPTH = 3.0
 _LUCKIEST, _SCORING_STEPS = math.log(30), 15
 _TRIALS, _STEPS_FOR_AN_UNKNOWN = 24, 8
-_FALL, _KNOWN = 2.0, 0.8
-_ROUNDS, _ADDED_FOR_AN_UNKNOWN, _NEAR = 4, 6, 0.6  # the last in standard deviations
+# How vague an end may be, in each round. The first has no points that were put there on purpose.
+_VAGUEST = (0.3, 0.5, 0.6, 0.7, 0.8, 0.8)
+_ADDED_FOR_AN_UNKNOWN, _NEAR = 6, 0.6  # the second in standard deviations
 # How far an emulated height may be from the truth, and the most that chance may move it.
 _MISFIT, _ROUGHEST = 0.1, 0.5
 
@@ -41,13 +42,13 @@ def emulated_profiles(climber: Climber, draws: np.ndarray) -> Profiles | None:
     """None unless the emulator becomes sure of each interval's ends, and the likelihood agrees."""
     work, cloud, level = climber.work, climber.cloud, climber.effort.level
     points, heights, size = cloud.points, cloud.log_likelihoods, work.problem.space.size
-    for _ in range(_ROUNDS if size <= MOST_UNKNOWNS else 0):
+    for vaguest in _VAGUEST if size <= MOST_UNKNOWNS else ():
         emulator = _Emulator(work, cloud, points, heights, ndtri((1 + level) / 2) ** 2 / 2)
         profiles = emulator.profiles(draws, level)
         ends = [point for profile in profiles.each for point in profile.outermost()]
         tried = np.array([profiles.best, *ends])
         errors = emulator.errors(tried, profiles.best)
-        sure = emulator.knows(tried) & (errors <= _ROUGHEST)
+        sure = (emulator.vagueness(tried) <= vaguest) & (errors <= _ROUGHEST)
         if sure.all():
             chance = 0.0 if work.problem.deterministic else 3 * np.hypot(errors, climber.error)
             sure = abs(climber.heights(tried) - emulator.heights(tried)) <= _MISFIT + chance
@@ -97,7 +98,7 @@ class _Polynomial:
     def __call__(self, natural: np.ndarray) -> np.ndarray:
         """It is made to fall where it has no points to go by, since a polynomial may soar there."""
         design = self.design(natural)
-        found = self._terms @ design - _FALL * (self.vagueness(design) - 1).clip(0)
+        found = self._terms @ design - (self.vagueness(design) ** 2 - 1).clip(0)
         return np.fmax(found, -np.inf)
 
     def vagueness(self, design: np.ndarray) -> np.ndarray:
@@ -146,8 +147,8 @@ class _Emulator:
         apart = fit.design(natural(points)) - fit.design(natural(top[None]))
         return math.sqrt(fit.scatter) * fit.vagueness(apart)
 
-    def knows(self, points: np.ndarray) -> np.ndarray:
-        return self._fit.vagueness(self._fit.design(self._space.natural(points))) <= _KNOWN
+    def vagueness(self, points: np.ndarray) -> np.ndarray:
+        return self._fit.vagueness(self._fit.design(self._space.natural(points)))
 
     def around(self, points: np.ndarray, count: int) -> np.ndarray:
         """`count` more near each of these."""

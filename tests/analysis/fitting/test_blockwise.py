@@ -165,3 +165,15 @@ def test_skewed_likelihoods_are_climbed_from_afar_and_get_skewed_intervals():
 def test_algorithms_without_a_particle_filter_refuse_blocks(known, algorithm):
     with pytest.raises(InputError, match="blocks applies to"):
         fit(*known[:2], blocks="region", algorithm=algorithm)
+
+
+def test_an_update_maps_the_top_without_climbing(known, fitted):
+    (model, data, best, errors), (earlier, _) = known, fitted
+    # To raise one region's reports raises its bias alone, by as much.
+    revised = data + 0.3 * (np.arange(6) == 0)
+    found = fit(model, revised, blocks="region", update=earlier, seed=2, jobs=1)
+    noise, expected = found.diagnostics["monte_carlo_share"], best + 0.3 * (np.arange(7) == 1)
+    assert found.converged and found.diagnostics["updates"] == 1
+    assert (abs(found.estimates["estimate"] - expected) < 4 * noise * errors).all()
+    widths = (found.estimates["upper"] - found.estimates["lower"]) / (2 * 1.96 * errors)
+    assert (abs(widths - 1) < 4 * noise).all()
