@@ -13,6 +13,7 @@ from simcore._inputs import check_whole, listing, to_dates
 from simcore._internals import new_seed
 from simcore.analysis._backtesting.outcomes import Outcomes
 from simcore.analysis._filtering.coverage import rhythm
+from simcore.analysis._filtering.history import to_attribute
 from simcore.analysis._fitting.problem import random_from
 from simcore.analysis._forecasting.forecast import RUNS
 from simcore.analysis._forecasting.regional import REGION
@@ -90,15 +91,21 @@ def baseline_forecast(
         walks += series[last] * np.expm1(doubt * random.standard_normal((runs, 1)))
         walks = walks.clip(0) if counts else walks
         found[0, ..., column] = np.rint(walks) if whole else walks
-    arrays = {}
+    arrays, histories = {}, {}
+    expected = past if shares is None else past / shares[..., 0]
+    parts = np.stack([past, expected, *np.full((2, *past.shape), np.nan)])
     for name, own in outcomes.catalogue.groupby("variable", sort=False):
         values, labels = found[..., own.index], list(own[REGION])
         values = values if (values % 1).any() else values.astype(np.int64)
         array = xr.DataArray(values, {REGION: labels}, ("scenario", "run", "time", REGION))
         array = array if any(labels) else array.isel({REGION: 0}, drop=True)
         arrays[name] = array.assign_attrs(kind="observation")
+        axes = {"time": outcomes.times - times[0], REGION: labels}
+        history = xr.DataArray(parts[..., own.index], axes, ("part", *axes))
+        histories[str(name)] = history if any(labels) else history.isel({REGION: 0}, drop=True)
     coords: dict[str, Any] = {"scenario": [BASELINE], "run": np.arange(runs), "time": times}
     coords |= {"date": ("time", to_dates(times, start))} if start else {}
     attrs = {"content": "forecast", "model_name": BASELINE, "origin": times[0], "seed": seed}
+    attrs |= to_attribute(histories)
     attrs["scenarios"] = json.dumps({BASELINE: {"parameters": {}, "labels": {}}})
     return xr.Dataset(arrays, coords | {RUN_GROUP: ("run", np.arange(runs))}, attrs)

@@ -15,6 +15,7 @@ from simcore.analysis._backtesting.baseline import BASELINE, flat_baseline
 from simcore.analysis._backtesting.outcomes import UNLIKE
 from simcore.analysis._backtesting.scoring import score, score_censored
 from simcore.analysis._backtesting.trials import Trial
+from simcore.analysis._filtering.coverage import adds_up
 from simcore.analysis._filtering.reports import Reports
 from simcore.analysis._fitting.problem import random_from
 from simcore.analysis._fitting.result import Fit
@@ -25,7 +26,6 @@ from simcore.analysis._forecasting.rhythms import (
     calendar_of_values,
     steps_to,
 )
-from simcore.analysis._forecasting.summing import adds_up
 from simcore.runners._scenarios.scenario import Scenario
 
 

@@ -85,6 +85,8 @@ def pool(
         arrays = {
             name: _pooled(lined_up(members, name), shares, picks, order, method) for name in names
         }
+        for name in (name for name in names if _opens_empty(members, name)):
+            arrays[name][:, :, 0] = 0
         coords = {name: ("run", values[order]) for name, values in labels.items()}
         times = {n: ("time", first[n].values) for n in ("time", "date") if n in first.coords}
         pooled = xr.Dataset(arrays, {"run": np.arange(len(order)), **times, **coords})
@@ -180,6 +182,12 @@ def _pooled(
     return xr.DataArray(
         values, labels, first.dims, attrs={"kind": first.attrs.get("kind", "value")}
     )
+
+
+def _opens_empty(members: Mapping[str, xr.Dataset], name: str) -> bool:
+    """A count covers no time at the origin, though a baseline holds its last report there."""
+    spans = (covered(member, name) for member in members.values())
+    return any(own[0] == 0 and (own > 0).any() for own in spans)
 
 
 def _attributes(

@@ -17,7 +17,7 @@ from simcore._inputs import listing, located, shown, unknown
 from simcore.analysis._series.plain_table import read_table
 
 _WHO, _SCORE = "forecaster", "wis"
-_TASK = ("region", "variable", "series", "origin", "horizon")
+_TASK = ("region", "variable", "series", "as_of", "origin", "horizon")
 
 
 def weigh(weights: Any, names: Sequence[str], variables: Sequence[str], origin: Any) -> np.ndarray:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from simcore.analysis import fit, forecast, particle_filter, pool
+from simcore.analysis import baseline_forecast, fit, forecast, particle_filter, pool
 from simcore.analysis._forecasting.ahead import history_of
 from simcore.runners import open_results
 
@@ -49,6 +49,11 @@ def test_a_pool_has_those_of_any_member(two_places, tmp_path):
     del bare.attrs["observed"]
     with pool([bare, two_places], tmp_path / "pool.h5", method="quantiles") as pooled:
         assert reports(pooled, region="02") == {-14: 40, 0: 45}
+
+
+def test_the_baseline_has_them_too():
+    flat = baseline_forecast(pd.DataFrame({"a": [5, 6, 8], "b": 1}, WEEKS), variable="cases")
+    assert reports(flat, region="a") == {-14: 5, -7: 6, 0: 8}
 
 
 def test_days_are_summed_into_the_forecasts_whole_weeks(steady, tmp_path):

@@ -12,7 +12,15 @@ from scipy import stats
 from shared.hubs import ORIGIN, ROUND, SATURDAYS, hub, made_up
 
 from simcore import InputError, SimcoreWarning
-from simcore.analysis import hubverse_table, pool, summarize, write_csv
+from simcore.analysis import (
+    baseline_forecast,
+    hubverse_table,
+    particle_filter,
+    pool,
+    score_forecasts,
+    summarize,
+    write_csv,
+)
 from simcore.runners import open_results
 
 LEVELS = np.array([0.025, 0.25, 0.5, 0.9])
@@ -144,3 +152,20 @@ def test_a_hubs_quantiles_can_be_a_member(tmp_path):
         pool([made_up(), theirs])
     with pytest.raises(InputError, match=f"the table is of the round of {ROUND}"):
         pool([made_up(origin=SATURDAYS[1]), theirs])
+
+
+def test_a_filter_and_the_baseline_are_weighed_by_last_weeks_scores(steady):
+    model = steady(strata={"location": ["01", "02"]}, start="2024-12-14")
+    weeks = pd.to_datetime(SATURDAYS[:4])
+    data = pd.DataFrame({"cases[01]": [50, 60, 40, 52], "cases[02]": [55, 45, 65, 50]}, weeks)
+
+    def members(rows):
+        filtered = particle_filter(model, data[:rows], particles=100, seed=1)
+        runs = filtered.simulate(until=SATURDAYS[rows + 1], every=7)
+        return {"model": runs, "flat": baseline_forecast(data[:rows], horizon=2, runs=100, seed=1)}
+
+    tested = score_forecasts(members(2), data)
+    pooled = pool(members(3), weights=tested)
+    means = tested.scores.query("horizon == 1").groupby("forecaster")["wis"].mean()
+    assert shares(pooled)["model"] == pytest.approx(means["flat"] / means[["model", "flat"]].sum())
+    assert not pooled["cases"].isel(time=0).any()
