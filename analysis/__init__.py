@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from simcore.analysis._backtesting.existing import score_forecasts
     from simcore.analysis._display.csv import write_csv
     from simcore.analysis._display.fit_plots import plot_fit
+    from simcore.analysis._display.forecast_plots import plot_forecast
     from simcore.analysis._display.plots import plot_ensemble
     from simcore.analysis._display.report import report
     from simcore.analysis._display.scenario_plots import plot_scenarios
@@ -53,6 +54,7 @@ __all__ = [
     "particle_filter",
     "plot_ensemble",
     "plot_fit",
+    "plot_forecast",
     "plot_scenarios",
     "pool",
     "profile_over_time",

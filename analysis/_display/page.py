@@ -22,6 +22,7 @@ from simcore.analysis._display.style import COLOURS, take_legends
 
 _MOST_WARNINGS_OPEN = 6
 _MOST_ROWS_UNSCROLLED = 12
+_MARKS = {"o": "○ ", "v": "▽ ", "^": "△ ", "|": "│ "}
 _SPARK_WIDTH, _SPARK_HEIGHT = 120, 36
 _DASHES = dict(zip(COLOURS[2:], ("9 3 2 3", "2 3", "8 2 2 2 2 2", "14 4"), strict=True))
 
@@ -125,6 +126,8 @@ def panels(
 
 
 def _key(handle: Any) -> Html:
+    if isinstance(handle, Line2D) and handle.get_linestyle() == "None":
+        return Html(_MARKS.get(str(handle.get_marker()), ""))
     if isinstance(handle, Line2D):
         colour, width = to_hex(handle.get_color()), 1.3 * handle.get_linewidth()
         dashes = _DASHES.get(colour.upper(), "7 3") if handle.is_dashed() else None

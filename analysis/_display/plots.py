@@ -15,6 +15,7 @@ from simcore import InputError, SimcoreWarning
 from simcore._inputs import check_choice, check_whole, listing
 from simcore.analysis._display import labels, style
 from simcore.analysis._display.fans import SHARE, draw_data, draw_runs, draw_shares, positions
+from simcore.analysis._display.history_plots import draw_history
 from simcore.analysis._display.overlays import (
     Data,
     observed_in,
@@ -83,7 +84,7 @@ def plot_ensemble(
     with reading(results) as ensemble:
         name = (main_variables(ensemble) or ensemble.names)[0] if variable is None else variable
         (chosen,) = ensemble.choose_variables([name], ())
-        names = _drawn_scenarios(ensemble, scenarios)
+        names = drawn_scenarios(ensemble, scenarios)
         observed = None if table is None else observed_in(table, ensemble, chosen)
         ax = style.axes_or_new(ax)
         plain = bands == "pointwise" and not trajectories and observed is None and ensemble.runs > 1
@@ -94,6 +95,8 @@ def plot_ensemble(
             legend = draw_runs(ax, ensemble, chosen, names, level, bands, int(trajectories))
         if observed is not None:
             legend += draw_data(ax, observed)
+        elif not shares:
+            legend += draw_history(ax, ensemble, chosen)
         measure = f", {SHARE}" if shares else labels.suffix(ensemble, chosen)
         style.dress(ax, positions(ensemble), "", labels.time_label(ensemble))
         ax.set_ylabel(style.label_text(chosen.name) + style.label_text(measure))
@@ -136,7 +139,7 @@ def ensemble_panels(
     chosen = ensemble.choose_variables(variables, strata)
     if not variables:
         chosen = _default_variables(ensemble, chosen, table, bool(strata))
-    names = _drawn_scenarios(ensemble, scenarios)
+    names = drawn_scenarios(ensemble, scenarios)
     count = sum(variable.size for variable in chosen)
 
     def fan(variable: Variable, cell: dict[str, str], overlay: Data | None, ax: Axes) -> None:
@@ -202,7 +205,7 @@ def _default_variables(
     return sorted((v for v in variables if v in kept), key=lambda v: v.name not in first)
 
 
-def _drawn_scenarios(ensemble: Ensemble, scenarios: Scenarios | None) -> list[str]:
+def drawn_scenarios(ensemble: Ensemble, scenarios: Scenarios | None) -> list[str]:
     names, most = ensemble.choose_scenarios(scenarios), len(style.COLOURS)
     if len(names) > most:
         if scenarios is not None:

@@ -9,6 +9,8 @@ from simcore.analysis._display.ensemble_report import ensemble_sections
 from simcore.analysis._display.files import PathLike, check_target, replacing
 from simcore.analysis._display.fit_plots import holds_fit, read_fit
 from simcore.analysis._display.fit_report import fit_sections
+from simcore.analysis._display.forecast_report import forecast_sections
+from simcore.analysis._display.forecast_series import continues_data
 from simcore.analysis._ensembles.ensemble import Names, Results, reading
 from simcore.analysis._ensembles.factors import Levels
 from simcore.analysis._ensembles.limits import Limits
@@ -51,7 +53,8 @@ def report(
     else:
         level = check_level(0.95 if level is None else level)
         with reading(results) as ensemble:
-            name, body = ensemble_sections(ensemble, baseline, variables, level, above)
+            sections = forecast_sections if continues_data(ensemble) else ensemble_sections
+            name, body = sections(ensemble, baseline, variables, level, above)
     with replacing(path) as draft:
         draft.write_text(page.page(title or name, body), encoding="utf-8", errors="replace")
     return path

@@ -72,6 +72,8 @@ def command(
         shared.refuse(flags, f"applies to an ensemble, and {file} is a fit.")
         figure = fit_figure(fit_panels(read_fit(file), ("prediction", "estimate"), variables))
     else:
+        from simcore.analysis._display.forecast_plots import plot_forecast
+        from simcore.analysis._display.forecast_series import continues_data
         from simcore.analysis._display.plots import ensemble_figure
         from simcore.analysis._display.scenario_plots import needs_multiples, plot_scenarios
         from simcore.analysis._ensembles.ensemble import reading as opened
@@ -98,6 +100,10 @@ def command(
                     above=shared.parse_above(above),
                     **given,
                 )
+            elif continues_data(ensemble) and bands is None and trajectories is None:
+                table = None if data is None else reading.read(data)
+                chosen = {"scenarios": scenarios, "strata": strata, "data": table, **given}
+                figure = plot_forecast(ensemble.dataset, variables, **chosen)
             else:
                 figure = ensemble_figure(
                     ensemble,
