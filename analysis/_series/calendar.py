@@ -88,8 +88,9 @@ class Calendar:
         marks = self.marks or (self.day,)
         own = np.searchsorted(marks, pd.Timestamp(anchor[()]).day) if self.marks else 0
         cycles, places = np.divmod(own + np.asarray(steps), len(marks))
-        months = anchor.astype("datetime64[M]") + self.months * cycles
-        days = np.minimum(months.astype("datetime64[D]") + np.take(marks, places), months + 1) - 1
+        month, day = np.timedelta64(1, "M"), np.timedelta64(1, "D")
+        months = anchor.astype("datetime64[M]") + self.months * cycles * month
+        days = np.minimum(months + np.take(marks, places) * day, months + month) - day
         return self.anchor + (days - anchor.astype("datetime64[D]")).astype(float)
 
 
