@@ -6,7 +6,7 @@ SIMCORE_DATA ?= ../shared/data
 export SIMCORE_DATA
 STUDIES := germany_enkf survival_convolution age_structure spain_lockdown interventions
 
-.PHONY: demo test lint bench validate studies examples
+.PHONY: demo test lint docs platforms bench validate studies examples
 
 demo: $(VENV)/.core
 	mkdir -p out
@@ -21,6 +21,13 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# To read it: .venv/bin/mkdocs serve
+docs: $(VENV)/.docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+platforms: $(VENV)/.core
+	$(BIN)/python benchmarks/platforms.py
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
@@ -61,6 +68,6 @@ $(VENV)/.core: setup.cfg
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
-$(addprefix $(VENV)/.,test dev bench sbml): $(VENV)/.%: $(VENV)/.core
+$(addprefix $(VENV)/.,test dev docs bench sbml): $(VENV)/.%: $(VENV)/.core
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
-	touch $@
+	touch $@ $(if $(filter dev,$*),$(VENV)/.test $(VENV)/.docs)

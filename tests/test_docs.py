@@ -1,7 +1,9 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run. `make docs` checks its links."""
 
 import re
 import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +12,16 @@ import pytest
 
 from simcore import load_model, simulate
 from simcore.analysis import particle_filter
+from simcore.runners import run_ensemble
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_the_examples_run(page, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     names, ran = {}, 0
     for language, code in FENCED.findall((ROOT / page).read_text(encoding="utf-8")):
         if language == "toml":
@@ -64,21 +66,20 @@ def test_the_language_pages_whole_models_run(page, count, tmp_path):
         assert simulate(load_model(tmp_path / "model.toml"), until=20, seed=1).infection.sum() > 0
 
 
-def anchors(page):
-    headings = re.findall(
-        r"^#+ (.*)", FENCED.sub("", page.read_text(encoding="utf-8")), re.MULTILINE
-    )
-    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links(page):
-    text = FENCED.sub("", page.read_text(encoding="utf-8"))
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
-        target = page.parent / path if path else page
-        assert target.exists() and (not anchor or anchor in anchors(target)), (path, anchor)
-
-
-def test_the_readme_lists_every_page():
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    assert not [page for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme]
+def test_the_recipe_for_r_reads_what_python_does(tmp_path):
+    r = [shutil.which("Rscript"), "-e"]
+    if not r[0] or subprocess.run([*r, "library(ncdf4)"], capture_output=True).returncode:
+        pytest.skip("R and its package ncdf4 are not installed")
+    recipe = dict(FENCED.findall((ROOT / "docs/file-format.md").read_text(encoding="utf-8")))["r"]
+    model = load_model("age-seir").replace(start="2025-01-06")
+    scenarios = {"small": {}, "huge": {"N": [4e10] * 4, "I": [1e10] * 4}}
+    settings = {"runs": 3, "seed": 1, "until": 20, "every": 10, "method": "binomial", "dt": 1}
+    results = run_ensemble(model, tmp_path / "results.h5", scenarios=scenarios, **settings)
+    saving = 'write.csv(long, "long.csv"); cat(format(c(medians), digits = 15), format(dates))'
+    (tmp_path / "read.R").write_text(recipe + saving)
+    printed = subprocess.check_output([r[0], "read.R"], cwd=tmp_path, text=True).split()
+    long = pd.read_csv(tmp_path / "long.csv", index_col=list(results.I.dims)).I
+    assert long.to_dict() == results.I.to_series().to_dict() and long.max() > 2**32
+    medians = results.I.sum("age").median("run").values.T.ravel().tolist()
+    assert list(map(float, printed[:-3])) == medians
+    assert printed[-3:] == ["2025-01-06", "2025-01-16", "2025-01-26"]

@@ -52,7 +52,10 @@ def test_people_get_aligned_text_that_cannot_steer_the_terminal(capsys):
 
 def test_inputs_and_results_are_never_replaced(tmp_path):
     (tmp_path / "data.csv").write_text("x")
-    (tmp_path / "link.csv").symlink_to(tmp_path / "data.csv")
+    try:
+        (tmp_path / "link.csv").symlink_to(tmp_path / "data.csv")
+    except OSError:  # on Windows that takes a privilege
+        (tmp_path / "link.csv").hardlink_to(tmp_path / "data.csv")
     (tmp_path / "runs").write_bytes(b"\x89HDF\r\n\x1a\n")
     for name, message in {
         "link.csv": "also an input",

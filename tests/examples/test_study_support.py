@@ -1,5 +1,6 @@
 import csv
 import math
+import os
 import runpy
 import shutil
 import subprocess
@@ -87,7 +88,7 @@ def test_known_misses_pass_and_one_that_holds_is_named(study, support, capsys):
     assert "holds in this run: days" in message and "lead" not in message
 
 
-@pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
+@pytest.mark.skipif(os.name == "nt" or not shutil.which("make"), reason="it needs make and sh")
 @pytest.mark.parametrize("failing", ["none", "germany_enkf"])
 def test_make_studies_runs_them_all_and_fails_if_one_does(repository, tmp_path, failing):
     python = tmp_path / "bin" / "python"

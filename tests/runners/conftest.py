@@ -36,6 +36,8 @@ def reference():
 @pytest.fixture
 def launch():
     """Start a Python module in a process group of its own, which ends with the test."""
+    if os.name != "posix":
+        pytest.skip("this needs process groups")
     started = []
 
     def start(*arguments, module="simcore", **options):

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import random
-import resource
 import signal
 import time
 from pathlib import Path
@@ -85,6 +84,7 @@ def test_stopping_keeps_the_work_and_leaves_no_worker(stop, code, launch, wait_f
 
 @pytest.mark.parametrize("limit", [20_000, 300_000], ids=["in a block", "in the file"])
 def test_running_out_of_room(limit, command):
+    resource = pytest.importorskip("resource")
     expected = run_ensemble("sir", "whole.h5", runs=1000, seed=1)
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, before[1]))
