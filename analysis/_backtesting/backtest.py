@@ -20,6 +20,7 @@ from simcore._inputs import (
     to_dates,
 )
 from simcore._internals import ModelSource, system_of
+from simcore.analysis._backtesting.outcomes import about_unsettled
 from simcore.analysis._backtesting.result import Backtest
 from simcore.analysis._backtesting.rivals import Rivals
 from simcore.analysis._backtesting.running import Design, Done, run_trials
@@ -142,7 +143,7 @@ def backtest(
                 write_csv(scores, draft)
         elif out is not None:
             write_csv(scores, out)
-    return Backtest(scores, tuple(notes), seed_used, level)
+    return Backtest(scores, (*notes, *about_unsettled(frame, scores)), seed_used, level)
 
 
 def _table(pairs: Sequence[tuple[Trial, Done]], frame: pd.DataFrame) -> pd.DataFrame:

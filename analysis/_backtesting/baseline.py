@@ -92,17 +92,18 @@ def baseline_forecast(
         walks = walks.clip(0) if counts else walks
         found[0, ..., column] = np.rint(walks) if whole else walks
     arrays, histories = {}, {}
-    expected = past if shares is None else past / shares[..., 0]
-    parts = np.stack([past, expected, *np.full((2, *past.shape), np.nan)])
+    reported = np.where(np.isnan(outcomes.bounds[..., 0]), past, np.nan)
+    expected = reported if shares is None else reported / shares[..., 0]
+    history = np.concatenate([np.stack([reported, expected], -1), outcomes.bounds], -1)
     for name, own in outcomes.catalogue.groupby("variable", sort=False):
         values, labels = found[..., own.index], list(own[REGION])
         values = values if (values % 1).any() else values.astype(np.int64)
         array = xr.DataArray(values, {REGION: labels}, ("scenario", "run", "time", REGION))
-        array = array if any(labels) else array.isel({REGION: 0}, drop=True)
-        arrays[name] = array.assign_attrs(kind="observation")
-        axes = {"time": outcomes.times - times[0], REGION: labels}
-        history = xr.DataArray(parts[..., own.index], axes, ("part", *axes))
-        histories[str(name)] = history if any(labels) else history.isel({REGION: 0}, drop=True)
+        axes = {"time": (outcomes.times - times[0]).round(9), REGION: labels}
+        seen = xr.DataArray(history[:, own.index], axes, [*axes, "part"])
+        only = {} if any(labels) else {REGION: 0}
+        arrays[name] = array.isel(only, drop=True).assign_attrs(kind="observation")
+        histories[name] = seen.isel(only, drop=True)
     coords: dict[str, Any] = {"scenario": [BASELINE], "run": np.arange(runs), "time": times}
     coords |= {"date": ("time", to_dates(times, start))} if start else {}
     attrs = {"content": "forecast", "model_name": BASELINE, "origin": times[0], "seed": seed}

@@ -16,7 +16,7 @@ from simcore import InputError, SimcoreWarning
 from simcore._inputs import check_whole
 from simcore._internals import new_seed
 from simcore.analysis._backtesting.baseline import BASELINE, flat_baseline
-from simcore.analysis._backtesting.outcomes import Outcomes
+from simcore.analysis._backtesting.outcomes import Outcomes, about_unsettled
 from simcore.analysis._backtesting.result import Backtest
 from simcore.analysis._backtesting.scoring import score, score_censored, score_quantiles
 from simcore.analysis._backtesting.tasks import TASK, Forecasts, read_forecasts
@@ -61,7 +61,7 @@ def score_forecasts(
         scores = scores.drop(columns="region")
     if notes:
         warnings.warn(" ".join(notes), SimcoreWarning, stacklevel=2)
-    return Backtest(scores, tuple(notes), seed, level)
+    return Backtest(scores, (*notes, *about_unsettled(outcomes.frame, scores)), seed, level)
 
 
 def _baselines(tasks: pd.DataFrame, outcomes: Outcomes, seed: int) -> Iterator[Forecasts]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -14,10 +13,13 @@ from simcore.analysis._filtering.regions import region_key
 from simcore.analysis._series.calendar import has_dates, lump_starts, model_times
 from simcore.analysis._series.censored import filled, split_censored
 from simcore.analysis._series.columns import split_column
+from simcore.analysis._series.completeness import shares_in
 from simcore.analysis._series.issues import earlier, issues_of
+from simcore.analysis._series.log import show_time
 
 # Months differ in length by less than this share.
 UNLIKE = 0.12
+_FAR = 0.05  # of a final value
 
 
 class Outcomes:
@@ -46,23 +48,24 @@ class Outcomes:
         )
         odd = ~np.isnan(starts) & (abs(lengths / self.usual - 1) > UNLIKE)
         self.values = np.where(odd, np.nan, self.values)
-        self._variable = variable
+        self.catalogue = self._described(variable, regional=bool(variable or frame.attrs["by"]))
         self._seen: dict[int, Outcomes] = {}
 
-    @cached_property
-    def catalogue(self) -> pd.DataFrame:
+    def _described(self, variable: str | None, *, regional: bool) -> pd.DataFrame:
+        """`regional` says that several columns with plain names are regions, and not variables."""
         parts = [split_column(column) for column in self.frame.columns]
         rows = [(", ".join(labels), name or "value") for name, labels in parts]
-        bare = self.frame.attrs.get("by") or (self._variable and len(parts) > 1)
-        if bare and not any(labels for _, labels in parts):
+        if regional and len(parts) > 1 and not any(labels for _, labels in parts):
             rows = [(name, "value") for name, _ in parts]
         found = pd.DataFrame(rows, columns=["region", "variable"])
-        if self._variable and found["variable"].nunique() == 1:
-            found["variable"] = self._variable
+        if variable and found["variable"].nunique() == 1:
+            found["variable"] = variable
         return found.assign(series=self.frame.columns)
 
     def columns_for(self, variable: str | None, labels: Sequence[str]) -> np.ndarray:
         """The column of each label of a forecast's variable, or -1."""
+        if {*map(region_key, self.frame.columns)} & {*map(region_key, labels)}:
+            self.catalogue = self._described(None, regional=True)
         own, names = self.catalogue, self.catalogue["variable"].unique()
         if len(names) > 1:
             if variable not in names:
@@ -71,13 +74,13 @@ class Outcomes:
                     f"{variable or 'something unnamed'!r}. Keep one series, or pair them in target."
                 )
             own = own[own["variable"] == variable]
-        keys = dict(zip(map(region_key, own["region"]), own.index, strict=True))
-        # One series may have been renamed, or one forecast may not say where it is for.
-        if len(own) == len(set(labels)) == 1 and not (labels[0] and own["region"].item()):
-            return np.full(len(labels), own.index[0])
-        keys |= {
-            region_key(name): i for i, name in own["series"].items() if region_key(name) not in keys
-        }
+        if len(own) == len(labels) == 1:
+            # One series needs no label, unless it was one of several places.
+            placed = own["region"].item() or (self.frame.attrs["by"] and variable not in names)
+            if not (placed and labels[0]):
+                return own.index.to_numpy()
+        places = own["region"].where(own["region"] != "", own["series"])
+        keys = dict(zip(map(region_key, places), own.index, strict=True))
         found = np.array([keys.get(region_key(label), -1) for label in labels])
         if (found < 0).all():
             raise InputError(
@@ -111,3 +114,17 @@ class Outcomes:
             return int(self.rows_on(self.seen(issue).moments[-1:])[0])
         except InputError:
             return -1
+
+
+def about_unsettled(frame: pd.DataFrame, scores: pd.DataFrame) -> list[str]:
+    """A note if forecasts were scored against reports that are known to be far from final."""
+    shares = shares_in(frame)
+    if shares is None or not (far := np.median(abs(shares[..., 0] - 1), axis=1) > _FAR).any():
+        return []
+    first, ends = Outcomes(frame).moments[far.argmax()], scores.get("date", scores.get("time"))
+    if (ends.dtype.kind == "M") != isinstance(first, pd.Timestamp) or ends.max() < first:
+        return []
+    return [
+        f"The reports from {show_time(first)} are not final yet, but were scored as they stand. "
+        "Leave them out with through (--through)."
+    ]

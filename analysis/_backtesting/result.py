@@ -106,7 +106,9 @@ class Backtest:
             key: self.compare(key, against=against, forecasters=forecasters)
             for key in ("origin", "horizon", *places[:1])
         }
-        figure = skill_figure(tables, against, self.level, log=log)
+        figure = skill_figure(
+            tables, list(self.scores[_WHO].unique()), against, self.level, log=log
+        )
         if out is not None:
             save_figure(figure, out)
         return figure

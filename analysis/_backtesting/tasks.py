@@ -45,7 +45,8 @@ def read_forecasts(
     found: list[Forecasts] = []
     notes: list[str] = []
     targets: Mapping[Any, Any] = target if isinstance(target, Mapping) else {None: target}
-    for name, sources in given.items() if isinstance(given, Mapping) else [(None, given)]:
+    named = isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
+    for name, sources in given.items() if named else [(None, given)]:
         own: list[Forecasts] = []
         for source in _grouped(sources):
             if _holds_runs(source):

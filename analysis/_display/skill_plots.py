@@ -20,11 +20,15 @@ _MARKERS = "os^Dv<"
 
 
 def skill_figure(
-    tables: Mapping[str, pd.DataFrame], against: str, level: float, *, log: bool
+    tables: Mapping[str, pd.DataFrame], names: list[str], against: str, level: float, *, log: bool
 ) -> Figure:
-    """`tables` are those of `Backtest.compare`, by origin, by horizon, and perhaps by place."""
+    """`tables` are those of `Backtest.compare`, by origin, by horizon, and perhaps by place.
+
+    Places are sorted by the skill of the first of `names`.
+    """
     score, (_, _, *places) = "relative_log_wis" if log else "relative_wis", tables
     lines = list(dict.fromkeys(key[:-1] for key in tables["horizon"].index))
+    lines.sort(key=lambda line: names.index(line[0]))
     others = [line for line in lines if line[0] != against]
     if len(others) > len(style.COLOURS):
         raise InputError(

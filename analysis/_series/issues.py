@@ -94,8 +94,11 @@ def issues_of(data: Any) -> Issues | None:
     return issues if isinstance(issues, Issues) else None
 
 
-def earlier(frame: pd.DataFrame, issue: int, *, late: bool) -> pd.DataFrame:
-    """An issue of a frame that has been read, with the rows and columns that it still has."""
+def earlier(frame: pd.DataFrame, issue: int, *, late: bool, padded: bool = True) -> pd.DataFrame:
+    """An issue of a frame that has been read, with the rows and columns that it still has.
+
+    `padded` gives a blank column to each series that had not begun.
+    """
     issues = frame.attrs["issues"]
     latest = issues.archive.quietly(len(issues) - 1, cut=True)
     found = issues.archive.again(issue, late=late)
@@ -112,6 +115,7 @@ def earlier(frame: pd.DataFrame, issue: int, *, late: bool) -> pd.DataFrame:
             )
         columns += alike
     attrs, blanked = found.attrs, frame.isna().to_numpy() & latest[columns].notna().to_numpy()[rows]
+    begun = [padded or name in found.columns for name in columns]
     found = found.reindex(columns=columns)
     shares = completeness.shares_in(found)
     found = pd.DataFrame(found).set_axis(frame.columns, axis=1)
@@ -120,9 +124,9 @@ def earlier(frame: pd.DataFrame, issue: int, *, late: bool) -> pd.DataFrame:
     if blanked.any():
         marks = pd.DataFrame(blanked, frame.index, frame.columns)
         found = found.mask(marks.reindex(found.index, fill_value=False))
-    found = found[~found.index.isin(latest.index.difference(frame.index))]
+    found = found.loc[~found.index.isin(latest.index.difference(frame.index)), begun]
     if found.empty:
-        raise InputError(f"the issue of {issues[issue]} has none of these rows.")
+        raise InputError(f"the issue of {issues[issue]} has none of these rows and series.")
     found.attrs = attrs
     return found
 
@@ -139,7 +143,9 @@ def read(source: Any, given: Format, options: Options) -> pd.DataFrame:
             if options.as_of is not None:
                 issue = min(issue, issues.archive.versions.latest_by(options.as_of))
             late = options.late or "completeness" in source.attrs
-            source = earlier(read_laid(lay_out(source, given), Options(), None), issue, late=late)
+            source = earlier(
+                read_laid(lay_out(source, given), Options(), None), issue, late=late, padded=False
+            )
         laid = lay_out(source, given) if path is None else Laid(read_table(path, given))
         table = laid.table if path else _with_issues(source, given, options)
         position = None if issues or not table else find_issues(table, options)

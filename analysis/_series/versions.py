@@ -75,8 +75,11 @@ class Versions:
         self._codes = cache(lambda i: pd.factorize(np.array(table.text(i), dtype=object))[0])
         firsts = np.unique(self._codes(position), return_index=True)[1]
         distinct = table.part(firsts.tolist(), [position])
-        if distinct.is_dated(0) or not distinct.is_numeric(0, codes=True):
-            values: pd.Index = pd.DatetimeIndex(distinct.dates(0, period_end=True))
+        # Codes such as 20240115 and 45306 are read as dates only under a name that says so.
+        coded = all(re.fullmatch(r"\d{5}|\d{8}", cell) for cell in distinct.text(0))
+        column = distinct.add("date", distinct.text(0)) if coded else 0
+        if distinct.is_dated(column) or not distinct.is_numeric(0, codes=True):
+            values: pd.Index = pd.DatetimeIndex(distinct.dates(column, period_end=True))
         else:
             values = pd.Index(distinct.numbers(0, blanks=False))
         ranks, self.issues = pd.factorize(values, sort=True)

@@ -52,6 +52,18 @@ def test_runs_score_as_their_table_does_and_join_a_pool():
     )
 
 
+def test_plain_columns_are_regions_or_a_series_as_the_forecasts_show():
+    plain = DATA.set_axis(["01", "02"], axis=1)
+    assert set(score_forecasts(hub("team", 5), plain).scores["region"]) == {"01", "02"}
+    read = read_series(plain.rename_axis(columns="place").stack().rename("n").reset_index())
+    with pytest.raises(InputError, match="Label them alike"):
+        score_forecasts(hub("team", 5, locations=["02"]), read["01"])
+    one = read["01"].rename("cases")
+    runs = baseline_forecast(one[:5], runs=10).assign_attrs(model_name="flat")
+    assert runs["cases"].dims == ("scenario", "run", "time")
+    assert list(score_forecasts(runs, one).compare().index) == ["baseline", "flat"]
+
+
 def test_the_baseline_starts_from_the_issue_of_each_round():
     seen, _ = revised(np.random.default_rng(1), np.full((8, 1), 10**6), [[0.5], [1]])
     data = read_series(as_changes(seen), late=True)
@@ -59,6 +71,8 @@ def test_the_baseline_starts_from_the_issue_of_each_round():
     flat = scores.query("forecaster == 'baseline' and horizon == 1")
     assert list(flat["as_of"]) == list(WEEKS[2:4] + pd.Timedelta(days=3))
     assert (abs(flat["median"] - 5e5) < 3000).all() and (flat["observed"] == 10**6).all()
+    latest = score_forecasts(hub("team", 1, WEEKS[6:7], ["x"]), data)
+    assert "from 2024-02-24 are not final yet" in latest.warnings[0]
     completed = baseline_forecast(data, runs=100, seed=1)["cases"]
     assert_mean(np.log(completed.isel(scenario=0, time=1)), np.log(10**6))
 
@@ -94,12 +108,13 @@ def test_what_does_not_line_up_is_refused():
         score_forecasts(table, DATA)
 
 
-def test_the_command_scores_and_plots(command, tmp_path):
+def test_the_command_and_the_plot(command, tmp_path):
     DATA.to_csv(tmp_path / "data.csv")
     pd.concat([hub("a", 14), hub("b", 19)]).to_csv(tmp_path / "hub.csv", index=False)
-    done = command("score", "data.csv", "hub.csv", "--against", "b", "--plot", "skill.svg", "--log")
+    done = command("score", "data.csv", "hub.csv", "--against", "b")
     table = pd.read_csv(io.StringIO(done.stdout)).set_index(["forecaster", "horizon"])
     assert table.loc[("a", 1), "relative_wis"] == pytest.approx((0.5 + 85) / (5.5 + 80))
+    score_forecasts(tmp_path / "hub.csv", DATA).plot(tmp_path / "skill.svg", log=True)
     assert "by region" in (tmp_path / "skill.svg").read_text()
 
 

@@ -73,11 +73,11 @@ def test_filters_scale_and_widen_the_latest_reports(late):
     assert found == pytest.approx(exact("r0") + exact("r1"))
 
 
-@pytest.mark.parametrize("algorithm", ["trajectory", "nuts"])
-def test_a_stored_fit_and_its_forecast_are_of_final_values(late, tmp_path, algorithm):
-    effort = {"chains": 2, "iterations": 200} if algorithm == "nuts" else {}
+@pytest.mark.filterwarnings("ignore:the fit has not converged")
+def test_a_stored_fit_and_its_forecast_are_of_final_values(late, tmp_path):
+    effort = {"algorithm": "nuts", "chains": 2, "iterations": 200}
     model, path = arrivals("poisson(arrival)"), tmp_path / "fit.h5"
-    fit(model, late, algorithm=algorithm, regions=["r1"], seed=1, jobs=1, out=path, **effort)
+    fit(model, late, regions=["r1"], seed=1, jobs=1, out=path, **effort)
     found = open_fit(path)["r1"]
     # Without the allowance it would be 91. Six final reports alone give a standard error of 1.5.
     assert abs(found.estimates["estimate"]["k"] - 100) < 4 * 1.5

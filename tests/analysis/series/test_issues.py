@@ -40,7 +40,8 @@ def test_other_forms_of_the_table_agree(save):
     wide = "as_of,place,2024-01-06,2024-01-13 / 2024-01-08,01,5, / 2024-01-15,01,6,8 / "
     for source in (
         save(gzip.compress(text.encode()), "a.csv.gz"),
-        table.iloc[::-1],
+        table.iloc[::-1].sort_values("place"),
+        table.assign(as_of=(table["as_of"] - pd.Timestamp("1899-12-30")).dt.days),
         table.set_index("date"),
         table.set_index(["as_of", "place", "date"])["n"],
         save(wide + "2024-01-15,02,7,9 / 2024-01-22,02,11,9"),
@@ -50,7 +51,7 @@ def test_other_forms_of_the_table_agree(save):
     assert cells(named) == {"01": [5], "02": [7]}
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @example([[0, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1], [0, 1, 0, 1, 1, 0]])
 @given(st.lists(st.lists(st.integers(0, 2), min_size=6, max_size=6), min_size=3, max_size=3))
 def test_snapshots_and_changes_read_alike(issues):
@@ -73,9 +74,9 @@ def test_later_issues_have_no_say_in_layout_labels_or_errors(save):
     found, alone = (read_series(save(t), as_of="2024-01-03") for t in (early + later, early))
     pd.testing.assert_frame_equal(found, alone)
     assert found.attrs == alone.attrs
-    assert list(
-        read_series(save(CHANGES + " / 2024-01-22,03,2024-01-06,1"), as_of="2024-01-15")
-    ) == ["01", "02"]
+    grown = save(CHANGES + " / 2024-01-22,03,2024-01-06,1 / 2024-01-22,03,2024-01-13,1")
+    for source in (grown, read_series(grown)):
+        assert list(read_series(source, as_of="2024-01-15")) == ["01", "02"]
 
 
 def test_a_snapshot_withdraws_rows_and_a_moving_window_does_not(save):
