@@ -96,4 +96,6 @@ def begins_empty(ensemble: Ensemble, variable: Variable) -> bool:
         return False
     if observation := ensemble.observation(variable.name):
         return bool(observation.counts) and ensemble.opens_at_start
+    if variable.reports_counts:
+        return ensemble.opens_at_start
     return variable.kind == "transition" and not ensemble.spans[0]

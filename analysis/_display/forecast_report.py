@@ -118,10 +118,10 @@ def _by_time(ensemble: Ensemble, series: Series, level: float) -> Html:
         )
     for time in _spread(series.times, _MOST_TIMES):
         median, *ends = (number_text(v, 3) for v in fan[:, np.searchsorted(series.times, time)])
-        texts = median, " to ".join(ends[2:]), " to ".join(ends[:2])
+        texts = median, " to ".join(ends[:2]), " to ".join(ends[2:])
         rows.append([moment_text(ensemble, time), *map(page.cell, texts)])
     when = "Time" if ensemble.start is None else "Date"
-    return page.table([when, "Median", "50% interval", f"{percent_text(level)} interval"], rows)
+    return page.table([when, "Median", f"{percent_text(level)} interval", "50% interval"], rows)
 
 
 def _by_series(ensemble: Ensemble, series: list[Series]) -> Html:

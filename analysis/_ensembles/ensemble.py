@@ -214,8 +214,10 @@ class Ensemble:
     def _reports_counts(self, name: str) -> bool:
         """Reports with an interval of their own may overlap or leave gaps, and so not add up."""
         found = self.observation(name)
-        if found is None or not found.counts or found.interval is None:
-            return bool(found and found.counts)
+        if found is None:
+            return bool(self.dataset[name].attrs.get("counts"))
+        if not found.counts or found.interval is None:
+            return bool(found.counts)
         if len(self.times) == 1:
             return bool(self.spans[0] <= found.interval)
         return np.allclose(np.diff(self.times), found.interval)

@@ -87,6 +87,7 @@ def pool(
         }
         for name in (name for name in names if _opens_empty(members, name)):
             arrays[name][:, :, 0] = 0
+            arrays[name].attrs["counts"] = 1  # a pool has no model to say so
         coords = {name: ("run", values[order]) for name, values in labels.items()}
         times = {n: ("time", first[n].values) for n in ("time", "date") if n in first.coords}
         pooled = xr.Dataset(arrays, {"run": np.arange(len(order)), **times, **coords})

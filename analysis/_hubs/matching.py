@@ -11,7 +11,14 @@ import xarray as xr
 
 from simcore import InputError, SimcoreWarning
 from simcore._inputs import listing
-from simcore.analysis._forecasting.ahead import REGION, covered, gaps_of, origin_of, whole_reports
+from simcore.analysis._forecasting.ahead import (
+    REGION,
+    calendar_of,
+    covered,
+    gaps_of,
+    origin_of,
+    whole_reports,
+)
 from simcore.analysis._hubs.rules import DAYS_IN, HORIZON, Round, Target, Task, as_cell
 
 _USUAL = {REGION: "location", "scenario": "scenario_id"}
@@ -68,9 +75,14 @@ def match_tasks(
         for column, labels in _times(results, name, rules, target, timed, whole).items():
             table[column] = spread(xr.DataArray(labels, dims="time"))
         due = np.all([table[column].isin(task.ids[column].allowed) for column in timed], axis=0)
+        short = [time for own, time, _ in calendar_of(results)["partial"] if own == name]
+        partial = results["time"].isin(short)
         ahead = spread(results["time"] > origin_of(results))
         if not (due & spread(whole)).any():
             raise InputError(_no_dates(table[ahead], task, timed))
+        if (cut := kept & due & spread(partial) & ~spread(whole)).any():
+            dates = listing(np.datetime_as_string(np.unique(spread(results["date"])[cut]), "D"))
+            warn(f"counts over part of an interval are left out of the table, at {dates}.")
         kept &= due & spread(whole)
     return table.loc[kept, rules.columns], runs.values.reshape(len(table), -1)[kept]
 
@@ -172,7 +184,7 @@ def _horizons(days: np.ndarray, used: np.ndarray, rules: Round, unit: str | None
     steps = (days - made).astype(float) / DAYS_IN[unit]
     if (steps[used] % 1 == 0).any() or not used.any():
         return steps
-    if (np.diff(steps[used]) % 1).any():
+    if (np.diff(days[used]).astype(int) % DAYS_IN[unit]).any():
         raise InputError(f"no date of the forecast is a whole number of weeks from {made}.")
     first = np.flatnonzero(used)[0]
     warn(

@@ -45,12 +45,14 @@ def submission(
         for name in (name for name in _WRITTEN if name in task.outputs):
             output = task.outputs[name]
             within = values if name == "cdf" else _within_limits(values, tasks, output)
+            own = tasks
             if name == SAMPLE:
-                ids, numbers = _samples(within, tasks, output, groups, rules, samples)
+                own = tasks[_in_all_samples(tasks, output, rules)]
+                ids, numbers = _samples(within[own.index], own, output, groups, rules, samples)
                 samples += ids.size
             else:
                 ids, numbers = _summary(within, name, output, levels)
-            rows = tasks.loc[tasks.index.repeat(numbers.shape[1])]
+            rows = own.loc[own.index.repeat(numbers.shape[1])]
             cells = np.broadcast_to(ids, numbers.shape).ravel().astype(str).astype(object)
             numbers = np.rint(numbers) if output.integer else numbers
             parts.append(rows.assign(**{TYPE: name, ID: cells, VALUE: numbers.ravel()}))
@@ -126,6 +128,16 @@ def _summary(
     if levels is not None:
         ids = ids[np.isin(ids, list(map(as_cell, levels.tolist())))]
     return ids, np.quantile(values, ids.astype(float), axis=1, method="inverted_cdf").T
+
+
+def _in_all_samples(tasks: pd.DataFrame, output: OutputType, rules: Round) -> np.ndarray:
+    """Samples must be alike in shape, so a week that one region lacks is left out of them all."""
+    compound = output.samples and output.samples.compound
+    along = [name for name in tasks if compound and name not in (*compound, *rules.derived)]
+    if not along:
+        return np.ones(len(tasks), bool)
+    sizes = tasks.groupby(along)[along[0]].transform("size").to_numpy()
+    return sizes == sizes.max()
 
 
 def _samples(

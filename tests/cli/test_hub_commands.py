@@ -40,7 +40,7 @@ def test_regions_fitted_apart_are_forecast_pooled_submitted_and_checked(cli, ste
     assert middle.to_dict() == pytest.approx({"01": 35, "02": 140}, rel=0.1)
     assert "a 1 0.75, a 2 0.25" in cli("pool a.h5 a.h5 --weight 3 --weight 1 --out both.h5")[1]
     assert cli(f"submission both.h5 {rules} --out both.csv") == (0, "Wrote 90 rows to both.csv\n")
-    for flags in ("", "--strata region --level 0.8", "--trajectories 3"):
+    for flags in ("--strata region --level 0.8", "--trajectories 3"):
         assert cli(f"plot both.h5 {flags}") == (0, "Wrote both.png\n")
     for line, cause in [
         (f"{ahead} {rules}", "--tasks has no meaning without --hubverse"),

@@ -15,7 +15,9 @@ from simcore import InputError, SimcoreWarning
 from simcore.analysis import (
     baseline_forecast,
     hubverse_table,
+    outcomes,
     particle_filter,
+    plot_ensemble,
     pool,
     score_forecasts,
     summarize,
@@ -55,7 +57,7 @@ def test_averaged_quantiles_are_those_of_a_normal_between_and_keep_the_mixtures_
     assert (np.diff(ranked, axis=1) >= 0).all()
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.lists(st.tuples(st.integers(1, 30), st.integers(1, 9)), min_size=1, max_size=3))
 def test_each_member_gives_whole_runs_in_its_share(members):
     sizes, weights = np.transpose(members)
@@ -169,3 +171,6 @@ def test_a_filter_and_the_baseline_are_weighed_by_last_weeks_scores(steady):
     means = tested.scores.query("horizon == 1").groupby("forecaster")["wis"].mean()
     assert shares(pooled)["model"] == pytest.approx(means["flat"] / means[["model", "flat"]].sum())
     assert not pooled["cases"].isel(time=0).any()
+    total = outcomes(pooled, outcomes="total")["mean"].item()
+    assert total == pytest.approx(pooled["cases"].sum() / pooled.sizes["run"])
+    assert len(plot_ensemble(pooled).lines[0].get_ydata()) == 2

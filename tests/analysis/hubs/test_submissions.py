@@ -122,15 +122,24 @@ def test_a_hub_with_dates_and_no_horizons():
     assert medians(table, "location", "target_date")["01", SATURDAYS[4]] == 2019
 
 
-def test_a_hub_whose_round_is_on_another_weekday():
-    ids = {"origin_date": optional("2025-01-05"), "reference_date": None}
+@pytest.mark.parametrize("day", ["2025-01-05", "2025-01-08", "2025-01-10"])
+def test_a_hub_whose_round_is_on_another_weekday(day):
+    ids = {"origin_date": optional(day), "reference_date": None}
     tasks = hub(round_id="origin_date", **ids)
     with pytest.warns(SimcoreWarning, match="ends on 2025-01-11 is taken as horizon 1"):
-        table = submit(tasks=tasks, reference_date="2025-01-05")
+        table = submit(tasks=tasks, reference_date=day)
     assert medians(table, "location", "horizon")["01", 1] == 1019
     own = made_up().assign_coords(horizon=("time", [-1, 0, 1, 2, 3]))
-    table = submit(own, tasks, reference_date="2025-01-05")
+    table = submit(own, tasks, reference_date=day)
     assert medians(table, "location", "horizon")["01", 1] == 2019
+
+
+def test_a_week_that_is_not_whole_in_one_region_is_left_out_there():
+    calendar = {"opens": 70, "partial": [["cases", 77, "02"]], "own": {}}
+    runs = made_up(dim="region").assign_attrs(calendar=json.dumps(calendar))
+    with pytest.warns(SimcoreWarning, match=f"part of an interval .* at {ROUND}"):
+        found = medians(submit(runs), "location", "horizon")
+    assert ("01", 0) in found and ("02", 0) not in found and ("02", 1) in found
 
 
 def test_daily_and_monthly_hubs():
