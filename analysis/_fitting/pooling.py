@@ -40,14 +40,22 @@ class Pool:
         self._proposals.append((proposal, math.log(len(new))))
         self.points = points = np.concatenate([self.points, new])
         self.log_likelihoods = np.append(self.log_likelihoods, found)
-        density = logsumexp([each.log_density(points) + n for each, n in self._proposals], axis=0)
-        self.log_weights = work.problem.space.log_prior(points) + self.log_likelihoods - density
+        self.log_weights = self._log_weights(points, self.log_likelihoods)
         if not np.isfinite(self.log_weights).any():
             return False
         weights = np.minimum(normalized(self.log_weights), 1 / math.sqrt(len(points)))
         self.weights, self.trimmed = weights / weights.sum(), 1 - weights.sum()
         self.worth = effective_size(weights)
         return True
+
+    def overlooks(self, points: np.ndarray, log_likelihoods: np.ndarray) -> np.ndarray:
+        """Which of some other points lie where the proposals go too seldom for their weight."""
+        most = logsumexp(self.log_weights) - math.log(len(self.points)) / 2
+        return self._log_weights(points, log_likelihoods) > most
+
+    def _log_weights(self, points: np.ndarray, log_likelihoods: np.ndarray) -> np.ndarray:
+        density = logsumexp([each.log_density(points) + n for each, n in self._proposals], axis=0)
+        return self._work.problem.space.log_prior(points) + log_likelihoods - density
 
     @property
     def spent(self) -> bool:

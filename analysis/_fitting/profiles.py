@@ -32,6 +32,7 @@ ROUGH = 0.3
 _EDGE = 1e-4
 _FINE = 1001
 _ROUNDS = 5
+_NEARLY_OUT = 0.1
 
 
 class Profiles:
@@ -124,11 +125,17 @@ class Profile:
         return self._points[np.argmax(self._heights)]
 
     def outermost(self) -> list[np.ndarray]:
-        """The points that lie nearest to the two ends of the interval."""
+        """The points that settle the ends: the nearest, or if that is well inside, the next out."""
         if not np.isfinite(self._heights).any():
             return self._points[:1]
         (grid, inside), positions = self._inside(), self._position(np.array(self._points))
-        return [self._points[np.argmin(abs(positions - end))] for end in grid[inside][[0, -1]]]
+        high, found = np.array(self._heights) > self.top - self._drop + _NEARLY_OUT, []
+        for side, end in zip((-1, 1), grid[inside][[0, -1]], strict=True):
+            nearest, beyond = np.argmin(abs(positions - end)), side * (positions - end) > 0
+            if high[nearest] and beyond.any():
+                nearest = np.argmin(np.where(beyond, abs(positions - end), np.inf))
+            found.append(self._points[nearest])
+        return found
 
     def wanted(self) -> list[np.ndarray]:
         """Points to climb from next, with this column held. There are none when it is done."""

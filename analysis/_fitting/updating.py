@@ -37,7 +37,7 @@ from simcore.analysis._fitting.work import Work
 
 _MOST_GROWTH = 2  # of the rows, since the last search
 _FARTHEST = 3.0  # standard deviations
-_MOST_TRIMMED = 0.1
+_MOST_TRIMMED, _MOST_OVERLOOKED, _WITNESSES = 0.1, 0.01, 400
 _POOR_SHARE = 0.3  # of the points, that count apart from the filter's noise
 _HIGHER = 3.0  # by which a point elsewhere must beat the best one, in log-likelihood
 _TRIAL_PARTICLES, _MOST_PARTICLES_GROWTH, _NOISIEST = 200, 3, 2.0
@@ -82,6 +82,8 @@ def _by_importance(work: Work, effort: Effort, previous: Fit, earlier: np.ndarra
     cloud, unguided = _with_filter(work, cloud, proposal, previous, effort.particles)
     least = 0 if bayesian else emulator.points_for(space.size)
     pool, trace = _drawn(work, cloud, proposal, earlier, least)
+    if work.problem.deterministic or any(space.parents.values()):
+        _check_coverage(work, pool, cloud)
     cloud = cloud.of(pool)
     _check_elsewhere(work, cloud, previous)
     draws = cloud.points[systematic(work.random(), cloud.weights, DRAWS)]
@@ -135,10 +137,8 @@ def _with_filter(
     particles = given or (guided if work.guide else plain)
     noise = exploring.noise_among(work, cloud, particles)
     if not guided and particles * (noise / exploring.TARGET_NOISE) ** 2 >= exploring.WORTH_GUIDING:
-        before, noise = (
-            noise,
-            exploring.guided_noise(work, replace(cloud, particles=particles), noise),
-        )
+        before = noise
+        noise = exploring.guided_noise(work, replace(cloud, particles=particles), noise)
         if work.guide and not given:
             plain, guided = exploring.particles_needed(particles, before), _TRIAL_PARTICLES
             particles, noise = guided, 0.0
@@ -196,6 +196,17 @@ def _check_region(
 def _median(values: np.ndarray, weights: np.ndarray) -> float:
     order = np.argsort(values)
     return values[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]]
+
+
+def _check_coverage(work: Work, pool: Pool, earlier: Cloud) -> None:
+    """The pool cannot know of a part that it never visits, such as the neck of a hierarchy."""
+    points = earlier.points[:: -(-len(earlier.points) // _WITNESSES)]
+    found = work.log_likelihoods("Trying the earlier draws", points, earlier.particles)
+    if (share := pool.overlooks(points, found).mean()) > _MOST_OVERLOOKED:
+        raise NotEnoughError(
+            f"the posterior's shape is too hard for it: it would miss {share:.0%} of the earlier "
+            "draws, which still suit the data"
+        )
 
 
 def _check_elsewhere(work: Work, cloud: Cloud, previous: Fit) -> None:
