@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from simcore.analysis._fitting.proposal import Mixture, effective_size, normalized
+from simcore.analysis._fitting.uncentred import Uncentred
 from simcore.analysis._fitting.work import Work
 
 LEAST_DRAWS = 200
@@ -26,12 +27,12 @@ class Pool:
     def __init__(self, work: Work, size: int, particles: int, generations: int = 16) -> None:
         self._work, self.size, self._particles = work, size, particles
         self._generations = generations
-        self._proposals: list[tuple[Mixture, float]] = []
+        self._proposals: list[tuple[Mixture | Uncentred, float]] = []
         self.points = np.empty((0, work.problem.space.size))
         self.log_likelihoods = self.log_weights = self.weights = np.empty(0)
         self.worth = self.trimmed = 0.0
 
-    def add(self, label: str, proposal: Mixture) -> bool:
+    def add(self, label: str, proposal: Mixture | Uncentred) -> bool:
         """Draw about as many as are still needed. Return whether any point so far is possible."""
         work, size = self._work, self.size
         needed = len(self.points) * (LEAST_DRAWS / self.worth - 1) if self.worth else size // 2
@@ -55,7 +56,8 @@ class Pool:
 
     def _log_weights(self, points: np.ndarray, log_likelihoods: np.ndarray) -> np.ndarray:
         density = logsumexp([each.log_density(points) + n for each, n in self._proposals], axis=0)
-        return self._work.problem.space.log_prior(points) + log_likelihoods - density
+        heights = self._work.problem.space.log_prior(points) + log_likelihoods
+        return heights - np.where(np.isfinite(heights), density, 0)
 
     @property
     def spent(self) -> bool:

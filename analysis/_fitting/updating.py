@@ -33,6 +33,7 @@ from simcore.analysis._fitting.result import BAYESIAN, Fit
 from simcore.analysis._fitting.search import Effort, Search, posterior_estimates
 from simcore.analysis._fitting.space import Space
 from simcore.analysis._fitting.surface import Surface
+from simcore.analysis._fitting.uncentred import Uncentred, best_proposal
 from simcore.analysis._fitting.work import Work
 
 _MOST_GROWTH = 2  # of the rows, since the last search
@@ -81,7 +82,8 @@ def _by_importance(work: Work, effort: Effort, previous: Fit, earlier: np.ndarra
     proposal = Mixture.fitted(cloud.points, cloud.weights, worth)
     cloud, unguided = _with_filter(work, cloud, proposal, previous, effort.particles)
     least = 0 if bayesian else emulator.points_for(space.size)
-    pool, trace = _drawn(work, cloud, proposal, earlier, least)
+    first = best_proposal(space, cloud.points, cloud.weights, proposal, worth)
+    pool, trace = _drawn(work, cloud, first, earlier, least)
     if work.problem.deterministic or any(space.parents.values()):
         _check_coverage(work, pool, cloud)
     cloud = cloud.of(pool)
@@ -153,7 +155,7 @@ def _with_filter(
 
 
 def _drawn(
-    work: Work, cloud: Cloud, proposal: Mixture, earlier: np.ndarray, least: int
+    work: Work, cloud: Cloud, proposal: Mixture | Uncentred, earlier: np.ndarray, least: int
 ) -> tuple[Pool, np.ndarray]:
     """At least `least` points that are worth `LEAST_DRAWS`, and their mean by generation."""
     space, trace = work.problem.space, []
@@ -177,7 +179,8 @@ def _drawn(
         # The earlier draws are the better guide for as long as they suit and the new are few.
         share = pool.worth / len(natural) * math.exp(min(cloud.noise, 1.5) ** 2)
         if share < _POOR_SHARE or pool.worth > LEAST_DRAWS / 2:
-            proposal = exploring.proposal_for(replace(cloud.of(pool), weights=weights))
+            plain = exploring.proposal_for(replace(cloud.of(pool), weights=weights))
+            proposal = best_proposal(space, pool.points, weights, plain)
 
 
 def _check_region(

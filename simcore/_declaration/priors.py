@@ -85,6 +85,14 @@ class Prior:
             values = self._from_an_end(upper, "isf", "ppf", begin + (end - begin) * shares)
         return np.clip(values, self.low, self.high)
 
+    def cdf(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `ppf`."""
+        if self.flat:
+            low, high = self._scaled_bounds
+            return (self._scaled(values) - low) / (high - low)
+        upper, begin, end = self._cut
+        return (self._from_an_end(upper, "sf", "cdf", values) - begin) / (end - begin)
+
     def log_density(self, values: Any) -> np.ndarray:
         values = np.asarray(values, dtype=float)
         with np.errstate(all="ignore"):

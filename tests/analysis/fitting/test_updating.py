@@ -1,16 +1,19 @@
 """Updated fits against exact answers, and the cases in which an update is not enough."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from sampling import STANDARD_ERRORS
+from sampling import STANDARD_ERRORS, assert_mean
 from scipy import optimize, stats
 
-from simcore import InputError
+from simcore import InputError, SimcoreWarning
 from simcore.analysis import fit, forecast, open_fit, smooth
-from simcore.analysis._fitting import emulator, work
+from simcore.analysis._fitting import emulator, uncentred, work
+from simcore.analysis._fitting.proposal import Mixture
+from simcore.analysis._fitting.space import Space
 
 GAMMA = "gamma(shape=4, rate=0.2)"
 ONE = {"seed": 2, "jobs": 1}
@@ -70,21 +73,41 @@ def test_censored_cells_and_covariates_count(steady):
     assert_updated_to(found, lambda k: np.interp(k, grid, density.cumsum() / density.sum()))
 
 
-def test_a_hierarchy_sampled_by_nuts(steady):
+def test_the_neck_of_a_hierarchy_is_reached_or_else_missed_aloud(steady, monkeypatch):
     parameters = {
-        "mu": {"value": 20, "prior": "normal(mean=20, sd=3)"},
-        "k": {"value": 20, "prior": "normal(mean=mu, sd=2)"},
+        "mu": {"value": 0, "prior": "normal(mean=0, sd=5)"},
+        "tau": {"value": 1, "prior": "halfnormal(2)"},
+        "k": {"over": "site", "value": 0, "prior": "normal(mean=mu, sd=tau)"},
     }
-    model = steady(parameters=parameters, observations={"cases": "normal(k, 4)"})
-    data = table(24.0, 19, 27, 22, 26, 29)
-    earlier = fit(model, data[:4], chains=2, iterations=300, **ONE)
-    found = fit(model, data, update=earlier, **ONE)
-    variance = 1 / (1 / 13 + 6 / 16)
-    mean = variance * (20 / 13 + data["cases"].sum() / 16)
-    assert found.algorithm == "nuts"
-    assert_updated_to(found, stats.norm(mean, variance**0.5).cdf)
-    spread = np.sqrt(36 / 13 + (9 / 13) ** 2 * variance)
-    assert_updated_to(found, stats.norm(20 + 9 / 13 * (mean - 20), spread).cdf, "mu")
+    sections = {"transitions": {"never": {"to": "X", "rate": 0}}, "strata": {"site": 6}}
+    model = steady(parameters=parameters, observations={"y": "normal(k, 3)"}, **sections)
+    random, grid = np.random.default_rng(1), np.linspace(1e-3, 8, 800)
+    columns = [f"y[{site}]" for site in model.strata["site"]]
+    data = pd.DataFrame(random.normal(0, 3, (5, 6)), range(1, 6), columns)
+
+    def spread_given(rows):
+        covariances = (25 + np.eye(6) * (tau**2 + 9 / len(rows)) for tau in grid)
+        density = [stats.multivariate_normal.pdf(rows.mean(), cov=each) for each in covariances]
+        density *= stats.norm.pdf(grid, 0, 2)
+        return np.cumsum(density) / np.sum(density)
+
+    # Exact draws stand in for those of a long chain.
+    tau = np.interp(random.random((1000, 1)), spread_given(data[:4]), grid)
+    means, variance = data[:4].mean().to_numpy(), tau**2 + 9 / 4
+    precision = 1 / 25 + 6 / variance
+    mu = random.normal(means.sum() / variance / precision, precision**-0.5)
+    k = random.normal(mu + tau**2 / variance * (means - mu), tau * np.sqrt(9 / 4 / variance))
+    options = {"algorithm": "pmcmc", "iterations": 20, **ONE}
+    with pytest.warns(SimcoreWarning, match="not converged"):
+        short = fit(model, data[:4], **options)
+    draws = pd.DataFrame(np.hstack([mu, tau, k]), columns=short.draws.columns)
+    earlier = replace(short, draws=draws, converged=True, estimates=short.estimates.assign(ess=999))
+    found, exact = fit(model, data, update=earlier, **options), spread_given(data)
+    assert_updated_to(found, lambda tau: np.interp(tau, grid, exact), "tau")
+    monkeypatch.setattr(uncentred, "_FARTHEST", 0)
+    for previous, cause in ((earlier, "would miss"), (short, "had not converged")):
+        with pytest.warns(SimcoreWarning, match="not converged"):
+            assert cause in " ".join(fit(model, data, update=previous, **options).warnings)
 
 
 @pytest.mark.parametrize("emulated", [True, False])
@@ -188,3 +211,18 @@ def test_a_file_of_the_first_format_is_updated_in_place_and_resumes(
     pd.testing.assert_frame_equal(open_fit(path).draws, unbroken.draws)
     exact = exact_interval(given[1]["cases"].to_numpy())
     np.testing.assert_allclose(unbroken.estimates.loc["k"], exact, rtol=1e-3)
+
+
+def test_the_uncentred_proposal_has_the_density_that_it_claims(steady):
+    priors = {
+        "low": "loguniform(1, 9)",
+        "mu": "normal(mean=0, sd=5, low=4)",
+        "k": "gamma(mean=mu + low, sd=3, low=low)",
+    }
+    parameters = {name: {"value": 5, "prior": prior} for name, prior in priors.items()}
+    space = Space(steady(parameters=parameters), whole=False)
+    proposal = uncentred.Uncentred(space, Mixture.around(np.full(3, 0.3), 0.8 * np.eye(3)))
+    points = proposal.sample(np.random.default_rng(1), 4000)
+    weights = np.exp(space.log_prior(points) - proposal.log_density(points))
+    assert_mean(weights, 1)
+    assert_mean(weights * np.log(space.natural(points)[:, 0]), np.log(3))
