@@ -35,12 +35,13 @@ def history_attribute(
 
     found, step = {}, times[1] - opens if len(times) > 1 else None
     for name, observation in system_of(model).observations.items():
-        labels = {dim: list(model.strata[dim]) for dim in observation.dims}
+        labels = {dim: list(model.strata[dim]) for dim in model.strata if dim in observation.dims}
         regions, scaled = {}, False
         for region, own in reports.items():
             if name in own.values:
                 ends, parts, changed = _like_the_forecast(own, name, observation, opens, step)
                 coords = {"time": (ends - times[0]).round(9), **labels}
+                parts = parts.reshape(*map(len, coords.values()), len(PARTS))
                 regions[region] = xr.DataArray(parts, coords, [*coords, "part"])
                 scaled |= changed
         if regions:

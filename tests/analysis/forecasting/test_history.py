@@ -51,6 +51,18 @@ def test_a_pool_has_those_of_any_member(two_places, tmp_path):
         assert reports(pooled, region="02") == {-14: 40, 0: 45}
 
 
+def test_an_observation_may_have_any_of_the_strata(steady):
+    strata = {"age": ["young", "old"], "place": ["a", "b", "c"]}
+    counted = {"cases": "total(arrival, age)", "all": "total(arrival)", "each": "arrival"}
+    model = steady(strata=strata, observations={n: f"poisson({e})" for n, e in counted.items()})
+    data = {f"cases[{place}]": 30 + i for i, place in enumerate("abc")} | {"all": 90}
+    data |= {f"each[{a}, {p}]": 15 + (a + p == "oldb") for a in strata["age"] for p in "abc"}
+    runs = particle_filter(model, pd.DataFrame(data, [1, 2]), particles=5).simulate(until=3)
+    assert reports(runs, place="c") == {-1: 32, 0: 32}
+    assert history_of(runs, "all")[0].values.tolist() == [90, 90]
+    assert history_of(runs, "each")[0, -1].values.tolist() == [[15, 15, 15], [15, 16, 15]]
+
+
 def test_the_baseline_has_them_too():
     flat = baseline_forecast(pd.DataFrame({"a": [5, 6, 8], "b": 1}, WEEKS), variable="cases")
     assert reports(flat, region="a") == {-14: 5, -7: 6, 0: 8}
