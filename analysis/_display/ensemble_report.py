@@ -127,17 +127,15 @@ def _main_outcomes(measures: Measures, outcomes: pd.DataFrame, baseline: str, le
 def _charts(
     several: ScenarioSections, first: str, main: list[str], variables: Names | None
 ) -> Html:
-    ensemble, scenarios = several.ensemble, several.scenarios
+    ensemble, scenarios, measures = several.ensemble, several.scenarios, several.measures
     drawn, charts = scenarios[: len(style.COLOURS)], []
 
     def chart(caption: str, **options: Any) -> None:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", SimcoreWarning)
-            panels = ensemble_panels(ensemble, level=several.level, **options)
-        unresolved = several.measures.unresolved
-        if any(
-            (name, "peak") in unresolved for name in np.atleast_1d(options["variables"] or main)
-        ):
+            panels = ensemble_panels(ensemble, level=several.level, above=measures.above, **options)
+        names = ensemble.choose_names(options["variables"] or main)
+        if any((name, "peak") in measures.unresolved for name in names):
             caption += TOO_FAR_APART
         if any(issubclass(warning.category, SimcoreWarning) for warning in caught):
             caption += " There is no room for them all."

@@ -19,19 +19,18 @@ class FactorTables:
     def __init__(self, factors: Factors) -> None:
         self._factors = factors
         self._place = {name: at for at, name in enumerate(factors.scenarios)}
-        shown = factors.varying
-        if any(factors.spelt):  # the parameters in bundles would repeat them
-            shown = [
-                name for name in shown if name in (*factors.axes, *factors.named, *factors.labels)
-            ]
-        self._named = not all(factors.spelt) or len(shown) > _MOST_FACTORS or not shown
-        self._all_shown, self._shown = len(shown) <= _MOST_FACTORS, shown[:_MOST_FACTORS]
-        ranks = {
-            name: {v: at for at, v in enumerate(factors.distinct(name))} for name in self._shown
-        }
         many = len(factors.scenarios) > _FEW_SCENARIOS or factors.cross
+        shown = factors.varying if many or all(factors.spelt) else []
+        if any(factors.spelt):  # the parameters in bundles would repeat them
+            own = {*factors.axes, *factors.named, *factors.labels}
+            shown = [name for name in shown if name in own]
+        self._shown = shown[:_MOST_FACTORS]
+        # A name that the columns spell out is left out.
+        self._spelt = [spelt and 0 < len(shown) <= _MOST_FACTORS for spelt in factors.spelt]
         self._menus = {
-            name: own for name, own in ranks.items() if many and len(own) <= _MOST_LEVELS
+            name: {level: at for at, level in enumerate(levels)}
+            for name in self._shown
+            if many and len(levels := factors.distinct(name)) <= _MOST_LEVELS
         }
 
     def filters(self) -> Html:
@@ -49,18 +48,16 @@ class FactorTables:
 
     def table(self, headings: Sequence[str], cells: Mapping[str, Sequence[str]]) -> Html:
         """A row for each scenario, which begins with its factors, and any name of its own."""
-        factors, rows = self._factors, []
+        factors, named, rows = self._factors, not all(self._spelt), []
         for name, own in cells.items():
             at = self._place[name]
-            words = [
-                "" if factors.spelt[at] and self._all_shown and self._shown else name
-            ] * self._named
+            words = ["" if self._spelt[at] else name] * named
             first, *rest = words + [factors.levels[f][at] or _NOT_SET for f in self._shown]
             rows.append([first, *map(_level_cell, rest), *own])
-        leading = ["Scenario"] * self._named + self._shown
+        leading = ["Scenario"] * named + self._shown
         levels = [self.levels([name]) for name in cells]
-        table = page.table([*leading, *headings], rows, levels, len(leading))
-        return table if self._named else tag("div", table, class_="by-factor")
+        table = page.table([*leading, *headings], rows, levels, len(leading), stacks=True)
+        return table if named else tag("div", table, class_="by-factor")
 
     def heat_map(self, grid: Grid, heat: Heat, remarks: Mapping[str, str]) -> Html:
         """A table with colours, which needs no script and can be read aloud or copied."""

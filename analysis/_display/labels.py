@@ -10,7 +10,7 @@ from simcore.analysis._ensembles.outbreak import find_outbreak
 
 def figure_title(ensemble: Ensemble) -> str:
     model, count = ensemble.model, len(ensemble.scenarios)
-    runs = f"{ensemble.runs:,} run{'s' * (ensemble.runs > 1)}{' of each scenario' * (count > 1)}"
+    runs = f"{ensemble.runs:,} run{'s' * (ensemble.runs > 1)}{' each' * (count > 1)}"
     if model is None:
         return runs
     return f"{model.description or model.name} ({runs})"

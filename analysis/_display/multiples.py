@@ -72,7 +72,7 @@ class Curves:
         if ensemble.runs > 1 and not self.shares:
             legend.append((style.swatch("0.3", 0.15), f"{percent_text(self._level)} of runs"))
         if limit is not None and not (self._running or self.shares):
-            legend.append((ax.axhline(limit, color="black", linewidth=1), "the limit"))
+            style.limit_line(ax, limit)
         measure = " so far" if self._running else labels.suffix(ensemble, variable)
         label = variable.name + (f", {SHARE}" if self.shares else measure)
         style.dress(ax, x, label, labels.time_label(ensemble))

@@ -79,21 +79,38 @@ def table(
     rows: Sequence[Sequence[str]],
     levels: Sequence[str | None] = (),
     words: int = 1,
+    stacks: bool = False,
 ) -> Html:
     """Each row is a name and then its cells. A long table scrolls, and can be searched.
 
-    `levels` are what the filters know of each row. The first `words` columns hold words.
+    `levels` are what the filters know of each row. The first `words` columns hold words. In
+    a table that `stacks` on a narrow screen, each cell carries its heading.
     """
+
+    def headed(cells: Sequence[str]) -> Iterable[str]:
+        if not stacks:
+            return cells
+        pairs = zip(headings[1:], cells, strict=True)
+        return (
+            Html(f'<td data-of="{escape(text)}"{own.removeprefix("<td")}') for text, own in pairs
+        )
+
     head = (
         tag("th", heading, scope="col", class_="words" if at < words else None)
         for at, heading in enumerate(headings)
     )
     body = (
-        tag("tr", tag("th", name, scope="row"), *cells, data_levels=own)
+        tag(
+            "tr",
+            tag("th", name, scope="row", data_of=headings[0] if stacks else None),
+            *headed(cells),
+            data_levels=own,
+        )
         for (name, *cells), own in zip(rows, levels or [None] * len(rows), strict=True)
     )
     whole = tag("table", tag("thead", tag("tr", *head)), tag("tbody", *body))
-    return tag("div", whole, class_="table long" if len(rows) > _MOST_ROWS_UNSCROLLED else "table")
+    kind = "table" + " long" * (len(rows) > _MOST_ROWS_UNSCROLLED) + " stacks" * stacks
+    return tag("div", whole, class_=kind)
 
 
 def picture(figure: Figure, description: str) -> Html:

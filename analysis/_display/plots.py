@@ -32,6 +32,7 @@ from simcore.analysis._ensembles.ensemble import (
     reading,
 )
 from simcore.analysis._ensembles.headline import main_variables
+from simcore.analysis._ensembles.limits import Limits
 from simcore.analysis._ensembles.outbreak import find_outbreak
 from simcore.analysis._ensembles.statistics import check_level
 from simcore.analysis._ensembles.summarize import is_switch
@@ -132,6 +133,7 @@ def ensemble_panels(
     strata: Names = (),
     scenarios: Scenarios | None = None,
     data: Data | None = None,
+    above: Limits | None = None,
     **options: Any,
 ) -> list[list[Callable[[Axes], None]]]:
     """For each variable, what draws a panel for each of its strata, or one map of them all."""
@@ -147,6 +149,8 @@ def ensemble_panels(
         part = ensemble.dataset.isel(where)
         plot_ensemble(part, variable.name, scenarios=names, data=overlay, ax=ax, **options)
         ax.set_ylabel(SHARE if ax.get_ylabel().endswith(SHARE) else _measure(ensemble, variable))
+        if not (cell or isinstance(limit := (above or {}).get(variable.name, ""), str)):
+            style.limit_line(ax, limit)
         name = variable.name if cell else labels.described(ensemble, variable)
         style.title(ax, name, *(f"{key} {label}" for key, label in cell.items()))
 
@@ -180,6 +184,7 @@ def ensemble_panels(
 
 def _measure(ensemble: Ensemble, variable: Variable) -> str:
     counted = variable.is_count or variable.reports_counts or variable.kind == "compartment"
+    counted |= ensemble.dataset[variable.name].dtype.kind == "i"
     return style.label_text(("number" if counted else "value") + labels.suffix(ensemble, variable))
 
 

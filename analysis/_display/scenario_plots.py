@@ -160,5 +160,10 @@ def _heat_figure(grid: Grid, heat: Heat) -> Figure:
     ax.invert_yaxis()
     bar = figure.colorbar(mesh, aspect=10 + len(rows))
     bar.formatter = style.numbers(heat.text)
+    seen = values[np.isfinite(values)]
+    if heat.shades.startswith(style.CHANGES) and seen.any():
+        # The colours are centred on no change, but the changes may all go one way.
+        ends = np.clip([seen.min(initial=0), seen.max(initial=0)], heat.norm.vmin, heat.norm.vmax)
+        bar.ax.set_ylim(*ends)
     style.heading(figure, heat.title)
     return figure

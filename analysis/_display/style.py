@@ -113,6 +113,9 @@ def dress(ax: Axes, x: np.ndarray, ylabel: str, xlabel: str = "time") -> None:
     ax.set_ylabel(label_text(ylabel))
     if ax.get_yscale() == "linear":
         ax.yaxis.set_major_formatter(numbers())
+        if ax.dataLim.y0 == ax.dataLim.y1 == 0:  # or else the axis runs from -0.04 to 0.04
+            ax.update_datalim([(0, 1)], updatex=False)
+            ax.autoscale_view(scalex=False)
     if x.dtype.kind == "M":
         locator = dates.AutoDateLocator(minticks=3, maxticks=8)
         ax.xaxis.set_major_locator(locator)
@@ -146,6 +149,11 @@ def heading(figure: Figure, text: str) -> None:
 
 def band(ax: Axes, x: np.ndarray, lower: Any, upper: Any, colour: str, alpha: float) -> None:
     ax.fill_between(x, lower, upper, color=colour, alpha=alpha, linewidth=0)
+
+
+def limit_line(ax: Axes, limit: float) -> None:
+    ax.axhline(limit, color="black", linewidth=1)
+    ax.annotate("limit", (1, limit), (0, 2), ax.get_yaxis_transform(), "offset points", ha="right")
 
 
 def swatch(colour: str, alpha: float) -> Patch:

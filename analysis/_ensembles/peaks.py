@@ -12,6 +12,8 @@ LAGS = np.arange(-2, 3)
 # For a bell-shaped curve, the peak that is seen can then be 7% to 13% too low.
 MOST_HEADROOM = 4 / 3
 FEWEST = 20  # individuals, below which a shape is mostly chance
+MOST_JUDGED = 200  # runs, which are plenty for a mean shape
+_CELLS_AT_ONCE = 256
 _SPIKE = 0.1  # of the peak: an output below this says nothing of the slope toward it
 _SETTLED = 0.9  # of a peak at either end: the next output is on the same plateau
 
@@ -22,15 +24,15 @@ class Peaks:
     Attributes:
         height: Over (run, cell).
         index: The first output with that height.
+        judged: The heights of the runs that give the shape.
     """
-
-    ARRAYS = 4 + len(LAGS)
 
     def __init__(self, runs: int, cells: int) -> None:
         self.height = np.full((runs, cells), -np.inf)
         self.index = np.zeros((runs, cells), dtype=int)
-        self._around = np.full((runs, len(LAGS), cells), np.nan)
-        self._latest = np.full((runs, 2, cells), np.nan)
+        self.judged = self.height[:MOST_JUDGED]
+        self._around = np.full((len(self.judged), len(LAGS), cells), np.nan)
+        self._latest = np.full((len(self.judged), 2, cells), np.nan)
 
     def take_in(self, runs: slice, first: int, batch: np.ndarray) -> None:
         """`first` is the index of the batch's first output."""
@@ -39,6 +41,7 @@ class Peaks:
         higher = (top > height) | np.isneginf(height)
         index[higher] = first + batch.argmax(axis=1)[higher]
         np.maximum(height, top, out=height)
+        batch, index, higher = (each[: len(around)] for each in (batch, index, higher))
         at, latest = index[:, None] + LAGS[:, None] - first, self._latest[runs]
         np.copyto(around, np.nan, where=higher[:, None])
         for source, places in ((batch, at), (latest, at + 2)):
@@ -50,16 +53,23 @@ class Peaks:
     @property
     def whole(self) -> np.ndarray:
         """The cells whose peaks are all whole numbers."""
-        return (np.floor(self.height) == self.height).all(axis=0)
+        return (np.floor(self.judged) == self.judged).all(axis=0)
 
     def headroom(self, times: np.ndarray, spans: np.ndarray | None) -> np.ndarray:
         """For each cell, how many times higher the peak may be than was seen.
 
         `spans` are the lengths of the intervals, if the values are counts in them.
         """
-        places = np.clip(self.index[:, None] + LAGS[:, None], 0, len(times) - 1)
+        whole, size = self.whole, _CELLS_AT_ONCE
+        parts = [slice(first, first + size) for first in range(0, len(whole), size)]
+        return np.concatenate([self._headroom(part, whole[part], times, spans) for part in parts])
+
+    def _headroom(
+        self, cells: slice, whole: np.ndarray, times: np.ndarray, spans: np.ndarray | None
+    ) -> np.ndarray:
+        values = self._around[..., cells]
+        places = np.clip(self.index[: len(values), None, cells] + LAGS[:, None], 0, len(times) - 1)
         with np.errstate(all="ignore"):
-            values = self._around
             if spans is not None:
                 values = values / np.where(spans > 0, spans, np.nan)[places]
                 times = times - spans / 2
@@ -72,9 +82,8 @@ class Peaks:
             found = np.maximum(_rise(shape, offsets), _rise(shape[::-1], -offsets[::-1]))
         # As at a ceiling. Two equal real values may instead lie on either side of a peak.
         flat = np.isclose(shape, 1)
-        level = (flat[[1, 3]] & (self.whole | (flat | np.isnan(shape))[[0, 4]] | flat[[3, 1]])).any(
-            axis=0
-        )
+        beyond = (flat | np.isnan(shape))[[0, 4]] | flat[[3, 1]]
+        level = (flat[[1, 3]] & (whole | beyond)).any(axis=0)
         if spans is None:
             level |= np.isnan(shape[[1, 3]]).any(axis=0) & (shape[[1, 3]] > _SETTLED).any(axis=0)
         return np.where(level | (values < 0).any(axis=(0, 1)) | ~(total[2] > 0), 1, found)

@@ -7,7 +7,7 @@ import numpy as np
 from simcore._internals import check_fits_memory
 from simcore.analysis._ensembles.ensemble import Ensemble, Variable
 from simcore.analysis._ensembles.groups import never_forgets
-from simcore.analysis._ensembles.peaks import FEWEST, MOST_HEADROOM, Peaks
+from simcore.analysis._ensembles.peaks import FEWEST, MOST_HEADROOM, MOST_JUDGED, Peaks
 from simcore.runners._store.totals import stretches
 
 PEAKS, PASSES = ("peak", "peak_time"), ("above", "first_above")
@@ -31,7 +31,9 @@ def reduce_runs(
         return {o: np.full((cells, runs), np.inf if o == PASSES[1] else 0.0) for o in outcomes}, {}
     has_peaks = not {*outcomes}.isdisjoint(PEAKS + PASSES)
     check_fits_memory(
-        8 * (len(outcomes) + 2 + 4 * Peaks.ARRAYS * has_peaks) * cells * runs,
+        8
+        * cells
+        * ((len(outcomes) + 2) * runs + has_peaks * (2 * runs + 7 * min(runs, MOST_JUDGED))),
         f"the outcomes of {variable.name}",
         "Keep fewer strata apart.",
     )
@@ -82,9 +84,9 @@ def _headroom(ensemble: Ensemble, variable: Variable, peaks: Peaks) -> np.ndarra
     if request and outputs == 1:
         found = np.where(peaks.height.max(axis=0) > 0, np.inf, found)
     # A few reports or moves come at random. A few in a compartment stay there for a while.
-    size = (np.sum if variable.kind == "compartment" else np.mean)(peaks.height, axis=0)
+    size = (np.sum if variable.kind == "compartment" else np.mean)(peaks.judged, axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
-        beyond_chance = found / (1 + 2 / np.sqrt(peaks.height.sum(axis=0)))
+        beyond_chance = found / (1 + 2 / np.sqrt(peaks.judged.sum(axis=0)))
     return np.where(peaks.whole, np.where(size < FEWEST, 1, beyond_chance), found)
 
 
