@@ -14,6 +14,16 @@ if TYPE_CHECKING:
 Scores = Annotated[Path | None, Option(metavar="FILE.csv", help="Write every forecast's scores.")]
 
 
+def by_name(given: list[Path]) -> dict[str | None, list[Path]]:
+    """The forecasts of each NAME=PATH, and under None those that keep their own names."""
+    found: dict[str | None, list[Path]] = {}
+    for each in given:
+        name, _, path = str(each).partition("=")
+        named = name and path and not each.exists()
+        found.setdefault(name if named else None, []).append(Path(path) if named else each)
+    return found
+
+
 class Scoring(Flags):
     target: Annotated[
         list[str] | None,

@@ -59,7 +59,7 @@ def score_forecasts(
     scores = scores_of(chain(found, baselines), outcomes, level, levels).drop(columns="column")
     if not outcomes.catalogue["region"].any():
         scores = scores.drop(columns="region")
-    if notes:
+    if notes := list(dict.fromkeys(notes)):
         warnings.warn(" ".join(notes), SimcoreWarning, stacklevel=2)
     return Backtest(scores, (*notes, *about_unsettled(outcomes.frame, scores)), seed, level)
 
@@ -90,7 +90,7 @@ def scores_of(
         when = show_time(outcomes.moments[first["origin"]])
         raise InputError(
             f"{first['forecaster']!r} has two forecasts from {when}. "
-            "Give each forecaster a name of its own, as in {name: forecasts, ...}."
+            "Give each forecaster a name of its own, as in {name: forecasts, ...} (NAME=FILE)."
         )
     column, origin, row = (tasks[key].to_numpy() for key in ("column", "origin", "row"))
     rows_apart = np.array([rhythm(~np.isnan(series)) for series in outcomes.values.T])

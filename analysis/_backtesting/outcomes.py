@@ -71,7 +71,8 @@ class Outcomes:
             if variable not in names:
                 raise InputError(
                     f"the data have {listing(map(repr, names))}, and the forecasts are of "
-                    f"{variable or 'something unnamed'!r}. Keep one series, or pair them in target."
+                    f"{variable or 'something unnamed'!r}. Keep one series with columns "
+                    f'(--column), or pair them in target (--target "{names[0]}=...").'
                 )
             own = own[own["variable"] == variable]
         if len(own) == len(labels) == 1:

@@ -28,9 +28,10 @@ class Rivals:
         with located("others"):
             if outcomes.dated != (trials[0].case.model.start is not None):
                 raise InputError("the model needs a start if the data have dates, and not if not.")
-            found, self.levels, self.notes = read_forecasts(others, outcomes, target)
             # A region's reports begin with the first row of the table.
             origins = {(-1 if t.issue is None else t.issue, t.rows - 1) for t in trials}
+            issues = {row: issue for issue, row in sorted(origins, reverse=True)}
+            found, self.levels, self.notes = read_forecasts(others, outcomes, target, issues)
             found = [
                 each.only(pd.MultiIndex.from_frame(each.tasks[["issue", "origin"]]).isin(origins))
                 for each in found

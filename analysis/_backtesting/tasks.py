@@ -21,6 +21,7 @@ from simcore.analysis._forecasting import ahead
 from simcore.analysis._forecasting.hubverse import QUANTILES
 from simcore.analysis._forecasting.members import moments_of
 from simcore.analysis._hubs.reading import ENDS, MODEL, ORIGINS, read_quantiles
+from simcore.analysis._series.log import show_time
 
 # Positions in the data: the issue that was known or -1, its last row, and the cell forecast.
 TASK = ["issue", "origin", "row", "column"]
@@ -39,9 +40,16 @@ class Forecasts:
 
 
 def read_forecasts(
-    given: Any, outcomes: Outcomes, target: str | Mapping[str, str] | None
+    given: Any,
+    outcomes: Outcomes,
+    target: str | Mapping[str, str] | None,
+    issues: Mapping[int, int] | None = None,
 ) -> tuple[list[Forecasts], Sequence[float], list[str]]:
-    """Those that have an outcome, the levels that all can be scored at, and what was left out."""
+    """Those that have an outcome, the levels that all can be scored at, and what was left out.
+
+    Runs do not say which of the issues that end at their origin they saw. It is taken to be that
+    in `issues`, by the origin's row, or else that of a hub's round, or else the first.
+    """
     found: list[Forecasts] = []
     notes: list[str] = []
     targets: Mapping[Any, Any] = target if isinstance(target, Mapping) else {None: target}
@@ -51,7 +59,7 @@ def read_forecasts(
         for source in _grouped(sources):
             if _holds_runs(source):
                 with ahead.as_forecast(source) as runs:
-                    own += _from_runs(runs, outcomes)
+                    own += _from_runs(runs, outcomes, notes)
                 continue
             for variable, wanted in targets.items():
                 table = read_quantiles(source, wanted)
@@ -63,7 +71,9 @@ def read_forecasts(
     found = [each.only(_settled(each, outcomes)) for each in found]
     found = [each for each in found if len(each.tasks)]
     if not found:
-        raise InputError("the data have no value for any of these forecasts, after its origin.")
+        nothing = "the data have no value for any of these forecasts, after its origin."
+        raise InputError(" ".join([nothing, *notes[:1]]))
+    found = _in_rounds(found, issues or {})
     usual = [
         {level for level, has in zip(each.levels, _mostly(each), strict=True) if has}
         for each in found
@@ -73,6 +83,20 @@ def read_forecasts(
     if not levels:
         raise InputError("the forecasts have no quantile in common.")
     return [_complete(each, levels, notes) for each in found], levels, notes
+
+
+def _in_rounds(found: list[Forecasts], issues: Mapping[int, int]) -> list[Forecasts]:
+    rounds: dict[int, int] = {}
+    for each in found:
+        if each.levels is not None:
+            rounds |= each.tasks.groupby("origin")["issue"].min().to_dict()
+    rounds |= issues
+
+    def placed(runs: Forecasts) -> Forecasts:
+        origin, issue = runs.tasks[["origin", "issue"]].iloc[0]
+        return replace(runs, tasks=runs.tasks.assign(issue=rounds.get(origin, issue)))
+
+    return [placed(each) if each.levels is None else each for each in found]
 
 
 def _grouped(sources: Any) -> list[Any]:
@@ -181,7 +205,7 @@ def _target_rows(keys: pd.DataFrame, outcomes: Outcomes) -> np.ndarray:
     return rows
 
 
-def _from_runs(runs: xr.Dataset, outcomes: Outcomes) -> Iterator[Forecasts]:
+def _from_runs(runs: xr.Dataset, outcomes: Outcomes, notes: list[str]) -> Iterator[Forecasts]:
     if runs.sizes.get("scenario", 1) > 1:
         raise InputError("a forecast has several scenarios. Pick one, as in .sel(scenario=...).")
     runs = runs.isel(scenario=0, drop=True) if "scenario" in runs.dims else runs
@@ -190,7 +214,10 @@ def _from_runs(runs: xr.Dataset, outcomes: Outcomes) -> Iterator[Forecasts]:
     if outcomes.issues:
         count = len(outcomes.issues)
         issue = min(bisect.bisect_left(range(count), origin, key=outcomes.last_row), count - 1)
-        origin = outcomes.last_row(issue) if outcomes.last_row(issue) == origin else -1
+        if outcomes.last_row(issue) != origin:
+            when = show_time(pd.Index([begins])[0])
+            notes.append(f"No issue of the data ends at {when}, so runs from then are left out.")
+            return
     names, known = ahead.forecast_variables(runs, None), set(outcomes.catalogue["variable"])
     if len(names) > 1 and not (names := [name for name in names if name in known]):
         raise InputError(f"the data's series are named like none of {listing(runs.data_vars)}.")

@@ -139,8 +139,10 @@ def _scale(ax: Axes, ensemble: Ensemble, series: Series, ticks: int) -> None:
     elif step % 1 == 0 and step < 28 and span < 400:
         apart = step * math.ceil(max(span, step) / (ticks * step))
         apart = 7 * math.ceil(apart / 7) if apart > 4 else apart
+        opens = series.times[0] - step if series.times.size else origin
+        # The forecast itself always gets a date, even where that costs the origin its own.
         anchor = dates.date2num(
-            placed(ensemble, series.times[0] - step if series.times.size else origin)
+            placed(ensemble, opens if opens + apart <= ensemble.times[-1] else ensemble.times[-1])
         )
         ax.xaxis.set_major_locator(ticker.MultipleLocator(apart, anchor % apart))
         ax.xaxis.set_major_formatter(lambda x, _: f"{dates.num2date(x):%d %b}".lstrip("0"))

@@ -11,6 +11,7 @@ from simcore import InputError
 from simcore._inputs import listing
 from simcore.analysis._display import page, style
 from simcore.analysis._display.factor_tables import FactorTables
+from simcore.analysis._display.fans import begins_empty
 from simcore.analysis._display.heat import (
     NEVER,
     UNRESOLVED,
@@ -210,8 +211,10 @@ class ScenarioSections:
         for name, curve in curves.items():
             finite, (bottom, top) = curve[np.isfinite(curve)], scales.get(own.get(name), (0, 0))
             scales[own.get(name)] = finite.min(initial=bottom), finite.max(initial=top)
+        start = int(not self.running and begins_empty(self.ensemble, self.variable))
+        times = self.ensemble.times[start:]
         rows: dict[str, list[str]] = {
-            name: [tag("td", page.sparkline(self.ensemble.times, curve, *scales[own.get(name)]))]
+            name: [tag("td", page.sparkline(times, curve[:, start:], *scales[own.get(name)]))]
             for name, curve in curves.items()
         }
         labels: dict[str, None] = {}

@@ -38,7 +38,10 @@ def shared_variables(members: Mapping[str, xr.Dataset], variables: Any) -> list[
     if shared := [variable for variable in first if all(variable in each for each in others)]:
         return shared
     facts = "; ".join(f"{name!r} has {listing(each)}" for name, each in own.items())
-    raise InputError(f"the members share no observation: {facts}. Rename them to agree.")
+    raise InputError(
+        f"the members share no observation: {facts}. Rename them to agree. A baseline is named "
+        "by its variable (--variable)."
+    )
 
 
 def check_alike(members: Mapping[str, xr.Dataset], variables: Sequence[str]) -> None:

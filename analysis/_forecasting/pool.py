@@ -32,13 +32,12 @@ from simcore.analysis._forecasting.members import (
     moments_of,
     shared_variables,
 )
+from simcore.analysis._forecasting.storing import write_runs
 from simcore.analysis._forecasting.weights import weigh
 from simcore.analysis._hubs.as_runs import as_runs
 from simcore.runners._store.contents import FORMAT_VERSION, RUN_GROUP
 from simcore.runners._store.results import open_results
 from simcore.runners._store.stored import is_stored
-from simcore.runners._store.workspace import Workspace
-from simcore.runners._store.writer import plain_disk_errors
 
 METHODS = ("mixture", "quantiles")
 
@@ -97,7 +96,7 @@ def pool(
         pooled.attrs = _attributes(members, pooled, shares, method)
     if out is None:
         return pooled
-    return open_results(_write(pooled, out, overwrite, [*given.values(), weights]))
+    return open_results(write_runs(pooled, out, overwrite, [*given.values(), weights]))
 
 
 def _named(forecasts: Any) -> dict[str, Any]:
@@ -233,22 +232,3 @@ def _histories(members: Mapping[str, xr.Dataset], names: Sequence[str]) -> dict[
                     {dim: history[dim].astype(str) for dim in history.dims[2:]}
                 )
     return found
-
-
-def _write(
-    pooled: xr.Dataset, out: str | os.PathLike[str], overwrite: bool, inputs: Sequence[Any]
-) -> Path:
-    encoding: dict[Any, Any] = {name: {"_FillValue": None} for name in pooled.variables}
-    for name in pooled.data_vars:
-        encoding[name] |= {"compression": "gzip", "compression_opts": 1, "shuffle": True}
-    if "date" in pooled.coords:
-        encoding["date"] |= {"units": "seconds since 1970-01-01", "dtype": "int64"}
-    files = [each for each in inputs if isinstance(each, str | os.PathLike)]
-    request = {"content": "forecast"}
-    with (
-        Workspace(out, request, resume=True, overwrite=overwrite, inputs=files) as space,
-        space.publishing() as draft,
-        plain_disk_errors(),
-    ):
-        pooled.to_netcdf(draft, engine="h5netcdf", encoding=encoding)
-    return space.target

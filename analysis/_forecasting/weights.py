@@ -6,6 +6,7 @@ import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -13,11 +14,12 @@ import numpy as np
 import pandas as pd
 
 from simcore import InputError, SimcoreWarning
-from simcore._inputs import listing, located, shown, unknown
-from simcore.analysis._series.plain_table import read_table
+from simcore._inputs import Format, fold, listing, located, read_table, shown, unknown
+from simcore.analysis._filtering.regions import region_key
+from simcore.analysis._series.columns import split_column
 
 _WHO, _SCORE = "forecaster", "wis"
-_TASK = ("region", "variable", "series", "as_of", "origin", "horizon")
+_LABELS = ["region", "variable", "series", "as_of"]
 
 
 def weigh(weights: Any, names: Sequence[str], variables: Sequence[str], origin: Any) -> np.ndarray:
@@ -46,13 +48,30 @@ def weigh(weights: Any, names: Sequence[str], variables: Sequence[str], origin: 
 
 
 def _scores(given: Any) -> pd.DataFrame:
-    scores = read_table(given) if isinstance(given, str | os.PathLike) else given
+    scores = _read(given) if isinstance(given, str | os.PathLike) else given
     scores = getattr(scores, "scores", scores)
     if not isinstance(scores, pd.DataFrame):
         raise InputError(f"expected numbers, or a backtest or its scores, not {shown(given)}.")
     if not ({_WHO, _SCORE, "origin"} <= {*scores} and {"date", "time"} & {*scores}):
         raise InputError(f"scores need the columns {_WHO}, origin, date or time, and {_SCORE}.")
     return scores
+
+
+def _read(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Dates are read as those of data are, since a wrong guess would let later outcomes count."""
+    columns: dict[str, Any] = {}
+    with located(path):
+        table = read_table(path, Format(adjustable=False))
+        names = list(map(fold, table.columns))
+        for position, name in enumerate(names):
+            if name in ("origin", "date") and "date" in names:
+                # Codes such as 45306 are read as dates only under a name that says so.
+                columns[name] = table.dates(table.add(f"{name} date", table.text(position)))
+            elif name in ("origin", "time", _SCORE):
+                columns[name] = table.numbers(position)
+            else:
+                columns[name] = table.text(position)
+    return pd.DataFrame(columns)
 
 
 def _own(scores: pd.DataFrame, name: str, default: str | None) -> pd.DataFrame:
@@ -67,16 +86,14 @@ def _own(scores: pd.DataFrame, name: str, default: str | None) -> pd.DataFrame:
 
 def _earned(scores: Mapping[str, pd.DataFrame], variables: Sequence[str], origin: Any) -> Any:
     """In inverse proportion to the mean score, over the settled tasks that all members share."""
-    keys = [key for key in (*_TASK, "date", "time") if all(key in s for s in scores.values())]
-    columns = {}
+    tables = {}
     for name, own in scores.items():
         with located(repr(name)):
-            own = _settled(own, origin)
-            if "variable" in own and own["variable"].isin(variables).any():
-                own = own[own["variable"].isin(variables)]
-            if own.duplicated(keys).any():
-                raise InputError(f"some forecasts are scored twice, by {listing(keys)}.")
-            columns[name] = own.set_index(keys)[_SCORE].astype(float)
+            tables[name] = _settled(own, variables, origin)
+    # A lone series may go by its observation's name in one table, and by "value" in another.
+    several = any(own["variable"].nunique() > 1 for own in tables.values())
+    keys = [*["variable"] * several, "place", "origin", "end"]
+    columns = {name: own.groupby(keys)[_SCORE].mean() for name, own in tables.items()}
     shared = pd.concat(columns, axis=1, join="inner").dropna()
     if shared.empty:
         message = (
@@ -90,13 +107,34 @@ def _earned(scores: Mapping[str, pd.DataFrame], variables: Sequence[str], origin
     return skill / skill.sum()
 
 
-def _settled(scores: pd.DataFrame, origin: Any) -> pd.DataFrame:
+def _settled(scores: pd.DataFrame, variables: Sequence[str], origin: Any) -> pd.DataFrame:
+    """The scores of these variables whose outcomes were known, with their `place` and `end`."""
     dated = isinstance(origin, np.datetime64)
     if (column := "date" if dated else "time") not in scores:
         raise InputError(f"the forecasts have {column}s, but these scores do not.")
+    own = scores.reindex(columns=_LABELS).astype(object).fillna("").astype(str)
     try:
-        read: Any = pd.to_datetime if dated else pd.to_numeric
-        scores = scores.assign(**{name: read(scores[name]) for name in ("origin", column)})
+        for name, source in {"origin": "origin", "end": column}.items():
+            cells = scores[source]
+            own[name] = pd.to_datetime(cells, format="ISO8601") if dated else pd.to_numeric(cells)
     except (TypeError, ValueError):
         raise InputError(f"the scores' origin and {column} must be {column}s.") from None
-    return scores[(scores[column] <= origin) & (scores["origin"] < origin)]
+    if own.duplicated().any():
+        raise InputError("some forecasts are scored twice.")
+    own = own.assign(place=_places(own), **{_SCORE: scores[_SCORE].astype(float)})
+    if (pooled := own["variable"].isin(variables)).any():
+        own = own[pooled]
+    return own[(own["end"] <= origin) & (own["origin"] < origin)]
+
+
+def _places(scores: pd.DataFrame) -> list[str]:
+    """The same text whether a place was a region, a stratum's label, or part of a column's name."""
+
+    @cache
+    def place(region: str, series: str, is_label: bool) -> str:
+        outer = [region_key(label) for label in region.split(", ") if label]
+        inner = [region_key(label) for label in split_column(series)[1] or [series] * is_label]
+        return ", ".join(outer if inner == outer else outer + inner)
+
+    varies = scores.groupby(["variable", "region"])["series"].transform("nunique") > 1
+    return list(map(place, scores["region"], scores["series"], varies))

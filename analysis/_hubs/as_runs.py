@@ -8,7 +8,7 @@ import xarray as xr
 
 from simcore import InputError
 from simcore._inputs import listing
-from simcore.analysis._forecasting.ahead import REGION, chosen_labels, origin_of, strata_of
+from simcore.analysis._forecasting.ahead import REGION, chosen_labels, gaps_of, origin_of, strata_of
 from simcore.analysis._hubs.reading import ENDS, MODEL, ORIGINS, HubSource, read_quantiles
 
 
@@ -48,16 +48,23 @@ def _by_task(
             found = listing(tasks[column].astype(str).unique(), 4)
             raise InputError(f"a member is one forecast, but its {column} has {found}. Select one.")
     made, first = tasks[ORIGINS[0]].iloc[0], pd.Timestamp(dates[0])
-    step = pd.Timedelta(days=like["time"].values[-len(dates)] - origin_of(like))
+    gaps = gaps_of(like)[-len(dates) :]
+    # The first interval is short if the data stop inside a week.
+    step, origin = pd.Timedelta(days=gaps.max()), first - pd.Timedelta(days=gaps[0])
     if not (isinstance(made, pd.Timestamp) and first - step <= made <= first):
         raise InputError(
             f"the origins differ: the table is of the round of {str(made)[:10]}, and the others "
-            f"are from {first - step:%Y-%m-%d}."
+            f"are from {origin:%Y-%m-%d}."
         )
     if ENDS[0] not in tasks:
         if "horizon" not in tasks:
             raise InputError(f"the table has no horizon or {ENDS[0]}.")
         tasks[ENDS[0]] = made + tasks["horizon"] * step
+    if made <= origin and (tasks[ENDS[0]] == made).any():
+        raise InputError(
+            f"the origins differ: the table's round forecasts {made:%Y-%m-%d}, which the others "
+            "have seen. Give that of the next round."
+        )
     wanted = {ENDS[0]: list(pd.DatetimeIndex(dates))}
     labels = {dim: like[dim].values.astype(str) for dim in strata_of(like[variable])}
     for dim, own in ({k: [v] for k, v in chosen_labels(like).items()} | labels).items():

@@ -49,7 +49,7 @@ def check_submission(submission: HubSource, tasks: TasksSource) -> None:
         rows = pd.DataFrame(cells, index=pd.Index(table.lines, name=table.row_word), dtype=object)
         rules = _round_of(rows, rounds, named[1] if named else None)
         rules.check_file_name(path)
-        refuse([*_form(path, table, rows), *problems_in(rows, rules)])
+        refuse([*_name(named), *_form(path, table, rows, rules), *problems_in(rows, rules)])
 
 
 def refuse(problems: list[str]) -> None:
@@ -59,7 +59,13 @@ def refuse(problems: list[str]) -> None:
         raise InputError(f"the hub would refuse this submission:{lines}")
 
 
-def _form(path: Path, table: Table, rows: pd.DataFrame) -> Iterator[str]:
+def _name(named: re.Match[str] | None) -> Iterator[str]:
+    """A name that does not begin with a date is taken for a draft's."""
+    if named and not re.fullmatch(r"\w+-\w+(\.\w+)?", named[2], re.ASCII):
+        yield f"its name must be {named[1]}-TEAM-MODEL, with only letters, digits and _ in each."
+
+
+def _form(path: Path, table: Table, rows: pd.DataFrame, rules: Round) -> Iterator[str]:
     """We read past much that a hub does not, such as titles, semicolons and padded cells."""
     if table.encoding is None and table.sheet is None:  # a DataFrame, or Parquet
         return
@@ -75,6 +81,24 @@ def _form(path: Path, table: Table, rows: pd.DataFrame) -> Iterator[str]:
                     "or spaces around cells."
                 )
                 return
+    yield from _misspelt(rows, rules)
+
+
+def _misspelt(rows: pd.DataFrame, rules: Round) -> Iterator[str]:
+    """A hub compares ids as text, so 1.0 is no horizon. R itself writes some numbers as 1e-04."""
+    numeric = [
+        (name, rows) for name in rules.columns if any(t.ids[name].numbers for t in rules.tasks)
+    ]
+    if TYPE in rows:
+        kinds = {n for task in rules.tasks for n, each in task.outputs.items() if each.ids.numbers}
+        numeric.append((ID, rows[rows[TYPE].isin(kinds)]))
+    for name, own in numeric:
+        if name in own:
+            spelt = _spelt(own[name], Choices((), (), numbers=True))
+            wrong = (spelt != own[name]) & (spelt != "") & ~own[name].str.contains(r"\de[-+]\d")
+            if wrong.any():
+                cell, proper = own[name][wrong].iloc[0], spelt[wrong].iloc[0]
+                yield f"{name} must be written as {proper}, not as {cell} {_first(own[wrong])}."
 
 
 def _round_of(rows: pd.DataFrame, rounds: Rounds, named: str | None) -> Round:

@@ -52,7 +52,7 @@ def read_quantiles(
         with located(place):
             rows = rows_of(table)
             if TYPE in rows:
-                rows = rows[rows[TYPE] == "quantile"]
+                rows = rows[rows[TYPE].str.lower() == "quantile"]
             if "target" in rows:
                 targets.update(rows["target"].unique())
                 rows = rows if target is None else rows[rows["target"] == target]

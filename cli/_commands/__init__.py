@@ -18,6 +18,7 @@ GROUPS = {
         "forecast",
         "backtest",
         "score",
+        "baseline",
         "pool",
         "submission",
     ),

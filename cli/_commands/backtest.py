@@ -8,7 +8,7 @@ from simcore.cli import _options as options
 from simcore.cli._hub_options import read_targets
 from simcore.cli._output import note
 from simcore.cli._reading import Reading
-from simcore.cli._score_options import Scores, Scoring
+from simcore.cli._score_options import Scores, Scoring, by_name
 
 
 def command(
@@ -27,7 +27,7 @@ def command(
     runs: Annotated[int, typer.Option(metavar="N", help="The runs in each forecast.")] = 1000,
     others: Annotated[
         list[Path] | None,
-        typer.Option(metavar="PATH", help="Other teams' hub files or folders. Repeatable."),
+        typer.Option(metavar="[NAME=]PATH", help="Other teams' hub files or folders. Repeatable."),
     ] = None,
     update: Annotated[
         bool, typer.Option(help="Start each fit from that of the origin before.")
@@ -51,7 +51,7 @@ def command(
         origins=origins or None,
         horizon=horizon,
         runs=runs,
-        others=others or None,
+        others=by_name(others) if others else None,
         target=read_targets(scoring.target),
         update=update,
         out=out,

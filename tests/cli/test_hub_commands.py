@@ -50,3 +50,16 @@ def test_regions_fitted_apart_are_forecast_pooled_submitted_and_checked(cli, ste
     ]:
         status, message = cli(line)
         assert status and cause in message
+
+
+def test_the_baseline_is_stored_pooled_and_scored_under_any_name(cli):
+    weeks = pd.DatetimeIndex(SATURDAYS[:5], name="date")
+    pd.DataFrame({"01": [7, 7, 7, 9, 12], "02": 20}, weeks).to_csv("data.csv")
+    flat = f"baseline data.csv --through {SATURDAYS[2]} --variable cases --horizon 2 --runs 10"
+    assert cli(f"{flat} --out flat.h5")[0] == 0
+    assert "--overwrite" in cli(f"{flat} --out flat.h5")[1]
+    assert cli("pool flat.h5 flat.h5 --out both.h5")[0] == cli("report flat.h5")[0] == 0
+    assert "(NAME=FILE)" in cli("score data.csv flat.h5 flat.h5")[1]
+    assert cli("score data.csv a=flat.h5 b=flat.h5 both.h5 --out scores.csv")[0] == 0
+    scores = pd.read_csv("scores.csv").groupby("forecaster")["wis"].sum()
+    assert scores.to_dict() == pytest.approx(dict.fromkeys(["a", "b", "baseline", "pool"], 2 + 5))

@@ -77,6 +77,17 @@ def test_the_baseline_starts_from_the_issue_of_each_round():
     assert_mean(np.log(completed.isel(scenario=0, time=1)), np.log(10**6))
 
 
+def test_runs_take_the_issue_of_a_hubs_round_and_are_not_dropped_in_silence():
+    issues = [("2024-01-22", 3), ("2024-01-25", 3), ("2024-03-01", 8)]
+    parts = [DATA[:rows].reset_index().assign(as_of=day) for day, rows in issues]
+    data = read_series(pd.concat(parts))
+    ours = [baseline_forecast(DATA[:rows], horizon=2, runs=10) for rows in (3, 5)]
+    with pytest.warns(SimcoreWarning, match="No issue of the data ends at 2024-02-03"):
+        tested = score_forecasts({"ours": ours, "team": hub("team", 5, WEEKS[3:4])}, data)
+    assert set(tested.scores["as_of"]) == {pd.Timestamp("2024-01-25")}
+    assert list(tested.compare()["forecasts"]) == [4, 4, 4]
+
+
 def test_censored_outcomes_count_and_lumps_do_not():
     data = DATA[["cases[01]"]].astype(object)
     data.iloc[3] = "<20"

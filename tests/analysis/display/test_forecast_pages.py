@@ -11,7 +11,15 @@ from matplotlib.dates import date2num
 from shared.hubs import SATURDAYS, made_up
 
 from simcore import InputError, SimcoreWarning, simulate
-from simcore.analysis import particle_filter, plot_ensemble, plot_forecast, pool, report, summarize
+from simcore.analysis import (
+    baseline_forecast,
+    particle_filter,
+    plot_ensemble,
+    plot_forecast,
+    pool,
+    report,
+    summarize,
+)
 from simcore.analysis._display import forecast_series
 
 RELEASED = Path(__file__).parents[2] / "fixtures" / "forecast-v1.h5"
@@ -47,6 +55,12 @@ def test_each_label_has_its_data_and_the_interval_that_is_printed(runs, tmp_path
             assert f"{row.median:.0f}<small>{row.lower:.0f} to {row.upper:.0f}</small>" in page
     assert "4 Jan" in [label.get_text() for label in figure.axes[0].get_xticklabels()]
     assert "peak" not in page and "<b>" not in page and page.index("<img") < page.index("<table")
+
+
+def test_a_small_panel_dates_its_forecast_too():
+    weeks = pd.date_range(end="2025-01-04", periods=30, freq="7D")
+    flat = baseline_forecast(pd.DataFrame(5, weeks, list("abcdefg")), variable="cases", runs=2)
+    assert date2num(pd.Timestamp("2025-02-01")) in plot_forecast(flat).axes[0].get_xticks()
 
 
 def test_a_fan_chart_of_the_total_has_the_total_of_the_data(runs):

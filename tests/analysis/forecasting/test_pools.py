@@ -116,6 +116,36 @@ def test_weights_come_from_the_shared_scores_whose_outcomes_were_known(tmp_path)
 
 
 @pytest.mark.parametrize(
+    "labels",
+    [
+        {"region": ["10", "12"], "series": ""},
+        {"region": ["10", "12"], "series": ["10", "12"], "variable": "value"},
+        {"region": [10.0, 12.0], "series": ["cases[10]", "cases[12]"]},
+        {"series": ["10", "12"]},
+        {"series": ["cases[10]", "cases[12]"]},
+    ],
+)
+def test_scores_share_their_tasks_however_places_are_named(labels):
+    both = {"forecaster": "model", "origin": SATURDAYS[0], "date": ORIGIN, "variable": "cases"}
+    given = {
+        "a": pd.DataFrame(both | {"region": ["12", "14"], "series": np.nan, "wis": [1, 50]}),
+        "b": pd.DataFrame(both | labels | {"wis": [70, 3]}),
+    }
+    assert shares(pool(dict.fromkeys(given, made_up()), weights=given))["a"] == pytest.approx(0.75)
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%d.%m.%Y", "serial"])
+def test_a_spreadsheets_dates_let_no_later_outcome_count(form, tmp_path):
+    table = scores(model=2, baseline=6)
+    for name in ("origin", "date"):
+        serial = (table[name] - pd.Timestamp("1899-12-30")).dt.days
+        table[name] = serial if form == "serial" else table[name].dt.strftime(form)
+    table.rename(columns=str.title).to_csv(tmp_path / "scores.csv", index=False)
+    pooled = pool({"model": made_up(), "baseline": made_up()}, weights=tmp_path / "scores.csv")
+    assert shares(pooled)["model"] == pytest.approx(0.75)
+
+
+@pytest.mark.parametrize(
     ("other", "options", "cause"),
     [
         (made_up(origin=ROUND), {}, f"origins differ: 'a' is from {ORIGIN}, and 'b' from {ROUND}"),
@@ -154,6 +184,8 @@ def test_a_hubs_quantiles_can_be_a_member(tmp_path):
         pool([made_up(), theirs])
     with pytest.raises(InputError, match=f"the table is of the round of {ROUND}"):
         pool([made_up(origin=SATURDAYS[1]), theirs])
+    with pytest.raises(InputError, match=f"round forecasts {ROUND}, which the others have seen"):
+        pool([made_up(origin=ROUND, weeks=2), theirs])
 
 
 def test_a_filter_and_the_baseline_are_weighed_by_last_weeks_scores(steady):

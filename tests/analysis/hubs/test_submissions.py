@@ -271,12 +271,19 @@ def test_the_check_finds_each_fault(change, cause, tmp_path):
         check_submission(tmp_path / "a.csv", hub())
 
 
-def test_the_check_takes_any_order_and_spelling_of_numbers_but_not_any_format(save):
+def test_the_check_takes_any_order_but_not_any_format_spelling_or_name(save):
     tasks = save(json.dumps(hub()).encode("utf-16"), "tasks.json")
-    text = submit().iloc[::-1, ::-1].to_csv(index=False).replace(",0.5,", ",0.50,")
+    text = submit().iloc[::-1, ::-1].to_csv(index=False)
     assert check_submission(save(text, f"{ROUND}-team-model.csv"), tasks.parent) is None
     with pytest.raises(InputError, match=f"named for {ORIGIN}, but its round is {ROUND}"):
         check_submission(save(text, f"{ORIGIN}-team-model.csv"), tasks)
+    with pytest.raises(InputError, match=f"its name must be {ROUND}-TEAM-MODEL"):
+        check_submission(save(text, f"{ROUND}-mine.csv"), tasks)
+    for proper, cell in ("0.5", "0.50"), ("0.25", "0.25000000000000006"), ("2", "2.0"):
+        ending = "hosp" if proper == "2" else "quantile"
+        misspelt = text.replace(f",{proper},{ending}", f",{cell},{ending}")
+        with pytest.raises(InputError, match=f"must be written as {proper}, not as {cell} "):
+            check_submission(save(misspelt), tasks)
     for untidy in text.replace(",", ";"), text.replace(",hosp", ", hosp"), f"sep=,\n{text}":
         with pytest.raises(InputError, match="not plain CSV"):
             check_submission(save(untidy), tasks)
