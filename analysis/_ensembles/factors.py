@@ -15,8 +15,11 @@ import xarray as xr
 from simcore import InputError
 from simcore._inputs import listing, shown, unknown
 from simcore.runners._scenarios.scenario import Scenario
+from simcore.runners._store.request import DRAWN
 
 Levels = Mapping[str, Any]
+SAMPLED = "sampled"
+_RUNS_LOOKED_AT = 16
 _RENAMED = "factor_"  # begins the coordinate of a factor whose name a variable has taken
 _DATE = re.compile(r"\d{4}-\d\d-\d\d[ T\d:]*")
 
@@ -28,6 +31,8 @@ class Factors:
         values: The same as they are stored, such as numbers.
         named: The factors that a grid spelt out in its scenarios' names.
         spelt: Whether each scenario's name says nothing but its levels.
+        settings: What each scenario does with each parameter that any of them sets: its level,
+            and its own declaration where that is no plain number, such as a schedule.
     """
 
     def __init__(
@@ -41,7 +46,12 @@ class Factors:
                 name = name if name in dataset.variables else str(key)
                 self.values[name] = coordinate.values
         self.levels = {name: list(map(_text, own)) for name, own in self.values.items()}
-        for name in dict.fromkeys(name for each in declared for name in each.parameters):
+        parameters = dict.fromkeys(name for each in declared for name in each.parameters)
+        for name in [name for name in parameters if name in self.values]:
+            if (sampled := _sampled(dataset, name)).any():  # the model's value was not used
+                self.values[name] = np.where(sampled, np.nan, self.values[name])
+                self.levels[name] = np.where(sampled, SAMPLED, self.levels[name]).tolist()
+        for name in parameters:
             self.levels.setdefault(name, [""] * len(scenarios))  # a name may give an expression
         spellings = [self._spelling(at) for at in range(len(scenarios))]
         self.spelt = [bool(parts) for parts in spellings]
@@ -55,6 +65,14 @@ class Factors:
                 for old, parts in zip(own, spellings, strict=True)
             ]
             self.values.setdefault(name, np.array(self.levels[name]))
+        given = {each.name: each.parameters for each in declared}
+        self.settings = {
+            name: [
+                (level, given.get(scenario, {}).get(name) if level in ("", SAMPLED) else None)
+                for scenario, level in zip(scenarios, self.levels[name], strict=True)
+            ]
+            for name in parameters
+        }
         self.levels = {name: self.levels[name] for name in self.values}
         labels = dict.fromkeys(name for each in declared for name in each.labels)
         self.labels = [name for name in labels if name in self.levels]
@@ -180,8 +198,12 @@ class Factors:
         """For each scenario that has one, the scenario that is the same but for these levels."""
         if any(len(own) != 1 for own in levels.values()):
             raise InputError("a baseline has one level of each of its factors.")
-        keys = dict(zip(self.scenarios, self.keys(self.beside(list(levels))), strict=True))
-        baselines: dict[tuple[str, ...], str] = {}
+        # A bundle or a label may stand for any parameters. A parameter stands only for itself.
+        others = [own for name, own in self.settings.items() if name not in levels]
+        others *= levels.keys() <= self.settings.keys()
+        rows = zip(self.keys(self.beside(list(levels))), *others, strict=True)
+        keys = dict(zip(self.scenarios, map(repr, rows), strict=True))
+        baselines: dict[str, str] = {}
         for name in self.having(levels):
             if (first := baselines.setdefault(keys[name], name)) != name:
                 raise InputError(
@@ -189,6 +211,16 @@ class Factors:
                     "baseline. Give them labels, or name one scenario as the baseline."
                 )
         return {name: baselines[key] for name, key in keys.items() if key in baselines}
+
+
+def _sampled(dataset: xr.Dataset, name: str) -> np.ndarray:
+    """The scenarios in which a parameter differs from run to run."""
+    draws = dataset.variables.get(DRAWN + name)
+    if draws is None or not {"scenario", "run"} <= {*draws.dims}:
+        return np.zeros(1, dtype=bool)
+    stride = max(1, draws.sizes["run"] // _RUNS_LOOKED_AT)
+    some = draws.isel(run=slice(None, None, stride)).transpose("scenario", "run", ...).values
+    return (np.ptp(some, axis=1) > 0).reshape(len(some), -1).any(axis=1)
 
 
 def _same(level: str, text: str) -> bool:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simcore import InputError, Model, SimcoreWarning
+from simcore import InputError, Model, Parameter, SimcoreWarning
 from simcore.analysis import compare, outcomes, summarize
 from simcore.analysis._ensembles.ensemble import Ensemble
 from simcore.analysis._ensembles.grid import Grid
@@ -109,6 +109,28 @@ def test_a_scenario_without_a_like_is_not_compared_with_another(grid):
         assert {*ratios(grid.isel(scenario=slice(1, None)), "plan=none")["rural"]} == {True}
     with pytest.raises(InputError, match="in that alone"):
         compare(grid.isel(scenario=[0, 5]), "plan=none")
+
+
+@pytest.mark.parametrize(
+    "also", [{"tracing": 0.5}, {"tracing": {"at": [0, 1], "values": [0, 0.5]}}, {"size": 1}]
+)
+def test_a_parameter_is_not_credited_with_what_another_did(tmp_path, also):
+    drawn = Parameter(1, prior="uniform(5, 10)")
+    model = ARRIVALS.replace(parameters={**ARRIVALS.parameters, "size": drawn})
+    scenarios = {"a": {}, "b": {"masks": 0.5}, "c": {"masks": 0.8, **also}}
+    options = {"runs": 3, "sample": "lhs", "seed": 1, "jobs": 1}
+    with run_ensemble(model, tmp_path / "a.h5", scenarios=scenarios, **options) as runs:
+        with pytest.warns(SimcoreWarning, match="otherwise the same: 'c'"):
+            assert ratios(runs, "masks=0")["estimate"].tolist() == pytest.approx([0.5])
+        if "size" in also:
+            assert Ensemble(runs).factors.levels["size"] == ["sampled", "sampled", "1"]
+
+
+def test_likes_are_told_apart_by_their_schedules(tmp_path):
+    tracing = [{"at": [0, 1], "values": [0, later]} for later in (0.1, 0.9)]
+    points = itertools.product(tracing, [0, 0.5])
+    runs = run(tmp_path, {f"s{n}": {"tracing": t, "masks": m} for n, (t, m) in enumerate(points)})
+    assert ratios(runs, "masks=0")["baseline"].tolist() == ["s0", "s2"]
 
 
 def test_a_table_is_matched_by_its_labels_and_not_by_what_follows_from_them(tmp_path):
