@@ -74,6 +74,9 @@ Above = Annotated[
         "H=beds, and when it first does. Repeatable.",
     ),
 ]
+TimeUnit = Annotated[
+    str | None, Option(metavar="WORD", help="What time is in, such as days, for the labels.")
+]
 Level = Annotated[float, Option(metavar="SHARE", help="The coverage of the intervals.")]
 
 

@@ -11,6 +11,8 @@ import pandas as pd
 from simcore import InputError, SimcoreWarning
 from simcore.analysis._display import page, style
 from simcore.analysis._display.heat import time_text
+from simcore.analysis._display.labels import time_label
+from simcore.analysis._display.limit_report import passing_section
 from simcore.analysis._display.page import Html, footnote, join, section, tag
 from simcore.analysis._display.plots import ensemble_panels
 from simcore.analysis._display.provenance import model_section, rerun_ensemble
@@ -28,6 +30,7 @@ from simcore.analysis._ensembles.headline import (
     main_measures,
     main_variables,
     outcome_label,
+    still_going,
     worth_showing,
 )
 from simcore.analysis._ensembles.limits import Limits, check_limits
@@ -62,12 +65,15 @@ def ensemble_sections(
     names = list(dict.fromkeys([*check_limits(ensemble, above), *names]))
     measures = main_measures(ensemble, names, brief=not variables, above=above)
     outcomes = worth_showing(outcome_table(measures, scenarios, level), measures)
-    outcomes = outcomes.sort_values("outcome", key=lambda own: ~own.isin(PASSES), kind="stable")
-    several = ScenarioSections(measures, outcomes, scenarios, against, names[0], level)
+    leading = dict.fromkeys(PASSES, 0) | {"final_size": 1}
+    outcomes = outcomes.sort_values("outcome", key=lambda own: own.map(leading), kind="stable")
+    going = still_going(measures)
+    several = ScenarioSections(measures, outcomes, scenarios, against, names[0], level, going)
+    caveats = _cut_short(ensemble, going) + measures.caveats + against.caveats(scenarios)
     return str(ensemble.dataset.attrs.get("model_name", "Simulation")), join(
-        _introduction(ensemble, measures.caveats + against.caveats(scenarios)),
+        _introduction(ensemble, caveats),
         "" if against.levels else _main_outcomes(measures, outcomes, first, level),
-        several.html() if scenarios[1:] else "",
+        several.html() if scenarios[1:] else passing_section(measures, scenarios),
         _charts(several, first, names, variables),
         _drivers(measures, outcomes, first, level),
         model_section(ensemble.model, ensemble.request.regions if ensemble.request else {}),
@@ -75,10 +81,19 @@ def ensemble_sections(
     )
 
 
+def _cut_short(ensemble: Ensemble, going: set[str]) -> list[str]:
+    several = len(ensemble.scenarios) > 1
+    where = f" in {len(going):,} of the {len(ensemble.scenarios):,} scenarios" * several
+    return [
+        f"Infections are still going on at the end{where}, so final sizes and peaks are only those "
+        f"so far.{' A measure that delays an outbreak can then seem to avert it.' * several}"
+    ] * bool(going)
+
+
 def _introduction(ensemble: Ensemble, caveats: list[str]) -> Html:
     count, runs = len(ensemble.scenarios), ensemble.runs
     first, last = (time_text(ensemble, time) for time in ensemble.times[[0, -1]])
-    attributes = ensemble.dataset.attrs
+    attributes, unit = ensemble.dataset.attrs, time_label(ensemble).removesuffix("s")
     doubts = [_UNFINISHED] * (attributes.get("content") == UNFINISHED) + caveats
     doubts += [f"From the fit: {text}" for text in json.loads(attributes.get("fit_warnings", "[]"))]
     doubts += json.loads(attributes.get("problems", "[]"))
@@ -90,7 +105,7 @@ def _introduction(ensemble: Ensemble, caveats: list[str]) -> Html:
             "p",
             f"{runs:,} simulated run{'s' * (runs > 1)}",
             f" of each of {count:,} scenarios" if count > 1 else "",
-            f", from {'time ' * (ensemble.start is None)}{first} to {last}. ",
+            f", from {f'{unit} ' * (ensemble.start is None)}{first} to {last}. ",
             "The ranges show how runs of this model differ. They do not cover the ways in which "
             "the model may be wrong.",
         ),

@@ -10,8 +10,10 @@ from simcore.analysis._ensembles.factors import Factors
 from simcore.analysis._ensembles.grid import Grid
 
 _MOST_FACTORS = 8
+_MOST_PARAMETERS = 20
 _MOST_LEVELS = 200  # in a filter's menu
 _FEW_SCENARIOS = 6
+_FEW_COLUMNS = 3  # which fit beside their row's name on a phone
 _NOT_SET = "–"
 
 
@@ -32,6 +34,30 @@ class FactorTables:
             for name in self._shown
             if many and len(levels := factors.distinct(name)) <= _MOST_LEVELS
         }
+
+    def key(self) -> Html:
+        """The parameters that each name stands for, which the columns do not show."""
+        factors, tables = self._factors, []
+        hidden = {
+            name: [level or ("the model's" if own is None else "its own") for level, own in column]
+            for name, column in factors.settings.items()
+            if name not in self._shown and column.count(column[0]) < len(column)
+        }
+        names = {name: factors.levels[name] for name in self._shown if name in factors.labels}
+        for heading, levels in (names or {"Scenario": factors.scenarios}).items():
+            own = {
+                name: dict(pairs)
+                for name, texts in hidden.items()
+                if len(pairs := {*zip(levels, texts, strict=True)}) == len({*levels})
+            }
+            if 0 < len(own) <= _MOST_PARAMETERS and len({*levels}) <= _MOST_LEVELS:
+                rows = [
+                    [level or _NOT_SET, *(tag("td", texts[level]) for texts in own.values())]
+                    for level in dict.fromkeys(levels)
+                ]
+                tables.append(page.table([heading, *own], rows))
+        summary = tag("summary", "What the names stand for")
+        return tag("details", summary, *tables, class_="key") if tables else Html()
 
     def filters(self) -> Html:
         """The script fills this. Without it, there is nothing to see that would not work."""
@@ -66,12 +92,13 @@ class FactorTables:
             for column in grid.columns
         }
 
-        def cell(name: str | None, levels: str) -> Html:
+        def cell(name: str | None, column: str) -> Html:
+            levels = columns[column]
             if name is None:
                 return tag("td", data_levels=levels)
             look = f"background:{heat.colour(name)};color:{style.ink_on(heat.colour(name))}"
             text = heat.brief(name), tag("small", remarks[name])
-            return tag("td", *text, style=look, data_levels=levels)
+            return tag("td", *text, style=look, data_levels=levels, data_of=column or _NOT_SET)
 
         head = (
             tag("th", c or _NOT_SET, scope="col", data_levels=own) for c, own in columns.items()
@@ -80,14 +107,14 @@ class FactorTables:
             tag(
                 "tr",
                 tag("th", ", ".join(grid.parts(key)), scope="row"),
-                *(cell(row.get(column), own) for column, own in columns.items()),
+                *(cell(row.get(column), column) for column in columns),
                 data_levels=self.levels(row.values()),
             )
             for key, row in grid.rows.items()
         )
         corner = tag("th", f"{grid.across} →" * bool(grid.across))
         table = tag("table", tag("thead", tag("tr", corner, *head)), tag("tbody", *rows))
-        return tag("div", table, class_="table heat")
+        return tag("div", table, class_="table heat" + " wraps" * (len(columns) > _FEW_COLUMNS))
 
 
 def _level_cell(level: str) -> Html:

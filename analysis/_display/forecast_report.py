@@ -11,6 +11,7 @@ from simcore._inputs import listing
 from simcore.analysis._display import page, style
 from simcore.analysis._display.forecast_plots import draw_series, moment_text, place_of
 from simcore.analysis._display.forecast_series import Series, series_of
+from simcore.analysis._display.limit_report import passing_section
 from simcore.analysis._display.page import Html, footnote, join, section, tag
 from simcore.analysis._display.provenance import model_section, rerun_ensemble
 from simcore.analysis._display.scenario_report import (
@@ -178,7 +179,9 @@ def _outcomes(
         (outcome_label(row.variable, row.outcome, measures.above), *outcome_texts(measures, row))
         for row in table.itertuples()
     )
-    return section("Limits", page.cards(cards), footnote(meanings(measures, table, scenarios)))
+    note = footnote(meanings(measures, table, scenarios))
+    limits = section("Limits", page.doubts(measures.caveats), page.cards(cards), note)
+    return join(limits, passing_section(measures, scenarios))
 
 
 def _members(ensemble: Ensemble) -> Html:

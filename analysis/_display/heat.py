@@ -70,7 +70,8 @@ def heat_of(
         rows = effects[effects["measure"] == ("difference" if plain else "percent_averted")]
         scale = 100 if outcome in CHANCES else 1 if plain else -1
         values = dict(zip(rows["scenario"], scale * rows["estimate"], strict=True))
-        unit = " pts" if outcome in CHANCES else "" if plain else "%"
+        days = " days" * (measures.ensemble.start is not None)
+        unit = " pts" if outcome in CHANCES else days if plain else "%"
         title = f"Change in {'the chance of ' * (outcome in CHANCES)}{label} from {baseline.name}"
         text, shades = (
             partial(signed, unit=unit, digits=2),
@@ -78,6 +79,7 @@ def heat_of(
         )
         reach = max((abs(v) for v in values.values() if np.isfinite(v)), default=0) or 1
         ends = (-reach, reach) if plain else (-min(reach, 100), min(reach, 100))
+    title += ", in the runs that pass" * (outcome == "first_above")
     unresolved, own = (
         measures.unresolved.get((variable, outcome), ()),
         baseline.of if baseline else {},

@@ -32,7 +32,7 @@ from simcore.analysis._ensembles.ensemble import (
     reading,
 )
 from simcore.analysis._ensembles.headline import main_variables
-from simcore.analysis._ensembles.limits import Limits
+from simcore.analysis._ensembles.limits import Limits, shared_limit
 from simcore.analysis._ensembles.outbreak import find_outbreak
 from simcore.analysis._ensembles.statistics import check_level
 from simcore.analysis._ensembles.summarize import is_switch
@@ -149,7 +149,7 @@ def ensemble_panels(
         part = ensemble.dataset.isel(where)
         plot_ensemble(part, variable.name, scenarios=names, data=overlay, ax=ax, **options)
         ax.set_ylabel(SHARE if ax.get_ylabel().endswith(SHARE) else _measure(ensemble, variable))
-        if not (cell or isinstance(limit := (above or {}).get(variable.name, ""), str)):
+        if not cell and (limit := shared_limit(ensemble, above, variable, names)) is not None:
             style.limit_line(ax, limit)
         name = variable.name if cell else labels.described(ensemble, variable)
         style.title(ax, name, *(f"{key} {label}" for key, label in cell.items()))

@@ -11,7 +11,7 @@ from simcore.analysis._display.fit_plots import holds_fit, read_fit
 from simcore.analysis._display.fit_report import fit_sections
 from simcore.analysis._display.forecast_report import forecast_sections
 from simcore.analysis._display.forecast_series import continues_data
-from simcore.analysis._ensembles.ensemble import Names, Results, reading
+from simcore.analysis._ensembles.ensemble import Ensemble, Names, Results, reading
 from simcore.analysis._ensembles.factors import Levels
 from simcore.analysis._ensembles.limits import Limits
 from simcore.analysis._ensembles.statistics import check_level
@@ -27,6 +27,7 @@ def report(
     level: float | None = None,
     title: str | None = None,
     above: Limits | None = None,
+    time_unit: str | None = None,
 ) -> Path:
     """Write an HTML page that can be mailed: it needs no other file and no network.
 
@@ -40,6 +41,7 @@ def report(
         level: The share of runs in an ensemble's intervals; 0.95 by default.
         title: The page's heading; by default the model's name.
         above: Limits, as in {"H": 100}, to give the chance and the time of passing each.
+        time_unit: What time is in, such as "days", for a model without dates.
 
     Returns:
         The page's path.
@@ -47,12 +49,17 @@ def report(
     source = Path(results) if isinstance(results, str | os.PathLike) else None
     path = check_target(out, [source])
     if isinstance(results, Fit | RegionalFits) or (source and holds_fit(source)):
-        if baseline is not None or level is not None or above is not None:
-            raise InputError("above, baseline and level apply to an ensemble, and this is a fit.")
+        if any(given is not None for given in (above, baseline, level, time_unit)):
+            raise InputError(
+                "above, baseline, level and time_unit apply to an ensemble, and this is a fit."
+            )
         name, body = fit_sections(read_fit(source or results), variables)
     else:
         level = check_level(0.95 if level is None else level)
         with reading(results) as ensemble:
+            if time_unit:  # on a copy, since the dataset may be the caller's
+                time = ensemble.dataset["time"].assign_attrs(units=str(time_unit))
+                ensemble = Ensemble(ensemble.dataset.assign_coords(time=time.variable))
             sections = forecast_sections if continues_data(ensemble) else ensemble_sections
             name, body = sections(ensemble, baseline, variables, level, above)
     with replacing(path) as draft:

@@ -60,14 +60,15 @@ def plot_scenarios(
             default the baseline's, or the last of the grid.
         scenarios: The scenarios, by name or as in {"setting": "rural"}; all by default.
         baseline: As in `compare`. The heat map then shows each scenario's change.
-        above: A limit, as in {"H": 100}. The outcome is then by default the chance of passing it.
+        above: A limit, as in {"H": 100}. The panels then show the chance of having passed it by
+            each time, and the outcomes "above" and "first_above" can be drawn.
         level: The share of runs in the bands of the panels.
 
     Returns:
         The figure.
     """
     level = check_level(level)
-    outcome = outcome or ("above" if above else None)
+    outcome = outcome or ("above" if above and baseline is not None else None)
     if baseline is not None and outcome is None:
         raise InputError("a baseline applies to a heat map. Choose its outcome (--outcome).")
     with reading(results) as ensemble:
@@ -85,19 +86,30 @@ def plot_scenarios(
         if variable is None and not above:
             whole = outcome in ("final_size", "early_extinction")
             variable = OUTBREAK.name if whole else (main_variables(ensemble) or ensemble.names)[0]
-        if outcome is None:
-            return _multiples_figure(ensemble, grid, names, variable, level)
+        if not (outcome or above):
+            (drawn,) = ensemble.choose_variables([str(variable)], ())
+            running = _is_too_coarse(ensemble, drawn, names)
+            return _multiples_figure(
+                Curves.of_variable(ensemble, drawn, names, level, running), grid
+            )
         variables = None if variable is None else [variable]
-        measures = Measures(ensemble, variables, [outcome], above=above)
+        measures = Measures(ensemble, variables, [outcome or "first_above"], above=above)
         if measures.variables[1:]:
             found = listing(each.name for each in measures.variables)
-            raise InputError(f"a heat map shows one variable, not {found}.")
+            raise InputError(f"a plot over factors shows one variable, not {found}.")
         table = outcome_table(measures, names, level)
         effects = comparison_table(measures, against.pairs(names), level) if against else None
-        if table["mean"].isna().all() and measures.unresolved:
+        blank = measures.unresolved.get(
+            (measures.variables[0].name, outcome or "first_above"), set()
+        )
+        if table["mean"].isna().all() and blank >= {*names}:
             raise InputError(measures.caveats[0])
         for caveat in measures.caveats + (against.caveats(names) if against else []):
             warnings.warn(caveat, SimcoreWarning, stacklevel=2)
+        if outcome is None:
+            return _multiples_figure(
+                Curves.of_passing(measures, measures.variables[0], names), grid
+            )
         return _heat_figure(grid, heat_of(measures, table, effects, against))
 
 
@@ -109,17 +121,13 @@ def needs_multiples(ensemble: Ensemble, scenarios: Scenarios | None) -> bool:
     )
 
 
-def _multiples_figure(
-    ensemble: Ensemble, grid: Grid, names: list[str], name: str | None, level: float
-) -> Figure:
-    (variable,) = ensemble.choose_variables([str(name)], ())
-    curves = Curves(ensemble, variable, names, level, _is_too_coarse(ensemble, variable, names))
+def _multiples_figure(curves: Curves, grid: Grid) -> Figure:
     draws = curves.panels(grid)
     figure, axes = style.panels(len(draws), alike=True)
     for ax, (draw, _) in zip(axes, draws, strict=True):
         draw(ax)
     style.label_edges(axes)
-    style.share_legend(figure, axes, labels.figure_title(ensemble))
+    style.share_legend(figure, axes, labels.figure_title(curves.ensemble))
     return figure
 
 

@@ -1,5 +1,6 @@
 """What a report says about several scenarios."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,17 +10,19 @@ import pandas as pd
 
 from simcore import InputError
 from simcore._inputs import listing
-from simcore.analysis._display import page, style
+from simcore.analysis._display import labels, page
 from simcore.analysis._display.factor_tables import FactorTables
 from simcore.analysis._display.fans import begins_empty
 from simcore.analysis._display.heat import (
     NEVER,
     UNRESOLVED,
     heat_of,
+    percent,
     short_text,
     signed,
     time_text,
 )
+from simcore.analysis._display.limit_report import passing_section
 from simcore.analysis._display.multiples import Curves
 from simcore.analysis._display.page import Html, footnote, section, tag
 from simcore.analysis._ensembles.compare import Baseline, comparison_table
@@ -67,26 +70,31 @@ def outcome_texts(measures: Measures, row: Any) -> tuple[str, str]:
 
 def meanings(measures: Measures, outcomes: pd.DataFrame, scenarios: list[str]) -> str:
     ensemble, found = measures.ensemble, {*outcomes["outcome"]}
-    gap = np.diff(ensemble.times).max(initial=0) if "first_above" in found else 0
-    days = f" day{'s' * bool(gap != 1)}" * bool(ensemble.start)
+    names = {*outcomes.loc[outcomes["outcome"].isin(["peak", "above"]), "variable"]}
+    counts = "".join(
+        f" {each.name} is counted{labels.suffix(ensemble, each)}."
+        for each in measures.variables
+        if each.name in names and each.is_count and labels.suffix(ensemble, each)
+    )
     limits = {*map(measures.threshold, scenarios)} if "early_extinction" in found else ()
     texts = {
         "above": "A chance is the share of runs that are above the limit at any output time; ± is "
         "its Monte Carlo error.",
         "first_above": "The time of passing is that of the first output above the limit, among "
-        f"the runs that pass it. It may have been up to {gap:.4g}{days} earlier.",
+        "the runs that pass it. It may have been at any time since the output before.",
         "peak": "Peaks are the highest values seen at the output times.",
+        "peak_time": "An outbreak that never takes off peaks early.",
         "final_size": "The final size is the number of infections by the end.",
         "early_extinction": "An early extinction is an outbreak that ends after at most "
         f"{listing((f'{n:,}' for n in sorted(limits)), 4)} infections"
         f"{', by the size of the population' * (len(limits) > 1)}; ± is its Monte Carlo error.",
     }
-    return " ".join(text for outcome, text in texts.items() if outcome in found)
+    return " ".join(text for outcome, text in texts.items() if outcome in found) + counts
 
 
 @dataclass
 class ScenarioSections:
-    """`drawn` is the variable that is followed over time."""
+    """`drawn` is the variable that is followed over time, and `going` the unfinished outbreaks."""
 
     measures: Measures
     outcomes: pd.DataFrame
@@ -94,6 +102,7 @@ class ScenarioSections:
     baseline: Baseline
     drawn: str
     level: float
+    going: Collection[str] = ()
 
     @property
     def ensemble(self) -> Ensemble:
@@ -124,14 +133,18 @@ class ScenarioSections:
         effects = comparison_table(self.measures, self.baseline.pairs(self.scenarios), self.level)
         kept = self.outcomes[["variable", "outcome"]].drop_duplicates()
         effects = kept.merge(effects)
-        curves = Curves(ensemble, self.variable, self.scenarios, self.level, self.running)
+        curves = Curves.of_variable(
+            ensemble, self.variable, self.scenarios, self.level, self.running, self.measures.above
+        )
         return tag(
             "div",
+            tables.key(),
             tables.filters(),
             self._maps(tables, effects),
             self._changes(tables, effects),
             self._each(tables, curves.of),
             self._multiples(tables, curves),
+            passing_section(self.measures, self.scenarios, self.grid),
         )
 
     def _label(self, variable: str, outcome: str) -> str:
@@ -147,7 +160,10 @@ class ScenarioSections:
             if rows["mean"].nunique() + rows["mean"].hasnans < 2 and outcome != "above":
                 continue
             note = meanings(self.measures, rows, self.scenarios)
-            if outcome in CHANCES + TIMES:
+            if outcome == "first_above":
+                heat, chances = heat_of(self.measures, rows), groups.get_group((variable, "above"))
+                texts = [f"in {percent(100 * p)} of runs" * (p > 0) for p in chances["mean"]]
+            elif outcome in CHANCES + TIMES:
                 heat = heat_of(self.measures, rows)
                 texts = [
                     self._doubt(row) if outcome in CHANCES else "" for row in rows.itertuples()
@@ -157,16 +173,19 @@ class ScenarioSections:
                 heat = heat_of(self.measures, rows, own, self.baseline)
                 texts = [*map(short_text, rows["mean"])]
                 like = " with the same other factors" * bool(self.baseline.levels)
-                note += f" Each scenario's mean is below its change from the baseline{like}."
+                note += f" Each cell has the change from the baseline{like}, and under it the mean."
+            if outcome == "final_size" and self.going:
+                note += " † marks an outbreak that is still going at the end."
+                marks = (" †" * (name in self.going) for name in rows["scenario"])
+                texts = [text + mark for text, mark in zip(texts, marks, strict=True)]
             remarks = dict(zip(rows["scenario"], texts, strict=True))
             parts = (
                 tag("summary", heat.title),
                 footnote(note.strip()),
                 tables.heat_map(self.grid, heat, remarks),
             )
-            maps.append(
-                tag("details", *parts, class_="map", open="" if len(maps) < _OPEN_MAPS else None)
-            )
+            shown = not maps or (len(maps) < _OPEN_MAPS and outcome != "peak_time")
+            maps.append(tag("details", *parts, class_="map", open="" if shown else None))
         return section("At a glance", *maps)
 
     def _doubt(self, row: Any) -> str:
@@ -236,20 +255,11 @@ class ScenarioSections:
     def _multiples(self, tables: FactorTables, curves: Curves) -> Html:
         if not self.grid:
             return Html()
-        limit, most = self.measures.above.get(self.drawn), style.MOST_PANELS
-        draws, rows = zip(
-            *curves.panels(self.grid, None if isinstance(limit, str) else limit), strict=True
-        )
         caption = f"The total of {self.drawn} so far" if self.running else self.drawn
-        caption += "." if curves.shares else ", with the median at each time as a line."
-        caption += " Each chart has its own scale." * bool(draws[1:])
+        caption += ", with the median at each time as a line." if curves.level else "."
+        caption += " Each chart has its own scale." * (len(curves.panels(self.grid)) > 1)
         caption += TOO_FAR_APART * (self.coarse and not self.running)
-        if len(draws) > most:
-            caption += (
-                f" These are the first {most} of {len(draws)}; simcore plot draws any others."
-            )
-        charts = page.panels(draws[:most], caption, [*map(tables.levels, rows[:most])])
-        return section("Over time", tag("p", caption), charts)
+        return section("Over time", curves.html(self.grid, caption, tables.levels))
 
 
 def _change(row: Any, scale: int) -> Html:

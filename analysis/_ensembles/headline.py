@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from simcore._inputs import listing
@@ -12,6 +13,7 @@ from simcore.analysis._ensembles.measures import OUTBREAK, Measures
 from simcore.analysis._ensembles.outbreak import find_outbreak
 from simcore.analysis._ensembles.outcomes import outcome_table
 from simcore.analysis._ensembles.reducing import PASSES, PEAKS
+from simcore.analysis._ensembles.summarize import means
 from simcore.analysis._text import number_text, percent_text
 
 _MOST_VARIABLES = 4
@@ -19,6 +21,7 @@ _MOST_SCENARIOS = 8
 _MOST_COLUMNS = 4
 _MOST_VALUES = 16_000_000
 _LEVEL = 0.95
+_LATE_SHARE = 0.01  # of the infections, in the last tenth of the time
 
 
 def main_variables(ensemble: Ensemble) -> list[str]:
@@ -56,6 +59,25 @@ def worth_showing(table: pd.DataFrame, measures: Measures) -> pd.DataFrame:
         dropped |= set() if others else {(str(measures.ensemble.recorded_as(first)), "total")}
     keys = zip(table["variable"], table["outcome"], strict=True)
     return table.loc[[key not in dropped for key in keys]]
+
+
+def still_going(measures: Measures) -> set[str]:
+    """The scenarios whose final size is cut short by the end of the runs."""
+    ensemble, times = measures.ensemble, measures.ensemble.times
+    if not measures.outbreak or OUTBREAK not in measures.variables:
+        return set()
+    if len(times) < 2 or times[-1] - times[-2] > np.ptp(times) / 4:  # too long to tell
+        return set()
+    names = [str(ensemble.recorded_as(name)) for name in measures.outbreak.infections]
+    variables, found = ensemble.choose_variables(names, ()), set()
+    for scenario in ensemble.scenarios:
+        so_far = np.sum([means(ensemble, each, scenario) for each in variables], axis=0).cumsum()
+        if (
+            np.interp(times[-1] - np.ptp(times) / 10, times, so_far)
+            < (1 - _LATE_SHARE) * so_far[-1]
+        ):
+            found.add(scenario)
+    return found
 
 
 def outcome_label(variable: str, outcome: str, above: Limits | None = None) -> str:

@@ -68,3 +68,14 @@ def limit_values(
         array = xr.DataArray(whole.reshape([*map(len, labels.values())]), labels, list(labels))
         values = array.sel({s: list(variable.strata[s]) for s in over}).variable
     return values.set_dims({"run": ensemble.runs, **sizes}).values.reshape(ensemble.runs, -1)
+
+
+def shared_limit(
+    ensemble: Ensemble, above: Limits | None, variable: Variable, scenarios: list[str]
+) -> float | None:
+    """A variable's limit, if it has the same one in every run of these scenarios."""
+    if not above or variable.name not in above:
+        return None
+    each = [limit_values(ensemble, name, variable, above[variable.name]) for name in scenarios]
+    ends = {float(end) for own in each for end in (own.min(), own.max())}
+    return ends.pop() if len(ends) == 1 else None

@@ -5,13 +5,13 @@ import warnings
 import numpy as np
 
 from simcore import InputError, SimcoreWarning
-from simcore._inputs import Time, check_whole, listing, located
+from simcore._inputs import Time, check_whole, located
 from simcore._internals import initial_counts, system_of
 from simcore.analysis._ensembles.ensemble import Ensemble, Names, Variable, chosen
 from simcore.analysis._ensembles.groups import never_forgets
 from simcore.analysis._ensembles.limits import Limits, check_limits, limit_values
 from simcore.analysis._ensembles.outbreak import find_outbreak
-from simcore.analysis._ensembles.reducing import PASSES, PEAKS, reduce_runs
+from simcore.analysis._ensembles.reducing import PASSES, PEAKS, reduce_runs, resolution_caveats
 from simcore.runners._store.contents import STATES
 
 OUTBREAK = Variable("outbreak", "outbreak", {})
@@ -36,7 +36,8 @@ class Measures:
     """The outcomes that a caller chose, and how to read them from the runs of a scenario.
 
     Attributes:
-        unresolved: For each variable and outcome that was left blank, the scenarios so far.
+        unresolved: For each variable and outcome that was left blank, the scenarios so far. A
+            doubt about a chance stands in the place of an outcome.
     """
 
     def __init__(
@@ -102,7 +103,7 @@ class Measures:
     @property
     def caveats(self) -> list[str]:
         """Where an outcome is not what its name suggests. Ask once the outcomes have been read."""
-        ensemble, found = self.ensemble, self._too_far_apart()
+        ensemble, found = self.ensemble, resolution_caveats(self.ensemble, self.unresolved)
         counts = [v for v in self.variables if v.kind == "transition" or v.reports_counts]
         wanted = {outcome for variable in counts for outcome in self.outcomes_of(variable)}
         if self._lacks_lead_in and ensemble.request and "total" in wanted:
@@ -133,21 +134,6 @@ class Measures:
                 "those reports. "
                 "Use more particles, or compare filters with other seeds."
             )
-        return found
-
-    def _too_far_apart(self) -> list[str]:
-        found, gap = [], np.median(np.diff(self.ensemble.times)) if self.unresolved else 0
-        for kinds, what in ((PEAKS, "the peak of {}"), (PASSES, "whether {} passes its limit")):
-            blank = {key: own for key, own in self.unresolved.items() if key[1] in kinds}
-            if blank:
-                names = listing(dict.fromkeys(name for name, _ in blank), 6)
-                count = len(set().union(*blank.values()))
-                where = f" in {count:,} scenario{'s' * (count > 1)}"
-                found.append(
-                    f"Outputs {gap:.4g} {'days ' * bool(self.ensemble.start)}apart cannot show "
-                    f"{what.format(names)}{where * (len(self.ensemble.scenarios) > 1)}. To get it, "
-                    "run with closer outputs (--every)."
-                )
         return found
 
     def groups(self, variable: Variable) -> np.ndarray | None:
@@ -241,7 +227,8 @@ class Measures:
         found, unresolved = self._as_seen(scenario, variable, outcomes)
         for outcome, cells in unresolved.items():
             if cells.any():
-                found[outcome][cells] = np.nan
+                if outcome in found:
+                    found[outcome][cells] = np.nan
                 self.unresolved.setdefault((variable.name, outcome), set()).add(scenario)
         return found
 

@@ -55,6 +55,16 @@ class Peaks:
         """The cells whose peaks are all whole numbers."""
         return (np.floor(self.judged) == self.judged).all(axis=0)
 
+    @property
+    def slack(self) -> np.ndarray:
+        """Over (judged run, cell), how much higher a path may have gone between the outputs.
+
+        It is half the fall to the outputs on either side of the peak. A random walk goes about
+        that much higher on average, and a smooth curve at most half as much.
+        """
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num((self.judged - self._around[:, [1, 3]].mean(axis=1)) / 2)
+
     def headroom(self, times: np.ndarray, spans: np.ndarray | None) -> np.ndarray:
         """For each cell, how many times higher the peak may be than was seen.
 

@@ -1,9 +1,10 @@
 """One pass over a scenario's runs, which keeps a few numbers for each."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from simcore._inputs import listing
 from simcore._internals import check_fits_memory
 from simcore.analysis._ensembles.ensemble import Ensemble, Variable
 from simcore.analysis._ensembles.groups import never_forgets
@@ -11,7 +12,19 @@ from simcore.analysis._ensembles.peaks import FEWEST, MOST_HEADROOM, MOST_JUDGED
 from simcore.runners._store.totals import stretches
 
 PEAKS, PASSES = ("peak", "peak_time"), ("above", "first_above")
+NEAR, CAPPED = "near", "capped"  # reasons to doubt a chance that is given all the same
 _FEW_RUNS = 0.01  # a share that may be missed without harm to a chance
+_MANY_RUNS = 0.05  # a share that is worth a warning
+_CAVEATS = {
+    PEAKS: "Outputs {gap} apart cannot show the peak of {names}{where}. To get it, run with closer "
+    "outputs (--every).",
+    PASSES: "Outputs {gap} apart cannot show whether {names} passes its limit{where}. To get it, "
+    "run with closer outputs (--every).",
+    (NEAR,): "The chance that {names} passes its limit may be too low{where}: some runs come so "
+    "near that they may pass it between outputs {gap} apart. Check with closer ones (--every).",
+    (CAPPED,): "{names} reaches its limit{where}, but never passes it. If the model caps it there, "
+    "a chance of 0 does not mean that there was room. Ask about the overflow, or a lower limit.",
+}
 
 
 def reduce_runs(
@@ -24,7 +37,8 @@ def reduce_runs(
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Each outcome over (cell, run), and the cells in which the output times do not resolve it.
 
-    `limit` is over (run, cell). A run that is never above it has an infinite `first_above`.
+    `limit` is over (run, cell). A run that is never above it has an infinite `first_above`. The
+    cells with a doubtful chance are given with the unresolved ones, under NEAR and CAPPED.
     """
     cells, runs, times = variable.size, ensemble.runs, ensemble.times
     if window.start == window.stop:
@@ -65,23 +79,65 @@ def reduce_runs(
         reach = np.minimum(headroom, 2 if variable.is_count else np.finfo(np.float32).max)
         near = (peaks.height <= limit) & (limit < reach * peaks.height)
         unresolved |= dict.fromkeys(PASSES, unresolved["peak"] & (near.mean(axis=0) > _FEW_RUNS))
-    return {o: found[o] for o in outcomes}, {o: unresolved[o] for o in outcomes if o in unresolved}
+        unresolved |= _doubts(ensemble, variable, peaks, limit, ~unresolved["above"])
+    kept = {key: cells for key, cells in unresolved.items() if key in (*outcomes, NEAR, CAPPED)}
+    return {o: found[o] for o in outcomes}, kept
+
+
+def resolution_caveats(
+    ensemble: Ensemble, unresolved: Mapping[tuple[str, str], set[str]]
+) -> list[str]:
+    """`unresolved` holds the scenarios for each variable and outcome, or doubt."""
+    found = []
+    for kinds, text in _CAVEATS.items():
+        if hit := {key: own for key, own in unresolved.items() if key[1] in kinds}:
+            gaps, count = np.diff(ensemble.times), len(set().union(*hit.values()))
+            unit = "days" if ensemble.start else ensemble.dataset["time"].attrs.get("units", "")
+            gap = np.median(gaps) if gaps.size else ensemble.spans[0]
+            found.append(
+                text.format(
+                    gap=f"{gap:.4g} {str(unit).removesuffix('s' * bool(gap == 1))}".strip(),
+                    names=listing(dict.fromkeys(name for name, _ in hit), 6),
+                    where=f" in {count:,} scenario{'s' * (count > 1)}"
+                    * (len(ensemble.scenarios) > 1),
+                )
+            )
+    return found
+
+
+def _doubts(
+    ensemble: Ensemble, variable: Variable, peaks: Peaks, limit: np.ndarray, given: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The cells that stop exactly at their limit, and those that may pass it between outputs."""
+    reached = ((peaks.height == limit) & (limit != 0)).mean(axis=0)
+    capped = given & (reached > _MANY_RUNS) & (peaks.height <= limit).all(axis=0)
+    if variable.is_count or variable.kind == "observation" or _shows_all(ensemble, variable):
+        return {CAPPED: capped}
+    limit = limit[: len(peaks.judged)]
+    needed = np.where(peaks.whole, np.floor(limit) + 0.5, limit)
+    near = (peaks.judged <= limit) & (peaks.judged + peaks.slack > needed)
+    return {CAPPED: capped, NEAR: given & ~capped & (near.mean(axis=0) > _MANY_RUNS)}
+
+
+def _shows_all(ensemble: Ensemble, variable: Variable) -> bool:
+    """Whether nothing can hide between the outputs."""
+    if variable.kind == "event" or np.isnan(ensemble.spans[0]):
+        return True
+    if not (request := ensemble.request):
+        return False
+    step = request.settings.dt if request.settings.method == "binomial" else None
+    if step and np.diff(ensemble.times).max(initial=0) <= step * (1 + 1e-9):
+        return True
+    return variable.kind == "compartment" and never_forgets(request.model, variable.name)
 
 
 def _headroom(ensemble: Ensemble, variable: Variable, peaks: Peaks) -> np.ndarray:
-    request, none = ensemble.request, np.ones(variable.size)
+    if _shows_all(ensemble, variable):
+        return np.ones(variable.size)
     counted = variable.is_count or variable.reports_counts
-    if variable.kind == "event" or np.isnan(ensemble.spans[0]):
-        return none
-    if request:
-        step = request.settings.dt if request.settings.method == "binomial" else None
-        if step and np.diff(ensemble.times).max(initial=0) <= step * (1 + 1e-9):
-            return none
-        if variable.kind == "compartment" and never_forgets(request.model, variable.name):
-            return none
     found = peaks.headroom(ensemble.times, ensemble.spans if counted else None)
     outputs = np.count_nonzero(ensemble.spans) if counted else len(ensemble.times)
-    if request and outputs == 1:
+    if ensemble.request and outputs == 1:
         found = np.where(peaks.height.max(axis=0) > 0, np.inf, found)
     # A few reports or moves come at random. A few in a compartment stay there for a while.
     size = (np.sum if variable.kind == "compartment" else np.mean)(peaks.judged, axis=0)

@@ -52,9 +52,7 @@ def command(
     ] = None,
     baseline: shared.Baseline = None,
     above: shared.Above = None,
-    time_unit: Annotated[
-        str | None, Option(metavar="WORD", help="What time is in, such as days, for the labels.")
-    ] = None,
+    time_unit: shared.TimeUnit = None,
 ) -> None:
     """Draw fan charts, heat maps of scenarios, or a fit's predictions."""
     from simcore.analysis._display.fit_plots import fit_figure, fit_panels, holds_fit, read_fit

@@ -23,6 +23,7 @@ def command(
     ] = None,
     title: Annotated[str | None, Option(metavar="TEXT", help="The page's heading.")] = None,
     above: shared.Above = None,
+    time_unit: shared.TimeUnit = None,
 ) -> None:
     """Write one self-contained HTML page on an ensemble or a fit."""
     from simcore.analysis import report
@@ -36,5 +37,6 @@ def command(
         level=level,
         title=title,
         above=shared.parse_above(above),
+        time_unit=time_unit,
     )
     note(f"Wrote {out}")

@@ -155,7 +155,9 @@ def test_scenarios_are_drawn_by_their_factors(dataset):
         "",
         "+50%",
     ]
-    assert cells(above={"X": 5}, scenarios={"place": "village"}, factors="masks") == [
+    assert cells(
+        outcome="above", above={"X": 6}, scenarios={"place": "village"}, factors="masks"
+    ) == [
         "100%",
         "0%",
         "0%",
@@ -209,3 +211,10 @@ def test_a_lump_is_drawn_over_its_days_and_a_backlog_is_not(absent):
     # A table's times may be in a column, as its file's are.
     ax = plot_ensemble(runs, "X", data=pd.DataFrame({"t": [4, 5], "X": [40, 50]}))
     assert ax.lines[-1].get_xydata().tolist() == [[4, 40], [5, 50]]
+
+
+def test_the_chance_of_having_passed_counts_the_runs_that_never_do(dataset):
+    runs = dataset(X=[[0, 3, 3, 0], [0, 0, 0, 0], [0, 0, 3, 3], [0, 0, 1, 1]])
+    ax = plot_scenarios(runs, above={"X": 2}).axes[0]
+    assert ax.lines[0].get_ydata().tolist() == [0, 0.25, 0.5, 0.5]
+    assert ax.get_ylabel() == "chance of X above 2 so far"

@@ -1,3 +1,4 @@
+import base64
 import html
 import itertools
 import json
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from simcore import simulate
+from simcore import load_model, simulate
 from simcore.analysis import compare, open_fit, report
 from simcore.analysis._fitting.result import RegionalFits
 from simcore.runners import open_results, run_ensemble
@@ -21,7 +22,7 @@ FRAME = """<!DOCTYPE html><meta charset="utf-8"><pre id="found"></pre>
 <iframe width="400" height="800" srcdoc="{page}" onload="look(this.contentWindow)"></iframe>"""
 LOOK = """<script>function look(view) {
   const page = view.document, all = (selector) => [...page.querySelectorAll(selector)];
-  const names = () => all(".table")[0].querySelectorAll("tbody tr:not([hidden]) th");
+  const names = () => all(":not(.key) > .table")[0].querySelectorAll("tbody tr:not([hidden]) th");
   const seen = {
     title: page.querySelector("h1").textContent,
     sections: all("h2").map((heading) => heading.textContent),
@@ -33,8 +34,9 @@ LOOK = """<script>function look(view) {
     links: all("[src], [href]").filter((e) => !(e.src || e.href).startsWith("data:")).length,
     overflow: page.documentElement.scrollWidth - view.innerWidth,
   };
+  seen.cutOff = all(".heat").filter((map) => map.scrollWidth > map.clientWidth).length;
   const search = page.querySelector("input"), menus = all(".filters select");
-  if (menus.length) {
+  if (menus.length > 2) {
     const texts = (which) => all(which).filter((e) => e.offsetParent).map((e) => e.textContent);
     seen.menus = menus.map((menu) => [...menu.options].map((option) => option.text));
     for (const menu of [menus[0], menus[2]]) {
@@ -47,7 +49,7 @@ LOOK = """<script>function look(view) {
       rows: texts(".each tbody :is(th, .words)"),
       charts: all("[data-levels] > img").filter((picture) => picture.offsetParent).length,
     };
-  } else if (search) {
+  } else if (search && !menus.length) {
     search.value = "Plan 21";
     search.dispatchEvent(new Event("input"));
     all("thead button")[1].click();
@@ -77,7 +79,7 @@ def browse(tmp_path):
         seen = json.loads(html.unescape(re.search(r'<pre id="found">(.*?)</pre>', dom)[1]))
         assert (seen["scripts"], seen["requests"], seen["links"]) == (1, 0, 0)
         assert seen["pictures"] and all(seen["pictures"])
-        assert seen["overflow"] <= 0
+        assert seen["overflow"] <= 0 and not seen["cutOff"]
         assert seen["sections"][-1] == "To rerun it"
         return seen
 
@@ -134,7 +136,7 @@ def test_a_grid_has_filters_heat_maps_and_a_baseline_for_each_row(dataset, brows
     assert "Chance of X above 60" in text and "in no run" in text and "from seeds = 1" in text
 
 
-def test_the_readmes_report_gives_no_false_peak_and_no_column_twice(tmp_path):
+def test_a_report_of_monthly_outputs_gives_no_false_peak_and_no_column_twice(tmp_path):
     grid = {"grid": {"seeds": [50, 100], "masks": [0, 0.2]}}
     options = {"runs": 10, "every": 30, "record": "infection", "seed": 1, "jobs": 1}
     with run_ensemble("interventions", tmp_path / "a.h5", scenarios=grid, **options) as runs:
@@ -143,6 +145,24 @@ def test_the_readmes_report_gives_no_false_peak_and_no_column_twice(tmp_path):
     assert {*re.findall(r'<th scope="col"[^>]*>([^<]*)', text.partition("The model")[0])} == {
         *("0", "0.2", "seeds", "masks", "infection so far", "final size", "final size, %")
     }
+
+
+def test_a_wide_grid_shows_its_limits_its_names_and_what_is_cut_short(browse, tmp_path):
+    model = load_model("sir")
+    model = model.replace(parameters={**model.parameters, "beds": 100})
+    plans = {f"plan_{n}": {"beta": beta} for n, beta in enumerate([0.3, 0.4, 0.5, 0.6, 0.7, 0.1])}
+    scenarios = {"bundles": {"plan": plans}, "grid": {"beds": [100, 300], "plan": list(plans)}}
+    options = {"scenarios": scenarios, "runs": 20, "until": 100, "seed": 1, "jobs": 1}
+    with run_ensemble(model, tmp_path / "a.h5", record=["I", "infection"], **options) as runs:
+        path = report(runs, tmp_path / "a.html", above={"I": "beds"}, time_unit="days")
+        assert "units" not in runs["time"].attrs
+    text = path.read_text("utf-8")
+    assert "When a limit is passed" in browse(path)["sections"]
+    assert "still going on at the end in 2 of the 12" in text and text.count(" †</small>") == 2
+    assert "plan_5</th><td>0.1</td>" in text and "from day 0 to 100" in text
+    assert "<small>in 100% of runs" in text
+    chart = base64.b64decode(re.search('base64,([^"]*)', text)[1])
+    assert b">limit<" in chart and b">days<" in chart
 
 
 def test_a_file_of_the_first_release_gets_limits(repository, tmp_path):

@@ -7,7 +7,7 @@ import xarray as xr
 from sampling import STANDARD_ERRORS
 from scipy import stats
 
-from simcore import InputError, Model, Parameter, SimcoreWarning, simulate
+from simcore import InputError, Model, Parameter, SimcoreWarning, load_model, simulate
 from simcore.analysis import compare, outcomes, sensitivity
 from simcore.analysis._ensembles.headline import headline
 from simcore.runners import run_ensemble
@@ -132,6 +132,27 @@ def test_a_limit_that_a_hidden_peak_may_pass_has_no_chance(dataset):
     with pytest.warns(SimcoreWarning, match="whether X passes its limit"):
         assert np.isnan(chance(900))
     assert (chance(800), chance(3000)) == (1, 0)
+
+
+@pytest.mark.filterwarnings("error::simcore.SimcoreWarning")
+def test_a_chance_that_the_outputs_lower_comes_with_a_warning():
+    model = load_model("sir")
+    model = model.replace(derived={**model.derived, "short": "I - 175"})
+    fine = simulate(model, runs=200, seed=1, until=120, every=0.25, record=["I", "short"])
+    coarse = fine.isel(time=slice(None, None, 56))
+    for above in ({"I": 175}, {"short": 0}):
+        with pytest.warns(SimcoreWarning, match="may be too low.* 14 apart"):
+            seen = outcomes(coarse, above=above)["mean"][0]
+        assert seen < outcomes(fine, above=above)["mean"][0] - 0.1
+    assert [outcomes(coarse, above={"I": far})["mean"][0] for far in (5, 400)] == [1, 0]
+
+
+@pytest.mark.filterwarnings("error::simcore.SimcoreWarning")
+def test_full_beds_do_not_pass_for_enough_beds(dataset):
+    runs = dataset(H=[[0, 8, 10, 10, 7], [0, 2, 3, 2, 2]], O=np.zeros((2, 5)))
+    with pytest.warns(SimcoreWarning, match="H reaches its limit, but never passes it"):
+        assert outcomes(runs, above={"H": 10})["mean"][0] == 0
+    assert outcomes(runs, above={"H": 9, "O": 0})["mean"][::2].tolist() == [0.5, 0]
 
 
 def test_a_limit_may_be_a_parameter_of_each_scenario_stratum_and_run(tmp_path):
