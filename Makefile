@@ -51,6 +51,7 @@ validate: $(VENV)/.sbml
 	$(BIN)/python benchmarks/kinds_of_data.py
 	$(BIN)/python benchmarks/kalman.py
 	$(BIN)/python examples/cities.py --data "$(SIMCORE_DATA)" --out out/cities
+	$(BIN)/python benchmarks/flusight.py --data "$(SIMCORE_DATA)"
 
 # Runs them all, then fails if any had a miss that its script does not list as known.
 studies: $(VENV)/.core
