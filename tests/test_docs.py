@@ -55,7 +55,8 @@ def test_the_hand_written_filter_agrees_with_ours_and_the_policy_works():
 
 
 @pytest.mark.parametrize(
-    ("page", "count"), [("language", 3), ("people", 1), ("line-lists", 1), ("responses", 1)]
+    ("page", "count"),
+    [("language", 2), ("strata", 1), ("people", 1), ("line-lists", 1), ("responses", 1)],
 )
 def test_the_language_pages_whole_models_run(page, count, tmp_path):
     blocks = FENCED.findall((ROOT / f"docs/{page}.md").read_text(encoding="utf-8"))
