@@ -1,7 +1,7 @@
 """One round of CDC's FluSight, from the hub's data as they were known to a valid submission.
 
 An SIRS model learns immunity and the calendar from all the weeks so far, is filtered through the
-latest of them, and is pooled with two simpler forecasts. See docs/flusight.md.
+latest of them, and is pooled with two simpler forecasts. See docs/examples/flusight.md.
 """
 
 import argparse
