@@ -54,14 +54,26 @@ def estimate(
             seen[: len(own)] = own.to_numpy()
     weights = 0.5 ** (np.arange(len(behind)) / half_life)
     counts = (np.nan_to_num(values) % 1 == 0).all(axis=0)
+    stalled, columns = _stalled(values, first, behind), np.arange(values.shape[1])
+    first = np.where(behind[:, None, None] > stalled, first, np.nan)
     # Later values are not final either, so the oldest age comes first and corrects them.
     for age in reversed(range(min(ages, len(values)))):
         used = behind + age < len(values)
         later = behind[used] + age
-        mean, sd = np.moveaxis(shares[later], -1, 0)
+        mean, sd = np.moveaxis(shares[(later[:, None] - stalled).clip(0), columns], -1, 0)
         final = values[later] / mean
         shares[age] = _of_one_age(first[used, age], final, mean, sd / mean, weights[used], counts)
-    return shares[::-1]
+    return shares[(np.arange(len(values))[:, None] - stalled).clip(0), columns][::-1]
+
+
+def _stalled(values: np.ndarray, first: np.ndarray, behind: np.ndarray) -> np.ndarray:
+    """For how many rows each series has had no report and no revision, and so has not aged."""
+    stalled = np.zeros(values.shape[1], int)
+    for column, rows in enumerate(np.isnan(values).argmin(axis=0)):
+        for then in first[behind == rows, :, column]:
+            now = values[rows : rows + len(then), column]
+            stalled[column] = rows * np.array_equal(then[: len(now)], now, equal_nan=True)
+    return stalled
 
 
 def _on_one_scale(

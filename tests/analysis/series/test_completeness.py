@@ -74,3 +74,15 @@ def test_daily_issues_of_weekly_reports_are_compared_on_the_same_weekday():
     for as_of, share in (("2024-01-28", 0.2), ("2024-01-29", 0.4)):
         found = read_series(table, as_of=as_of, late=True).attrs["completeness"]
         assert found["share"] == [share]
+
+
+def test_a_series_that_an_issue_leaves_out_does_not_age():
+    seen, _ = revised(np.random.default_rng(1), np.full((10, 3), 10**6), [[0.5], [0.8], [1]])
+    table = as_changes(seen)
+    latest = table["issue"] == table["issue"].max()
+    silent = table["region"] == "r0"
+    only_revised = (table["region"] == "r1") & (table["date"] == table["date"].max())
+    data = read_series(table[~(latest & (silent | only_revised))], late=True)
+    found = pd.DataFrame(data.attrs["completeness"])
+    assert set(found["series"]) == {"r0", "r1", "r2"}
+    assert np.allclose(found["value"] / found["share"], 10**6, rtol=0.01)
