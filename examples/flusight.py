@@ -7,6 +7,7 @@ latest of them, and is pooled with two simpler forecasts. See docs/examples/flus
 import argparse
 import sys
 from pathlib import Path
+from warnings import warn
 
 import numpy as np
 import pandas as pd
@@ -136,8 +137,16 @@ def main() -> None:
     given = parser.parse_args()
     date, people = given.reference_date, populations(given.data)
     data = read_series(given.data / "target_as_of.csv.gz", as_of=date, late=True)
-    people = people[people.index.isin(data.dropna(axis=1, how="all").columns)]
+    if data.index[-1] != date - WEEK:
+        warn(
+            f"the data end on {data.index[-1]:%Y-%m-%d}, not a week before the round.", stacklevel=1
+        )
+    absent = people.index.difference(data.dropna(axis=1, how="all").columns)
+    people = people.drop(absent)
     runs = pooled(members(data[people.index].round(), people, date + LAST_HORIZON * WEEK))
+    if len(absent):
+        warn(f"no data for {', '.join(absent)}, so no forecast there or of the US.", stacklevel=1)
+        runs = runs.drop_sel(location=NATION)
     rules = {"tasks": given.data / "tasks.json", "target": TARGET, "reference_date": date}
     write_csv(hubverse_table(runs, **rules), given.out)
     if given.report:

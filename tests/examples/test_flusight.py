@@ -52,7 +52,7 @@ def write_hub(folder, admissions, issues):
     }
     levels = {"output_type_id": {"required": [0.025, 0.5, 0.975]}, "value": {"type": "double"}}
     task = {
-        "task_ids": {name: {"required": each, "optional": None} for name, each in ids.items()},
+        "task_ids": {name: {"required": None, "optional": each} for name, each in ids.items()},
         "output_type": {"quantile": levels | {"is_required": True}},
         "target_metadata": [
             {"target_id": TARGET, "target_keys": {"target": TARGET}, "time_unit": "week"}
@@ -92,6 +92,14 @@ def test_a_round_of_another_season_uses_no_later_row(submit, simulated, tmp_path
     now = submit(write_hub(tmp_path / "now", patchy, issues), ROUND)
     assert then.read_bytes() == now.read_bytes()
     assert len(pd.read_csv(now)) == 13 * 4 * 3
+
+
+def test_old_data_and_an_absent_location_are_named(submit, simulated, tmp_path):
+    hub = write_hub(tmp_path / "hub", simulated.drop(columns="03"), [ROUND - WEEK])
+    with pytest.warns(UserWarning) as said:
+        written = pd.read_csv(submit(hub, ROUND), dtype=str)
+    assert set(written.location) == set(PEOPLE.index) - {"03"}
+    assert "end on 2030-12-21" in str(said[0].message) and "for 03" in str(said[-1].message)
 
 
 def test_a_real_round_beats_the_baseline_as_the_season_rises(submit, data):
