@@ -179,7 +179,10 @@ class Measures:
     def _population(self, scenario: str) -> float:
         request = self.ensemble.request
         assert request
-        system = system_of(self.ensemble.model_in(scenario))
+        model = self.ensemble.model_in(scenario)
+        if model.people:  # a plain count of people is a total, and not repeated over strata
+            return model.people.size
+        system = system_of(model)
         counts = initial_counts(system, system.values, request.settings.t0, whole=False)
         shapes = {name: system.evaluator.shape(system.scope.names[name].dims) for name in counts}
         return sum(np.broadcast_to(counts[name], shape).sum() for name, shape in shapes.items())

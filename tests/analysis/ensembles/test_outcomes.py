@@ -61,6 +61,21 @@ def test_the_peak_of_a_total_is_not_the_total_of_the_peaks(dataset):
     assert outcomes(runs, outcomes="peak", strata="age")["mean"].tolist() == [5, 4]
 
 
+def test_the_default_threshold_counts_people_once_however_many_strata_they_have():
+    model = Model(
+        {"S": 299, "I": 1, "R": 0},
+        {
+            "infection": Transition("S", "I", hazard="0.01 * mix(everyone, I)", infection=True),
+            "recovery": Transition("I", "R", hazard=1),
+        },
+        people={"count": 300},
+        strata={"age": ["child", "adult"]},
+        traits={"age": {"child": 0.25, "adult": 0.75}},
+        contacts={"everyone": {"groups": "all"}},
+    )
+    assert outcomes(simulate(model, until=1, seed=1)).attrs["threshold"] == {"baseline": 30}
+
+
 def test_early_extinction_is_one_over_r0_however_coarse_the_outputs():
     runs = simulate("sir", parameters=ONE_CASE | {"N": 2000}, times=[0, 99], runs=8000, seed=1)
     table = outcomes(runs, variables="outbreak").set_index("outcome")
