@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import scoringrules
 
 from simcore.analysis._forecasting.hubverse import QUANTILES
 
@@ -19,7 +18,8 @@ def score(
     ordered = np.sort(samples.astype(float))
     known = np.union1d(np.round(levels, 12), _ends(level))
     quantiles = np.moveaxis(np.quantile(ordered, known, axis=-1, method="inverted_cdf"), 0, -1)
-    crps = scoringrules.crps_ensemble(observed, ordered, backend="numpy")
+    runs = ordered.shape[-1]
+    crps = _quantile_score(ordered, np.asarray(observed, float), (np.arange(runs) + 0.5) / runs)
     return score_quantiles(quantiles, observed, level, levels, known) | {"crps": crps[()]}
 
 
@@ -37,14 +37,7 @@ def score_quantiles(
         quantiles[..., places[each]] if each in places else blank for each in _ends(level)
     )
     used = quantiles[..., [places[round(each, 12)] for each in levels]]
-
-    def interval_score(ends: np.ndarray, value: np.ndarray) -> np.ndarray:
-        # That of a median and central intervals equals twice the mean quantile score at their
-        # ends (Bracher et al. 2021, doi:10.1371/journal.pcbi.1008618).
-        losses = scoringrules.quantile_score(
-            value[..., None], ends, np.array(levels), backend="numpy"
-        )
-        return 2 * losses.mean(axis=-1)
+    logged = _quantile_score(_log(used), _log(observed), levels)
 
     def inside(least: np.ndarray, most: np.ndarray) -> np.ndarray:
         return np.where(np.isnan(least + most), np.nan, (least <= observed) & (observed <= most))
@@ -54,13 +47,23 @@ def score_quantiles(
         "median": median,
         "lower": low,
         "upper": high,
-        "wis": interval_score(used, observed),
+        "wis": _quantile_score(used, observed, levels),
         "crps": blank,
         "coverage_50": inside(inner_low, inner_high),
         "coverage": inside(low, high),
-        "log_wis": np.where(observed < 0, np.nan, interval_score(_log(used), _log(observed))),
+        "log_wis": np.where(observed < 0, np.nan, logged),
     }
     return {name: values[()] for name, values in found.items()}
+
+
+def _quantile_score(quantiles: np.ndarray, observed: np.ndarray, levels: Any) -> np.ndarray:
+    """Twice the mean pinball loss. It is written out, as scoringrules takes seconds to import.
+
+    At a median and the ends of central intervals, it is the weighted interval score (Bracher et al.
+    2021, doi:10.1371/journal.pcbi.1008618). Over sorted samples, it is their CRPS.
+    """
+    excess = quantiles - observed[..., None]
+    return 2 * (((excess >= 0) - np.asarray(levels)) * excess).mean(axis=-1)
 
 
 def _ends(level: float) -> list[float]:

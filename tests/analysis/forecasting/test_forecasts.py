@@ -3,7 +3,6 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-import scoringrules
 from hypothesis import given
 from hypothesis import strategies as st
 from sampling import assert_distribution, assert_mean, assert_variance
@@ -99,7 +98,9 @@ def test_the_hubverse_table_holds_each_horizons_quantiles(conjugate):
 
 
 @given(st.integers(0, 1000), st.floats(-4, 4))
-def test_the_interval_score_follows_its_definition(seed, observed):
+def test_the_scores_follow_their_definitions(seed, observed):
+    import scoringrules  # slow, so only the process that runs this test pays
+
     samples = np.random.default_rng(seed).standard_normal(200)
     ends = np.quantile(samples, QUANTILES, method="inverted_cdf")
     alphas = 2 * np.array(QUANTILES[:11])
@@ -107,7 +108,10 @@ def test_the_interval_score_follows_its_definition(seed, observed):
         observed, ends[:11], ends[:11:-1], alphas, backend="numpy"
     )
     expected = (abs(observed - ends[11]) / 2 + (alphas / 2 * intervals).sum()) / 11.5
-    assert score(samples, observed, 0.95)["wis"] == pytest.approx(expected)
+    found = score(samples, observed, 0.95)
+    assert found["wis"] == pytest.approx(expected)
+    crps = np.abs(samples - observed).mean() - np.abs(samples - samples[:, None]).mean() / 2
+    assert found["crps"] == pytest.approx(crps)
 
 
 def test_the_baseline_is_flat_and_spreads_with_the_horizon():
