@@ -86,8 +86,8 @@ def profile(cases, regions, **options):
 
 def city_profile(city, cases, regions, seeds, **options):
     """One filter's profile is noisy, so several are averaged."""
-    region = regions.loc[[CITIES[city]]]
-    runs = [profile(cases, region, seed=seed, **options)["log_likelihood"][0] for seed in seeds]
+    own, region = cases[[CITIES[city]]], regions.loc[[CITIES[city]]]
+    runs = [profile(own, region, seed=seed, **options)["log_likelihood"][0] for seed in seeds]
     return sum(runs) / len(runs)
 
 

@@ -1,7 +1,10 @@
+import contextlib
 import gc
+import io
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -51,7 +54,7 @@ def data():
 
 
 @pytest.fixture
-def command(tmp_path):
+def process(tmp_path):
     """Run the simcore command in a new process, in `tmp_path`."""
 
     def run(*arguments, env=None):
@@ -60,11 +63,31 @@ def command(tmp_path):
             cwd=tmp_path,
             env={**os.environ, **(env or {})},
             capture_output=True,
-            text=True,
+            encoding="utf-8",
             timeout=300,
         )
         done.stderr = done.stderr.replace(f"{waiting.NOTICE}\n", "")
         return done
+
+    return run
+
+
+@pytest.fixture
+def command(tmp_path):
+    """The same in this process, which saves seconds of imports."""
+    from simcore.cli import main
+
+    def run(*arguments):
+        with (
+            contextlib.chdir(tmp_path),
+            contextlib.redirect_stdout(io.StringIO()) as out,
+            contextlib.redirect_stderr(io.StringIO()) as err,
+            warnings.catch_warnings(action="default"),
+            pytest.raises(SystemExit) as stop,
+        ):
+            main(list(map(str, arguments)))
+        code = stop.value.code or 0
+        return subprocess.CompletedProcess(arguments, code, out.getvalue(), err.getvalue())
 
     return run
 

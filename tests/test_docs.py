@@ -18,8 +18,11 @@ ROOT = Path(__file__).resolve().parents[1]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_the_examples_run(page, command, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("page", "way"), [("README.md", "process"), ("docs/tutorial.md", "command")]
+)
+def test_the_examples_run(page, way, request, tmp_path, monkeypatch):
+    run = request.getfixturevalue(way)
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     names, ran = {}, 0
@@ -32,7 +35,7 @@ def test_the_examples_run(page, command, tmp_path, monkeypatch):
         elif language == "sh":
             for line in code.replace("\\\n", "").splitlines():
                 if line.startswith("simcore "):
-                    finished = command(*shlex.split(line, comments=True)[1:])
+                    finished = run(*shlex.split(line, comments=True)[1:])
                     assert finished.returncode == 0, (line, finished.stderr)
                     ran += 1
     assert ran >= 4

@@ -3,6 +3,7 @@
 import json
 import platform
 from collections.abc import Mapping
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -51,8 +52,6 @@ def labels_of(
 
 def attributes_of(request: Request, content: str = ENSEMBLE) -> dict[str, Any]:
     used = {key: getattr(request.settings, key) for key in ("method", "seed", "dt", "tolerance")}
-    versions = {"simcore": simcore.__version__, "python": platform.python_version()}
-    versions |= {name: version(name) for name in ("numpy", "numba", "llvmlite", "scipy", "h5py")}
     listed = request.settings.times
     found = {
         "format_version": FORMAT_VERSION,
@@ -62,9 +61,16 @@ def attributes_of(request: Request, content: str = ENSEMBLE) -> dict[str, Any]:
         "sample": request.sample,
         "counts_from": counts_from(np.array(listed), request.settings.t0) if listed else None,
         **request.to_attributes(),
-        "versions": json.dumps(versions),
+        "versions": _versions(),
     }
     return {key: value for key, value in found.items() if value is not None}
+
+
+@cache
+def _versions() -> str:
+    versions = {"simcore": simcore.__version__, "python": platform.python_version()}
+    versions |= {name: version(name) for name in ("numpy", "numba", "llvmlite", "scipy", "h5py")}
+    return json.dumps(versions)
 
 
 def check_format(attributes: Mapping[str, Any]) -> None:

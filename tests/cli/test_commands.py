@@ -77,11 +77,11 @@ def test_check_finds_what_a_run_would_refuse(cli, tmp_path, text, message):
     assert (code, out) == (2, "") and re.match(f"Error: m.toml: .*{message}", err)
 
 
-def test_code_is_python_and_nothing_is_compiled(command):
-    process = command("check", "sir", "--code", env={"PYTHONPROFILEIMPORTTIME": "1"})
-    defined = {node.name for node in ast.parse(process.stdout).body if hasattr(node, "name")}
+def test_code_is_python_and_nothing_is_compiled(process):
+    done = process("check", "sir", "--code", env={"PYTHONPROFILEIMPORTTIME": "1"})
+    defined = {node.name for node in ast.parse(done.stdout).body if hasattr(node, "name")}
     assert {"stages", "fire"} <= defined
-    assert "numba" not in process.stderr
+    assert "numba" not in done.stderr
 
 
 def test_broken_plugins_leave_the_others_listed(cli, tmp_path, monkeypatch):

@@ -87,7 +87,7 @@ def test_a_certain_ensemble(arrivals, table):
 def test_any_data_leave_the_school_whole(table, in_bed, seed):
     data = table(range(1, len(in_bed) + 1), B=in_bed)
     states = kalman_filter("boarding-school", data, particles=20, seed=seed).states
-    counts = states[["S", "I", "Q", "R"]].to_array()
+    counts = states[["S", "I", "Q", "R"]].to_dataarray()
     assert (counts >= 0).all() and (counts.sum("variable") == 763).all()
 
 

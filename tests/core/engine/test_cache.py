@@ -21,7 +21,7 @@ from simcore import simulate
 from simcore.models.sir import model
 digest = hashlib.sha256()
 def add(model, **settings):
-    digest.update(simulate(model, runs=20, seed=1, **settings).to_array().values.tobytes())
+    digest.update(simulate(model, runs=20, seed=1, **settings).to_dataarray().values.tobytes())
 {}
 print(digest.hexdigest(), "numba" in sys.modules)
 """

@@ -58,6 +58,6 @@ def test_random_models_follow_the_master_equation_and_conserve_their_total(decla
         except InputError as error:
             assert method == "binomial" and "several individuals at once" in str(error)
             continue
-        counts = results[list(NAMES)].to_array()
+        counts = results[list(NAMES)].to_dataarray()
         assert (counts >= 0).all()
         np.testing.assert_allclose(counts.sum("variable"), sum(large.values()), rtol=1e-9)

@@ -83,13 +83,13 @@ def test_stopping_keeps_the_work_and_leaves_no_worker(stop, code, launch, wait_f
 
 
 @pytest.mark.parametrize("limit", [20_000, 300_000], ids=["in a block", "in the file"])
-def test_running_out_of_room(limit, command):
+def test_running_out_of_room(limit, process):
     resource = pytest.importorskip("resource")
     expected = run_ensemble("sir", "whole.h5", runs=1000, seed=1)
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, before[1]))
     try:
-        failed = command("run", "sir", "--runs=1000", "--seed=1")
+        failed = process("run", "sir", "--runs=1000", "--seed=1")
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert failed.returncode == 1 and len(failed.stderr.splitlines()) == 1, failed.stderr
