@@ -23,7 +23,8 @@ _TRACE = 1e-6  # of its peak: a level never decays to exactly 0
 _NO_OUTBREAK = (
     "final_size and early_extinction belong to the variable 'outbreak'. They need a transition "
     "marked infection = true, recorded with t0 among the output times, and no since. "
-    "early_extinction also needs the infected compartments, and a stochastic method."
+    "early_extinction also needs the infected compartments, and a stochastic method. A forecast "
+    "has no 'outbreak': ask for the total of its infections."
 )
 _NO_OUTCOME = (
     "none of these variables has that outcome. Compartments have peak, peak_time and final; "

@@ -26,7 +26,7 @@ class Variant(NamedTuple):
 def plan_variants(past: Past, source: ScenarioSource | None) -> list[Variant]:
     """The model's own scenarios were written for the future, so they are not the default."""
     scenarios = read_scenarios(past.simulator.model, {} if source is None else source)
-    if all(scenario.parameters for scenario in scenarios):
+    if all(_changes_something(past, scenario) for scenario in scenarios):
         taken, name = {scenario.name for scenario in scenarios}, Scenario().name
         while name in taken:
             name = f"actual {name}"
@@ -40,6 +40,14 @@ def plan_variants(past: Past, source: ScenarioSource | None) -> list[Variant]:
         with located(f"scenario {scenario.name!r}"):
             variants.append(Variant(scenario, _simulator(past, scenario)))
     return variants
+
+
+def _changes_something(past: Past, scenario: Scenario) -> bool:
+    """One cell of a grid often restates the model's values, and is then the past as it was."""
+    values, actual = scenario.plain_values(past.simulator.model), past.simulator.system.values
+    return values is None or any(
+        name in past.draws or (value != actual[name]).any() for name, value in values.items()
+    )
 
 
 def _simulator(past: Past, scenario: Scenario) -> Simulator:

@@ -7,7 +7,7 @@ import pytest
 from sampling import assert_mean
 
 from simcore import InputError, Model, SimcoreWarning, SimulationError, simulate
-from simcore.analysis import fit, particle_filter, report, reproduction_number, smooth
+from simcore.analysis import compare, fit, particle_filter, report, reproduction_number, smooth
 from simcore.analysis._filtering.lineage import effective_lines
 from simcore.analysis._smoothing.steps import check_walks
 from simcore.cli._commands.smooth import command as smooth_command
@@ -216,3 +216,14 @@ def test_what_cannot_be_done_is_refused(gaussian):
     model = sir(observations={"cases": "binomial(recovery, 0.5)"})
     with pytest.warns(SimcoreWarning), pytest.raises(InputError, match=r"no path.*cases = 9999"):
         paths(model, CASES.assign(cases=9999))
+
+
+def test_a_grid_that_holds_the_actual_past_gets_no_second_baseline():
+    observed = {"cases": "negbin(mean=seen * recovery + 0.1, size=20)"}
+    model = sir(parameters={"seen": 0.5}, observations=observed)
+    found = paths(model, scenarios={"grid": {"seen": [0.5, 1]}}, record="cases")
+    assert found.scenario.values.tolist() == ["seen=0.5", "seen=1"]
+    assert (found.cases[0] == paths(model, record="cases").cases[0]).all()
+    assert set(compare(found, {"seen": 0.5})["baseline"]) == {"seen=0.5"}
+    changed = paths(model, scenarios={"grid": {"seen": [0.4, 1]}}, record="cases")
+    assert changed.scenario.values.tolist() == ["baseline", "seen=0.4", "seen=1"]
