@@ -94,7 +94,8 @@ class Outcomes:
         """The last row that ends by each, or -1."""
         if (moments.dtype.kind == "M") != self.dated:
             these, those = ("data", "forecasts") if self.dated else ("forecasts", "data")
-            raise InputError(f"the {these} have dates, and the {those} have only numbers.")
+            advice = " Give the model a start, or take the dates out of the data." * self.dated
+            raise InputError(f"the {these} have dates, and the {those} have only numbers.{advice}")
         slack = pd.Timedelta(seconds=1) if self.dated else 1e-9
         return self.moments.searchsorted(pd.Index(moments) + slack, "right") - 1
 

@@ -51,7 +51,10 @@ def check_alike(members: Mapping[str, xr.Dataset], variables: Sequence[str]) -> 
             origin, times = moments_of(member)
         start, wanted = moments_of(first)
         if (times.dtype.kind == "M") != (wanted.dtype.kind == "M"):
-            raise InputError(f"only one of {leader!r} and {name!r} has dates. Give both a start.")
+            raise InputError(
+                f"only one of {leader!r} and {name!r} has dates. Give each model a start, or take "
+                "the dates out of a baseline's data."
+            )
         if origin != start:
             raise InputError(
                 f"the origins differ: {leader!r} is from {_text(start)}, and {name!r} from "

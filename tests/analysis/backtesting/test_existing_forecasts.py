@@ -110,6 +110,7 @@ def test_what_does_not_line_up_is_refused():
         (hub("team", 5, locations=["x", "y"]), DATA, "Label them alike"),
         (table, DATA[:3], "no value for any"),
         (table, DATA.reset_index(drop=True), "only numbers"),
+        (runs.drop_vars("date"), DATA, "Give the model a start, or take the dates out"),
         ([runs, runs], DATA, "two forecasts from 2024-02-03"),
     ):
         with pytest.raises(InputError, match=cause):

@@ -153,7 +153,7 @@ def test_a_spreadsheets_dates_let_no_later_outcome_count(form, tmp_path):
         (made_up(labels=["01"]), {}, "'a' has the location '02', which 'b' lacks"),
         (made_up(labels=["01", "02", "04"]), {}, "'b' has the location '04', which 'a' lacks"),
         (made_up().sum("location"), {}, "by location in 'a', and by nothing in 'b'"),
-        (made_up().drop_vars("date"), {}, "only one of 'a' and 'b' has dates"),
+        (made_up().drop_vars("date"), {}, "only one of 'a' and 'b' has dates.*baseline's data"),
         (made_up().rename(cases="deaths"), {}, "share no observation"),
         (made_up().expand_dims(scenario=["x", "y"]), {}, "has the scenario"),
         (made_up(), {"weights": {"a": 1}}, "no weight for 'b'"),
