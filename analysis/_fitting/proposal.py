@@ -103,7 +103,7 @@ class Mixture:
 
     def _log_terms(self, points: np.ndarray) -> np.ndarray:
         size = points.shape[1]
-        offsets = np.linalg.solve(self.factors, points.T - self.centres[:, :, None])
+        offsets = np.linalg.inv(self.factors) @ (points.T - self.centres[:, :, None])
         constant = (
             math.lgamma((_FREEDOM + size) / 2)
             - math.lgamma(_FREEDOM / 2)
@@ -136,5 +136,6 @@ def _expectation_maximization(
         factors = np.linalg.cholesky((1 - pull) * covariances + pull * covariance)
         mixture = Mixture(shares, centres, factors)
         terms = mixture._log_terms(points)
-        memberships = np.exp(terms - logsumexp(terms, axis=0))
+        memberships = np.exp(terms - terms.max(axis=0))
+        memberships /= memberships.sum(axis=0)
     return mixture
