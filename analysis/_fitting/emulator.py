@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.special import ndtri
@@ -106,9 +106,18 @@ class _Polynomial:
         return np.sqrt((design * (self._inverse @ design)).sum(axis=0).clip(0))
 
 
-class _Emulator:
-    """Of the degrees and scales that it tries, it keeps the best by Akaike's criterion."""
+def _best_polynomial(
+    scales: Iterable[Callable[[np.ndarray], np.ndarray]], natural: np.ndarray, heights: np.ndarray
+) -> _Polynomial:
+    """The best of several degrees on these scales, by Akaike's criterion."""
+    size, most = natural.shape[1], min(len(natural) / _POINTS_FOR_A_TERM, _MOST_TERMS)
+    degrees = [n for n in _DEGREES if n <= 3 or math.comb(size + n, n) <= most]
+    fits = [_Polynomial(scale, n, natural, heights) for scale in scales for n in degrees]
+    scatter = min(fit.scatter for fit in fits)
+    return min(fits, key=lambda fit: fit.loss + scatter * fit.size)
 
+
+class _Emulator:
     def __init__(
         self, work: Work, cloud: Cloud, points: np.ndarray, heights: np.ndarray, drop: float
     ) -> None:
@@ -129,14 +138,13 @@ class _Emulator:
         for _ in range(2):
             rough = _Polynomial(roots, 3, natural[kept], heights[kept])
             kept = (heights > floor) | (rough(natural) > floor)
-        most = min(kept.sum() / _POINTS_FOR_A_TERM, _MOST_TERMS)
-        degrees = [n for n in _DEGREES if n <= 3 or math.comb(space.size + n, n) <= most]
-        fits = [
-            _Polynomial(scale, degree, natural[kept], heights[kept])
-            for scale, degree in itertools.product((roots, logarithms), degrees)
-        ]
-        scatter = min(fit.scatter for fit in fits)
-        self._fit = min(fits, key=lambda fit: fit.loss + scatter * fit.size)
+        while True:
+            self._fit = _best_polynomial((roots, logarithms), natural[kept], heights[kept])
+            # It may soar among points that were left out as too deep. They must then hold it down.
+            belied = ~kept & (self._fit(natural) > top - drop)
+            if not belied.any():
+                break
+            kept, heights = kept | belied, np.where(belied, heights.clip(floor - _DEPTH), heights)
 
     def heights(self, points: np.ndarray) -> np.ndarray:
         return self._fit(self._space.natural(points))

@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -129,6 +130,20 @@ def test_the_profile_of_a_noisy_likelihood(half_reported, counts):
     error = found.diagnostics["filter_noise"] * np.sqrt(6 / found.diagnostics["evaluations"])
     error *= np.ptp(exact) / 3.92 / 1.96
     assert (abs(found.estimates.loc["k"] - exact) < STANDARD_ERRORS * 2 * error).all()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_polynomial_that_soars_is_held_down_by_the_points_there(steady, seed):
+    """Near its top the log-likelihood is a quartic that turns up again. Further out it is tiny."""
+    space, random = Space(steady(), whole=False), np.random.default_rng(seed)
+    offsets = np.append(random.uniform(-2, 2, 300), np.linspace(-3, 3, 40))
+    points = space.points((5 + offsets[:, None] / 4) ** 2)
+    heights = offsets**4 / 2 - 2.5 * offsets**2 + random.normal(-0.5, 1, len(offsets))
+    heights[abs(offsets) > 2] = -50
+    cloud = SimpleNamespace(points=points, weights=np.exp(heights), noise=1.0)
+    given = SimpleNamespace(problem=SimpleNamespace(space=space), random=lambda: random)
+    found = emulator._Emulator(given, cloud, points, heights, drop=1.92).heights(points)
+    assert abs(offsets[found.argmax()]) < 2
 
 
 def test_abc(half_reported, counts):
