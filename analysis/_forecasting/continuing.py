@@ -82,8 +82,11 @@ class Continuation:
 
     @property
     def runs_per_draw(self) -> int:
-        """A large filter is costly, and holds enough different states to begin several runs."""
-        return next(size for size in (10, 5, 2, 1) if size == 1 or 200 * size <= self.particles)
+        """A large filter is costly, and holds enough different states to begin several runs.
+
+        More than five would leave a default forecast with fewer than 200 draws.
+        """
+        return next(size for size in (5, 2, 1) if size == 1 or 200 * size <= self.particles)
 
     def outputs(self, settings: Settings) -> dict[str, Output]:
         return choose_outputs(self.problem.simulator.model, settings)

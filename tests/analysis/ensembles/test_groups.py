@@ -40,13 +40,13 @@ def test_copies_of_runs_do_not_shrink_the_error(seed, runs, copies):
 
 @pytest.fixture(scope="module")
 def vague(conjugate):
-    """Ten runs share each draw, and the draws differ far more than runs do."""
+    """Five runs share each draw, and the draws differ far more than runs do."""
     draws = pd.DataFrame({"k": np.linspace(10, 40, 50)})
     return replace(
         conjugate,
         draws=draws,
         data=conjugate.data.iloc[:1],
-        diagnostics={"particles": 2000},
+        diagnostics={"particles": 1000},
         warnings=("A doubt.",),
     )
 
@@ -63,21 +63,26 @@ def test_a_forecasts_errors_match_its_spread_over_seeds(vague):
         assert_errors_match_the_spread(means, errors)
 
 
+def test_a_default_forecast_takes_200_draws_however_large_its_filters(vague):
+    runs = forecast(replace(vague, diagnostics={"particles": 2000}), horizon=1, seed=1, jobs=1)
+    assert len(np.unique(runs["run_group"])) == 200
+
+
 def test_the_groups_are_stored_and_survive_selection(vague, tmp_path):
     forecast(vague, tmp_path / "f.h5", runs=200, seed=1, jobs=1).close()
     chosen = {"variables": "arrival", "outcomes": "total"}
     with open_results(tmp_path / "f.h5") as runs:
-        totals = runs["arrival"].sum("time").values.reshape(20, 10)
+        totals = runs["arrival"].sum("time").values.reshape(40, 5)
         for part, kept in (
             (tmp_path / "f.h5", totals),
-            (runs.drop_vars("run_group"), totals),
-            (runs.isel(run=slice(1, None, 2)), totals[:, 1::2]),
+            (runs.drop_vars("run_group"), totals.reshape(20, 10)),  # as older files may be
+            (runs.isel(run=np.isin(np.arange(200) % 5, [1, 3])), totals[:, 1::2]),
         ):
-            expected = kept.mean(axis=1).std(ddof=1) / np.sqrt(20)
+            expected = kept.mean(axis=1).std(ddof=1) / np.sqrt(len(kept))
             assert outcomes(part, **chosen)["mc_error"][0] == pytest.approx(expected)
-        assert np.isnan(outcomes(runs.isel(run=slice(10)), **chosen)["mc_error"][0])
+        assert np.isnan(outcomes(runs.isel(run=slice(5)), **chosen)["mc_error"][0])
         lower, upper = np.arctanh(sensitivity(runs, **chosen)[["lower", "upper"]].values[0])
-        assert upper - lower == pytest.approx(2 * 1.96 / np.sqrt(20 - 3), rel=1e-4)
+        assert upper - lower == pytest.approx(2 * 1.96 / np.sqrt(40 - 3), rel=1e-4)
     page = report(tmp_path / "f.h5", tmp_path / "f.html").read_text()
     assert "From the fit: A doubt." in page
 
