@@ -1,7 +1,7 @@
 """Measles in twenty cities, filtered and fitted with a block for each.
 
 It checks the likelihood against spatPomp's, recovers the parameters of reports that spatPomp
-simulated, and fits four years of the largest six's real reports beside an autoregression.
+simulated, and fits four years of the real reports beside an autoregression.
 """
 
 import matplotlib.pyplot as plt
@@ -19,13 +19,16 @@ SOURCE = "It is rewritten from measlesUK and city_data_UK in the R package spatP
 SPATPOMP, ITS_SD = -4937, 3
 TRUTH = {"R0": 56.8, "amplitude": 0.554, "rho": 0.488}
 SHARES = ("S_0", "E_0", "I_0")
-LARGEST, SHOWN = 6, ["LONDON", "BIRMINGHAM", "LIVERPOOL", "LEEDS"]
+SHOWN = ["LONDON", "LIVERPOOL", "COVENTRY", "SALFORD"]
 SHORT_SEARCH = Standing.ROUGH.because("a quick run fits three cities with a short search")
 
 
 def for_real_reports(model: Model, first: pd.Series) -> Model:
-    """Begin at the first report, as the autoregression does, and estimate more."""
-    infectious = "round((first + 1) / (rho * 30.4 / 26))"
+    """Begin near the first report, as the autoregression does, and estimate more.
+
+    Normal reports would make the few cases between a small city's epidemics all but impossible.
+    """
+    infectious = "negbin(mean=(first + 5) / (rho * 30.4 / 26), size=2)"
     return model.replace(
         simulation={**model.simulation, "t0": 1950},
         compartments={"S": "round(P * R_start / R0)", "E": infectious, "I": infectious},
@@ -34,9 +37,9 @@ def for_real_reports(model: Model, first: pd.Series) -> Model:
             "first": {"over": "city", "value": list(first)},
             "R_start": {"over": "city", "value": 1, "prior": "uniform(0.5, 2)"},
             "R0": 56.8,
-            "psi": 0.15,
             "sigma_SE": {"value": 0.1, "prior": "uniform(0.01, 0.3)"},
         },
+        observations={"cases": "negbin(mean=rho * recovery + 0.1, size=1 / psi^2)"},
     )
 
 
@@ -85,13 +88,11 @@ study.check("the furthest reporting rate", TRUTH["rho"], furthest, relative=0.15
 missed = (~table["truth"].between(table["lower"], table["upper"])).sum()
 study.check_range("intervals that miss", "5%", missed, low=0, high=3, mark=mark)
 
-# With this few parameters, the filter loses its way in some of the smaller cities.
-large = cities_model(real_file.parent, min(len(cities), LARGEST))
-real = read_series(real_file, through=1951 if study.quick else 1954)[cities[:LARGEST]]
-options = {"particles": 500, "chains": 2, **options}
-fitted = fit(for_real_reports(large, real.iloc[0]), real[1:], out=study.out / "real.h5", **options)
+real = read_series(real_file, through=1951 if study.quick else 1954)[cities]
+options = {"particles": 400, "chains": 1, **options}
+fitted = fit(for_real_reports(model, real.iloc[0]), real[1:], out=study.out / "real.h5", **options)
 print(fitted, end="\n\n")
-particles = 200 if study.quick else 10_000
+particles = 200 if study.quick else 5000
 terms = particle_filter(fitted.model, real[1:], blocks="city", particles=particles, seed=1).table
 scores = pd.DataFrame(
     {
@@ -119,7 +120,7 @@ rate_ax.plot(rates["estimate"], labels, "o", markersize=4)
 rate_ax.axvline(TRUTH["rho"], color="0.3", linewidth=1)
 rate_ax.set(xlabel="reporting rate, from\nthe simulated reports")
 rate_ax.invert_yaxis()
-gain_ax.barh(labels[:LARGEST], scores["model"] - scores["autoregression"])
+gain_ax.barh(labels, scores["model"] - scores["autoregression"])
 gain_ax.set(xlabel="log-likelihood above\nthe autoregression's")
 study.save(figure, "cities")
 study.finish()
