@@ -2,6 +2,9 @@
 
 Draw the truth from the priors, simulate reports, and fit them. If the posterior is right, the
 truth's rank among its draws is uniform. Every fit counts, converged or not.
+
+Draws from the priors would pass that too. So the ranks of the ODE's likelihood are tested as well,
+which are uniform only if the fit has used the data.
 """
 
 import argparse
@@ -19,7 +22,7 @@ from matplotlib.figure import Figure
 from measure import print_table
 from scipy import stats
 
-from simcore import Model, Parameter, SimcoreWarning, simulate
+from simcore import Model, Parameter, SimcoreWarning, simulate, start
 from simcore.analysis import fit
 
 DRAWS, BINS = 19, 5
@@ -54,19 +57,22 @@ class Trial:
     truth: object
     exact: bool
     options: dict = field(default_factory=dict)
+    late: int = 0  # rows that the first fit lacks, and an update adds
 
 
+# A rank needs only a few independent draws, so the slower methods get one short chain.
 TRIALS = {
-    "pmcmc": Trial(OUTBREAK, truth_of_outbreak, exact=True),
-    # A rank needs only a few independent draws.
+    "pmcmc": Trial(OUTBREAK, truth_of_outbreak, exact=True, late=4),
     "nuts": Trial(TOWNS, truth_of_towns, exact=True, options={"chains": 1, "iterations": 76}),
-    "enkf": Trial(OUTBREAK, truth_of_outbreak, exact=False),
+    "enkf": Trial(
+        OUTBREAK, truth_of_outbreak, exact=False, options={"chains": 1, "iterations": 200}
+    ),
     "abc": Trial(OUTBREAK, truth_of_outbreak, exact=False),
 }
 
 
 def one_fit(algorithm, seed, number):
-    """The rank of each parameter, or of its first element, and the CPU time."""
+    """The ranks of the fit and of any update, by name; whether an update was enough; CPU time."""
     began, trial = time.process_time(), TRIALS[algorithm]
     random = np.random.default_rng([seed, number])
     truth, (simulating, fitting) = trial.truth(random), random.integers(2**48, size=2)
@@ -74,12 +80,39 @@ def one_fit(algorithm, seed, number):
     data = cases.to_pandas().iloc[1:]
     if isinstance(data, pd.DataFrame):
         data = data.rename(columns="cases[{}]".format)
+    options = {"algorithm": algorithm, "seed": fitting, "jobs": 1, **trial.options}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SimcoreWarning)
-        found = fit(trial.model, data, algorithm=algorithm, seed=fitting, jobs=1, **trial.options)
+        first = data.iloc[: len(data) - trial.late]
+        found = fit(trial.model, first, **options)
+        ranks = {algorithm: ranks_in(found, trial.model, first, truth)}
+        if trial.late:
+            found = fit(trial.model, data, update=found, **options)
+            ranks["update"] = ranks_in(found, trial.model, data, truth)
+    return ranks, "updates" in found.diagnostics, time.process_time() - began
+
+
+def ranks_in(found, model, data, truth):
+    """That of each parameter, or of its first element, and that of the likelihood."""
     draws = found.draws.iloc[np.linspace(0, len(found.draws) - 1, DRAWS).astype(int)]
     first = {f"{n}[0]" if np.ndim(x) else n: np.ravel(x)[0] for n, x in truth.items()}
-    return {name: (draws[name] < x).sum() for name, x in first.items()}, time.process_time() - began
+    ranks = {name: (draws[name] < x).sum() for name, x in first.items()}
+    values = {
+        name: np.array([x, *draws.filter(regex=rf"^{name}\b").to_numpy().squeeze()])
+        for name, x in truth.items()
+    }
+    own, *others = log_likelihoods(model, data, values)
+    return ranks | {"likelihood": np.less(others, own).sum()}
+
+
+def log_likelihoods(model, data, values):
+    """The ODE's. Any function of the parameters and the data would be a fair test."""
+    runs, found = start(model, runs=DRAWS + 1, method="ode", parameters=values, seed=0), 0
+    for day, cases in zip(data.index, data.to_numpy(), strict=True):
+        runs.advance(day)
+        terms = stats.nbinom.logpmf(cases, 10, 10 / (10 + runs["rho * infection + 0.1"]))
+        found += terms.reshape(len(runs), -1).sum(axis=1)
+    return found
 
 
 def histogram(ranks):
@@ -109,7 +142,7 @@ def plot(ranks, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fits", type=int, default=200, help="for each method")
+    parser.add_argument("--fits", type=int, default=100, help="for each method")
     parser.add_argument("--algorithms", nargs="+", choices=TRIALS, default=list(TRIALS))
     parser.add_argument("--out", type=Path, default=Path("out/calibration.png"))
     parser.add_argument("--seed", type=int, default=1)
@@ -118,15 +151,17 @@ def main():
     ranks, rows, failed = {}, [], False
     for algorithm in options.algorithms:
         tasks = (delayed(one_fit)(algorithm, options.seed, k) for k in range(options.fits))
-        found, seconds = zip(*Parallel(options.jobs)(tasks), strict=True)
-        ranks[algorithm] = table = pd.DataFrame(found)
-        chances = {name: stats.chisquare(histogram(table[name])).pvalue for name in table}
-        failed |= TRIALS[algorithm].exact and min(chances.values()) < SIGNIFICANCE / len(chances)
-        listed = ", ".join(f"{name} {chance:.2g}" for name, chance in chances.items())
-        rows.append((f"`{algorithm}`", len(table), listed, f"{sum(seconds):.0f}"))
-        print(*rows[-1], file=sys.stderr, flush=True)
+        found, updated, seconds = zip(*Parallel(options.jobs)(tasks), strict=True)
+        print(f"{algorithm}: {sum(seconds):.0f} CPU s, {sum(updated)} updates", file=sys.stderr)
+        for method in found[0]:
+            ranks[method] = table = pd.DataFrame([each[method] for each in found])
+            chances = {name: stats.chisquare(histogram(table[name])).pvalue for name in table}
+            rejected = min(chances.values()) < SIGNIFICANCE / len(chances)
+            failed |= TRIALS[algorithm].exact and rejected
+            listed = ", ".join(f"{name} {chance:.2g}" for name, chance in chances.items())
+            rows.append((f"`{method}`", len(table), listed))
         plot(ranks, options.out)
-    print_table(("Algorithm", "Fits", "p against uniform ranks", "CPU seconds"), rows)
+    print_table(("Method", "Fits", "p against uniform ranks"), rows)
     sys.exit(int(failed))
 
 

@@ -1,18 +1,26 @@
-"""Fits on one core: updates against new fits, and the boarding school with and without a guide."""
+"""Fits on one core: updates against new fits, and the boarding school against another version."""
 
+import argparse
+import json
+import os
+import subprocess
+import sys
+import time
+import warnings
 from functools import partial
-from unittest.mock import patch
+from pathlib import Path
 
 import pandas as pd
 from hierarchy import hierarchy, made_up
 from measure import print_table, side_by_side
 
-from simcore import Model, simulate
+from simcore import Model, SimcoreWarning, simulate
 from simcore.analysis import fit, particle_filter
 
 IN_BED = [1, 6, 26, 73, 222, 293, 258, 236, 191, 124, 69, 26, 11, 4]
 DATA = pd.DataFrame({"B": IN_BED}, range(1, 15))
-UNGUIDED_ITERATIONS = 1000  # it would take many thousands to converge
+OTHER_ITERATIONS = 1000  # the first release's pmcmc would take many thousands to converge
+SEEDS = (1, 2, 3)
 SIR = Model(
     {"S": 99_980, "I": 20},
     {
@@ -62,25 +70,49 @@ def updates():
         ]
 
 
-def fitted(algorithm: str, *, guided: bool) -> float:
-    iterations = None if guided or algorithm == "if2" else UNGUIDED_ITERATIONS
-    with patch("simcore.analysis._fitting.exploring._MOST_LESSONS", 2 * guided):
-        return worth(
-            fit("boarding-school", DATA, algorithm=algorithm, iterations=iterations, seed=1, jobs=1)
-        )
+def school(algorithm: str, seed: int, iterations: int | None) -> list[str]:
+    particle_filter("boarding-school", DATA, seed=1)  # compiles
+    began = time.process_time()
+    found = fit(
+        "boarding-school", DATA, algorithm=algorithm, iterations=iterations, seed=seed, jobs=1
+    )
+    seconds, draws = time.process_time() - began, worth(found)
+    ends = found.estimates[["lower", "upper"]].to_numpy()
+    intervals = ", ".join(f"{low:.2f} to {high:.2f}" for low, high in ends)
+    return [f"{seconds:.1f}", f"{draws:.0f}", f"{draws / seconds:.2g}", intervals]
 
 
-def guides():
+def schools(other: Path | None):
+    """The versions take turns, so that drift hits both alike."""
     for algorithm in ("if2", "pmcmc"):
-        works = (partial(fitted, algorithm, guided=guided) for guided in (True, False))
-        for name, (seconds, draws) in zip(
-            ("yes", "no"), side_by_side(*works, rounds=1), strict=True
-        ):
-            yield [algorithm, name, f"{seconds:.1f}", f"{draws:.0f}", f"{draws / seconds:.2g}"]
+        for seed in SEEDS:
+            yield [algorithm, seed, "this", *school(algorithm, seed, None)]
+            if other:
+                given = json.dumps(
+                    [algorithm, seed, OTHER_ITERATIONS if algorithm != "if2" else None]
+                )
+                command = [sys.executable, __file__, "--one", given]
+                printed = subprocess.check_output(
+                    command, env=os.environ | {"PYTHONPATH": str(other)}
+                )
+                yield [algorithm, seed, "other", *json.loads(printed)]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", type=Path, help="a checkout of another version")
+    parser.add_argument("--one", type=json.loads, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", SimcoreWarning)
+    if options.one:
+        return print(json.dumps(school(*options.one)))
+    if options.against and not (options.against / "simcore" / "__init__.py").is_file():
+        parser.error(f"{options.against} is not a checkout of simcore")
+    columns = ["CPU seconds", "Effective draws", "A second", "Intervals of beta, mu_I and rho"]
+    print_table(["Algorithm", "Seed", "Version", *columns], schools(options.against))
+    columns = ["New fit, CPU s", "Update", "Ratio", "Effective draws", "Gap"]
+    return print_table(["Data", "Algorithm", *columns], updates())
 
 
 if __name__ == "__main__":
-    particle_filter("boarding-school", DATA, seed=1)
-    columns = ["New fit, CPU s", "Update", "Ratio", "Effective draws", "Gap"]
-    print_table(["Data", "Algorithm", *columns], updates())
-    print_table(["Algorithm", "Guided", "CPU seconds", "Effective draws", "A second"], guides())
+    main()
