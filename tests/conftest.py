@@ -18,6 +18,9 @@ from simcore._compiler import waiting
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 threadpool_limits(1)
+# By default workers start once a job has taken a second, so on a slow day, and they would not see
+# a test's patches. An allocation of one core leaves them to tests that ask.
+os.environ["LSB_DJOB_NUMPROC"] = "1"
 # Collections are slow among the objects that Numba and the tests' own imports leave.
 gc.set_threshold(100_000, 20, 50)
 
@@ -51,6 +54,11 @@ def data():
     if not folder.is_dir():
         pytest.skip("the public data sets are absent; set SIMCORE_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def all_cores(monkeypatch):
+    monkeypatch.delenv("LSB_DJOB_NUMPROC")
 
 
 @pytest.fixture

@@ -27,16 +27,26 @@ def test_results_keep_their_order_and_workers_use_one_thread():
 
 
 @pytest.mark.parametrize(("tasks", "options"), [(5, {"seconds": 0.1}), (5, {"jobs": 1}), (1, {})])
-def test_little_work_stays_in_this_process(tasks, options):
+def test_little_work_stays_in_this_process(tasks, options, all_cores):
     assert fan_out(lambda _: os.getpid(), range(tasks), **options) == [os.getpid()] * tasks
 
 
 @pytest.mark.parametrize("name", ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "NSLOTS"])
-def test_the_default_respects_the_allocation(name, monkeypatch):
+def test_the_default_respects_the_allocation(name, monkeypatch, all_cores):
     usual = default_jobs()
     for text, expected in (("1", 1), ("100000", usual), ("0", usual), ("many", usual)):
         monkeypatch.setenv(name, text)
         assert default_jobs() == expected
+
+
+def test_a_job_that_outlasts_its_patience_goes_on_in_workers(monkeypatch, all_cores):
+    if default_jobs() == 1:
+        pytest.skip("there is only one core")
+    alone = run_ensemble("sir", "alone.h5", runs=4000, seed=1, jobs=1)
+    started, start = [], pools.LocalPool.__init__
+    monkeypatch.setattr(pools.LocalPool, "__init__", lambda *a: started.append(start(*a)))
+    monkeypatch.setattr("simcore.runners._jobs.dispatch.WORTH_WORKERS_SECONDS", 0)
+    assert run_ensemble("sir", runs=4000, seed=1).equals(alone) and started
 
 
 def test_producers_wait_for_a_slow_consumer():
