@@ -64,7 +64,7 @@ def backtest(
     blocks: str | None = None,
     others: Any = None,
     target: str | Mapping[str, str] | None = None,
-    update: bool = True,
+    warm_start: bool = True,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -79,7 +79,7 @@ def backtest(
         runs: The size of each forecast.
         level: The interval whose `coverage` is reported, beside that of the 50% interval.
         others, target: Other teams' forecasts, as in `score_forecasts`, to score on the same tasks.
-        update: Start each fit from that of the origin before, as `fit(update=...)` does.
+        warm_start: Start each fit from that of the origin before, as `fit(update=...)` does.
         out: A CSV file for the scores, which replaces any that is there.
         resume: Finish an interrupted backtest to `out`, or begin it if there is none.
         overwrite: Without `resume`, drop an unfinished one.
@@ -110,7 +110,7 @@ def backtest(
         raise InputError(notes[0])
     rivals = None if others is None else Rivals(others, target, frame, trials, level)
     design = Design(
-        horizon, runs, rivals.levels if rivals else QUANTILES, check_flag("update", update)
+        horizon, runs, rivals.levels if rivals else QUANTILES, check_flag("warm_start", warm_start)
     )
     with ExitStack() as stack:
         space, seed_used = None, first.settings.seed

@@ -29,7 +29,7 @@ class Design:
     horizon: int
     runs: int
     levels: Sequence[float]
-    update: bool
+    warm_start: bool
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def run_trials(
     *,
     progress: bool,
 ) -> list[Done]:
-    """With `update`, a region's trials form a chain, in which each waits for the one before."""
+    """With `warm_start`, a region's trials form a chain, in which each waits for the one before."""
     trials[0].case.problem()  # refuses what none could do, and compiles for all
     done: dict[int, Done] = {}
     # The number of each chain's latest fit, which is the only one that is kept.
@@ -70,7 +70,7 @@ def run_trials(
 
     def follows(number: int) -> bool:
         return (
-            design.update
+            design.warm_start
             and 0 < number < len(trials)
             and trials[number - 1].region == trials[number].region
         )
@@ -80,7 +80,7 @@ def run_trials(
             continue
         if pieces and (content := pieces.read(f"scores{number}")):
             done[number] = Done(**json.loads(content))
-            if design.update and pieces.read(f"case{number}"):
+            if design.warm_start and pieces.read(f"case{number}"):
                 latest[trial.region] = number
             continue
         stored = pieces and trial.region in latest and pieces.read(f"case{latest[trial.region]}")
@@ -97,7 +97,7 @@ def run_trials(
             if follows(number + 1):
                 ready.append((number + 1, trials[number + 1], fit or previous))
             if pieces and fit:
-                spent = latest.get(trial.region) if design.update else number
+                spent = latest.get(trial.region) if design.warm_start else number
                 pieces.discard(f"case{spent}")
                 latest[trial.region] = number
             advance(1)

@@ -29,7 +29,7 @@ def command(
         list[Path] | None,
         typer.Option(metavar="[NAME=]PATH", help="Other teams' hub files or folders. Repeatable."),
     ] = None,
-    update: Annotated[
+    warm_start: Annotated[
         bool, typer.Option(help="Start each fit from that of the origin before.")
     ] = True,
     out: Scores = None,
@@ -53,7 +53,7 @@ def command(
         runs=runs,
         others=by_name(others) if others else None,
         target=read_targets(scoring.target),
-        update=update,
+        warm_start=warm_start,
         out=out,
         resume=resume,
         overwrite=overwrite,
