@@ -14,6 +14,7 @@ from simcore._internals import new_seed
 from simcore.analysis._backtesting.outcomes import Outcomes
 from simcore.analysis._filtering.coverage import rhythm
 from simcore.analysis._filtering.history import to_attribute
+from simcore.analysis._filtering.states import spaced
 from simcore.analysis._fitting.problem import random_from
 from simcore.analysis._forecasting.forecast import RUNS
 from simcore.analysis._forecasting.regional import REGION
@@ -39,7 +40,7 @@ def flat_baseline(
     ahead = -((present[-1] - len(past) - np.arange(horizon)) // rows_apart)
     # Each step has all the changes in their due shares, so little is left to chance.
     either = np.sort(np.append(changes, np.negative(changes)))
-    spread = either[(2 * np.arange(runs) + 1) * len(either) // (2 * runs)]
+    spread = either[spaced(runs, len(either))]
     steps = random.permuted(np.tile(spread[:, None], ahead[-1]), axis=0)
     walks = past[present[-1]] + steps.cumsum(axis=1)[:, ahead - 1]
     return walks.clip(0) if counts else walks

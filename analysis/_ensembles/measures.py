@@ -167,7 +167,7 @@ class Measures:
         assert request
         strata = request.model.strata
         whole = all(dataset[s].size == len(strata[s]) for s in strata if s in dataset.coords)
-        return whole and request.settings.method != "ode"
+        return whole and request.settings.whole
 
     def threshold(self, scenario: str) -> int:
         """The most infections in an outbreak that counts as having died out early."""

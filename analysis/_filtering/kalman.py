@@ -180,7 +180,7 @@ class _State:
         self._extra = np.empty((block.size, 0)) if extra is None else extra
         self._system, model = block.simulator.system, block.simulator.model
         self._walks = [n for n, p in model.parameters.items() if getattr(p, "walk", None)]
-        self._whole = block.simulator.settings.method != "ode"
+        self._whole = block.simulator.settings.whole
         self._repair = Repair(self._system, whole=self._whole, room=self._room)
         self._random = generator(block.seed, "rounding") if rounding == "random" else None
         self._clocks = generator(block.seed, "clocks")

@@ -16,7 +16,7 @@ from simcore.analysis._filtering.guide import Steering
 from simcore.analysis._filtering.lineage import Families, Lineage
 from simcore.analysis._filtering.reports import Reports, align
 from simcore.analysis._filtering.result import FilterResult
-from simcore.analysis._filtering.states import States, start_particles
+from simcore.analysis._filtering.states import States, has_one_course, start_particles
 
 _RESAMPLE = (
     "simcore._engine.running.resampling_kernel",
@@ -261,7 +261,7 @@ def _blame(follower: Follower, row: int, group: int, size: int) -> str:
             culprit = reports.describe(name, row, int(np.argmin(possible)))
     # The particles of an ODE are all one run, so more of them would not help.
     simulator = follower.block.simulator
-    if simulator.settings.method == "ode" and not simulator.system.begins_at_random:
+    if has_one_course(simulator.system, simulator.settings):
         nobody, more = "the ODE cannot", ""
     else:
         nobody, more = f"none of the {size:,} particles can", "use more particles, "

@@ -33,6 +33,16 @@ _MOST_KEPT = 1000
 _KEPT_BYTES = 2**28
 
 
+def has_one_course(system: System, settings: Settings) -> bool:
+    """Whether all runs with the same parameters are the same."""
+    return settings.method == "ode" and not system.begins_at_random
+
+
+def spaced(count: int, size: int) -> np.ndarray:
+    """The middles of `count` equal parts of `range(size)`."""
+    return (2 * np.arange(count) + 1) * size // (2 * count)
+
+
 def start_particles(model: Model, settings: Settings, particles: int, *, least: int) -> Block:
     simulator = Simulator(model, settings)
     return Block(simulator, check_particles(simulator, particles, least=least), settings.seed)
@@ -81,7 +91,7 @@ class States:
                 )
         room = _KEPT_BYTES // output_bytes(self.outputs, 1, rows)
         self.size = size = max(1, min(block.size, _MOST_KEPT, room))
-        self.sample = (2 * np.arange(size) + 1) * block.size // (2 * size)
+        self.sample = spaced(size, block.size)
         nodes = [simulator.plan.lowered(output.node) for output in self.outputs.values()]
         self._formula = Formula(system.evaluator, nodes)
         self.arrays = [np.empty((rows, size, *block.shape(node))) for node in nodes]

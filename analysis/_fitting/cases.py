@@ -24,6 +24,7 @@ from simcore._internals import (
 )
 from simcore.analysis._filtering.regions import align_regions, in_region
 from simcore.analysis._filtering.reports import read_for
+from simcore.analysis._filtering.states import has_one_course
 from simcore.analysis._fitting.result import BAYESIAN
 from simcore.analysis._fitting.search import Effort
 from simcore.analysis._fitting.single import ALGORITHMS, Case
@@ -53,7 +54,7 @@ def check_effort(
 def _usual_algorithm(system: System, settings: Settings) -> str:
     """Maximum likelihood, unless that would ignore something that a prior says."""
     pooled = any(unknown_parents(system.priors).values())
-    one_course = settings.method == "ode" and not system.begins_at_random
+    one_course = has_one_course(system, settings)
     if all(prior.flat for prior in system.priors.values()) and not pooled:
         return "trajectory" if one_course else "if2"
     many = sum(system.values[name].size for name in system.priors) > _MOST_WITHOUT_GRADIENTS
@@ -90,7 +91,7 @@ def _algorithm_for_blocks(asked: str | None, model: Model, settings: Settings) -
     """A chain faces the noise of all the blocks together, so it is chosen only to pool them."""
     if asked not in (None, "if2", "pmcmc"):
         raise InputError(f"blocks applies to the algorithms 'if2' and 'pmcmc', not to {asked!r}.")
-    if settings.method == "ode" and not system_of(model).begins_at_random:
+    if has_one_course(system_of(model), settings):
         raise InputError("an ODE has one course, and needs no filter. Leave out blocks.")
     return asked or ("pmcmc" if any(unknown_parents(system_of(model).priors).values()) else "if2")
 

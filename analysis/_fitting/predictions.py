@@ -11,7 +11,7 @@ import pandas as pd
 from simcore._inputs import to_dates
 from simcore._internals import Block, System, symbols
 from simcore.analysis._filtering.follower import Follower
-from simcore.analysis._filtering.states import changing_parameters
+from simcore.analysis._filtering.states import changing_parameters, spaced
 from simcore.analysis._fitting.problem import Path, Problem
 from simcore.analysis._fitting.work import Arrays, Work
 
@@ -89,7 +89,7 @@ class _Sampler:
         system, reports = problem.simulator.system, problem.reports
         self._follower, self._reported = Follower(block, reports), reports.values
         self._nodes = [system.scope.names[name] for name in varying_parameters(system)]
-        self._runs = (2 * np.arange(groups * each) + 1) * block.size // (2 * groups * each)
+        self._runs = spaced(groups * each, block.size)
         self.arrays = [np.full((groups * each, len(reports.times), *s), np.nan) for s in shapes]
 
     def predict(self, block: Block, row: int) -> None:

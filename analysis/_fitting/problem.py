@@ -16,6 +16,7 @@ from simcore.analysis._filtering.guide import Guide, Steering
 from simcore.analysis._filtering.kalman import Hook, run_kalman
 from simcore.analysis._filtering.particle import Pass, generator, run_particles
 from simcore.analysis._filtering.reports import Reports
+from simcore.analysis._filtering.states import has_one_course
 from simcore.analysis._fitting.space import Space
 
 Path = tuple[int, ...]
@@ -51,16 +52,14 @@ class Problem:
         algorithm: str,
         blocks: str | None = None,
     ) -> Problem:
-        space = Space(model, whole=settings.method != "ode")
+        space = Space(model, whole=settings.whole)
         simulator = Simulator(model, settings)
         check_blocks(simulator.system, reports, blocks)
         return cls(simulator, space, reports, kalman=algorithm == "enkf", stratum=blocks)
 
     @cached_property
     def _one_course(self) -> bool:
-        return (
-            self.simulator.settings.method == "ode" and not self.simulator.system.begins_at_random
-        )
+        return has_one_course(self.simulator.system, self.simulator.settings)
 
     @property
     def deterministic(self) -> bool:

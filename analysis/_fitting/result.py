@@ -13,6 +13,7 @@ import pandas as pd
 from simcore import InputError, Model
 from simcore._inputs import unknown
 from simcore._internals import Settings, system_of
+from simcore.analysis._filtering.states import has_one_course
 
 # No parameter can have this name, so it can stand beside theirs in a table.
 LOG_LIKELIHOOD = "log-likelihood"
@@ -114,8 +115,7 @@ class Fit:
     def _title(self) -> str:
         if self._of_households:
             return f"the exact likelihood of final sizes in households ({self.algorithm})"
-        exact = self.algorithm == "pmcmc" and self.settings.method == "ode"
-        exact = exact and not system_of(self.model).begins_at_random
+        exact = self.algorithm == "pmcmc" and has_one_course(system_of(self.model), self.settings)
         title = f"{'MCMC on the ODE' if exact else TITLES[self.algorithm]} ({self.algorithm})"
         return f"{title}, with a block for each {self.blocks}" if self.blocks else title
 

@@ -15,6 +15,7 @@ from simcore import InputError
 from simcore._inputs import shown, unknown
 from simcore.analysis._ensembles.ensemble import Ensemble
 from simcore.analysis._filtering.history import OBSERVED, from_attribute
+from simcore.analysis._filtering.states import spaced
 from simcore.runners._store.results import open_results
 
 REGION = "region"
@@ -120,9 +121,7 @@ def evenly(groups: np.ndarray, count: int) -> np.ndarray:
 
     A filter's large families are its likely states, so one run from each would be biased.
     """
-    return np.argsort(groups, kind="stable")[
-        (2 * np.arange(count) + 1) * len(groups) // (2 * count)
-    ]
+    return np.argsort(groups, kind="stable")[spaced(count, len(groups))]
 
 
 def history_of(results: xr.Dataset, name: str) -> xr.DataArray | None:

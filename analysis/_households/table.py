@@ -39,8 +39,6 @@ def household_table(
         return None
     is_file = isinstance(data, str | os.PathLike)
     saved = {key: options.pop(key) for key in _OF_FILES if key in options}
-    if saved.get("separator") in ("tab", "\\t"):
-        saved["separator"] = "\t"
     with located(data if is_file else "the data"):
         if is_file:
             table = read_table(os.path.expanduser(data), Format(**saved))

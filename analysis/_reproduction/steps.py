@@ -10,10 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from simcore._internals import Distribution, Node, Settings, apply, number
-
-# As in the kernel: a span this share of a step too long gets no extra step.
-_ROUNDING = 1e-3
+from simcore._internals import STEP_ROUNDING, Distribution, Node, Settings, apply, number
 
 
 def step_taken(settings: Settings) -> float:
@@ -23,7 +20,7 @@ def step_taken(settings: Settings) -> float:
     if settings.times is not None or settings.until is not None:
         spans = np.diff(np.unique([settings.t0, *settings.output_times()]))
         span = np.sort(spans)[len(spans) // 2] if len(spans) > 2 else max(spans, default=span)
-    return float(span / max(math.ceil(span / settings.dt - _ROUNDING), 1))
+    return float(span / max(math.ceil(span / settings.dt - STEP_ROUNDING), 1))
 
 
 def slowing(hazard: Node, step: float) -> Node:

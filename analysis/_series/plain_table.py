@@ -21,7 +21,6 @@ def read_table(
     Columns of numbers become floats, with NaN for blanks. Others, and codes such as 05315, stay
     text.
     """
-    separator = "\t" if separator == "tab" else separator
     given = Format(decimal=decimal, encoding=encoding, separator=separator, sheet=sheet)
     with located(path):
         table = _inputs.read_table(path, given)

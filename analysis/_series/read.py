@@ -84,7 +84,7 @@ def read_series(
     """
     given = Format(
         encoding=encoding,
-        separator="\t" if separator in ("tab", "\\t") else separator,
+        separator=separator,
         sheet=sheet,
         decimal=decimal,
         date_order=date_order,

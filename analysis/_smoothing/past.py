@@ -13,6 +13,7 @@ import numpy as np
 from simcore import InputError, SimcoreWarning
 from simcore._internals import (
     MAX_OUTPUT_TIMES,
+    STEP_ROUNDING,
     Block,
     Scripted,
     Simulator,
@@ -20,14 +21,12 @@ from simcore._internals import (
 )
 from simcore.analysis._filtering.reports import Reports, line_up
 from simcore.analysis._filtering.result import FilterResult
-from simcore.analysis._filtering.states import check_particles
+from simcore.analysis._filtering.states import check_particles, has_one_course
 from simcore.analysis._fitting.problem import Problem
 from simcore.analysis._fitting.result import Fit
 
 FEWEST_PARTICLES = 1000
 Values = Mapping[str, np.ndarray]
-# As in the binomial method, a span that is this share of a step too long gets no extra step.
-_STEP_ROUNDING = 1e-3
 _SAME_TIME = 1e-12
 
 
@@ -59,7 +58,7 @@ class Past:
             draws = problem.space.by_name(natural[usable])
             own = max(int(source.diagnostics["particles"]), 0 if blocks else FEWEST_PARTICLES)
         particles = check_particles(simulator, own if particles is None else particles, least=1)
-        if simulator.settings.method == "ode" and not simulator.system.begins_at_random:
+        if has_one_course(simulator.system, simulator.settings):
             particles = 1
         return cls(simulator, reports, blocks, particles, draws, seed)
 
@@ -81,7 +80,7 @@ class Past:
         if settings.method != "binomial" or not settings.dt:
             return stops
         _check_count((stops[-1] - stops[0]) / settings.dt)
-        counts = np.ceil(np.diff(stops) / settings.dt - _STEP_ROUNDING).clip(1).astype(int)
+        counts = np.ceil(np.diff(stops) / settings.dt - STEP_ROUNDING).clip(1).astype(int)
         steps = map(np.linspace, stops[:-1], stops[1:], counts + 1)
         return np.concatenate([stops[:1], *(each[1:] for each in steps)])
 

@@ -76,9 +76,7 @@ def command(
         refuse(repairs, "cannot go with --beds, which needs the numbers as they were published.")
     # Unless the reader is told how, the estimator takes the differences, after converting beds.
     cumulative = not any(repairs.values()) and options["cumulative"]
-    counts = (Reading(**vars(reading) | {"cumulative": False}) if cumulative else reading).read(
-        data
-    )
+    counts = reading.read(data, cumulative=False) if cumulative else reading.read(data)
     if cumulative:
         note("  Taken as running totals: the first and any gap are unobserved; a fall is zero.")
     with located(data):

@@ -132,7 +132,7 @@ def plan_job(
 
 def _check_starts(model: Model, settings: Settings, scenarios: Sequence[Scenario]) -> None:
     """Refuse a scenario's fractional count before any run, and not when its turn comes."""
-    used = starting_names(model) if settings.method != "ode" else set()
+    used = starting_names(model) if settings.whole else set()
     for scenario in scenarios:
         if used & scenario.parameters.keys():
             with located(f"scenario {scenario.name!r}"):

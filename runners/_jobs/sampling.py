@@ -30,7 +30,7 @@ class Sampler:
     def __init__(self, request: Request) -> None:
         self._request = request
         self._shapes = {n: request.layout.variables[DRAWN + n].shape for n in request.sampled}
-        rounds = request.sampled and request.settings.method != "ode"
+        rounds = request.sampled and request.settings.whole
         self._whole = whole_parameters(system_of(request.model)) if rounds else ()
         self._latest: tuple[int, dict[str, Prior]] | None = None
         self._hypercube: dict[str, np.ndarray] = {}

@@ -28,7 +28,7 @@ def generated_source(model: Model) -> str:
 
 def check_start(model: Model, settings: Settings) -> None:
     """Refuse initial counts that the method cannot take."""
-    if settings.method != "ode":
+    if settings.whole:
         initial_counts(model._system, model._system.values, settings.t0, whole=True)
 
 

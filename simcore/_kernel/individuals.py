@@ -23,6 +23,7 @@ from simcore._kernel.layout import (
     NEXT_ID,
     NO_ROOM,
     REASON,
+    ROUNDED_ZERO,
     RUN,
     SIDE_STREAM,
     STREAM,
@@ -185,7 +186,10 @@ def reconcile(frame: Frame, tables: Tables) -> int:
         for channel in range(tables.channel_start[base], tables.channel_start[base + 1]):
             total += frame[tables.channel_probability[channel]]
             fail(
-                frame, not frame[tables.channel_probability[channel]] >= -1e-12, BAD_BRANCHES, base
+                frame,
+                not frame[tables.channel_probability[channel]] >= ROUNDED_ZERO,
+                BAD_BRANCHES,
+                base,
             )
         fail(frame, not abs(total - 1.0) < 1e-9, BAD_BRANCHES, base)
     for state in range(tables.state_count):

@@ -40,6 +40,8 @@ class Format:
             raise InputError(f'weeks must be "iso" or "cdc", not {shown(self.weeks)}.')
         if self.year is not None and self.year not in range(1000, 9000):
             raise InputError(f"year must be a year such as 2020, not {shown(self.year)}.")
+        if self.separator in ("tab", "\\t"):
+            object.__setattr__(self, "separator", "\t")
         mark = self.separator
         if mark is not None and not (
             isinstance(mark, str) and len(mark) == 1 and mark not in '"\r\n'

@@ -241,7 +241,7 @@ class _Failure:
         return ""
 
     def _short(self) -> str:
-        whole = self.block.simulator.settings.method != "ode"
+        whole = self.block.simulator.settings.whole
         for name, rates in self._rates().items():
             for compartment, need in self.system.flows[name].reactants.items():
                 count = self._value(self.system.scope.names[compartment])

@@ -15,11 +15,10 @@ from simcore._engine.sensitivity.equations import Equations
 from simcore._expressions.computed import ComputedMatrix
 from simcore._expressions.derivatives import added, over, tangent
 from simcore._expressions.tree import TIME, Node, apply, number, substitute, symbol
+from simcore._kernel.layout import TIME_ROUNDING
 from simcore._model import Model
 
 _ZERO = number(0)
-# Times this close, relative to their size, are one moment for the kernel too.
-_SAME_TIME = 1e-12
 
 
 class Extension:
@@ -167,7 +166,9 @@ def _times_of(knots: Knots) -> list[Node]:
 
 
 def _is_now(time: Node) -> Node:
-    return apply("less_equal", apply("absolute", TIME - time), apply("absolute", time) * _SAME_TIME)
+    return apply(
+        "less_equal", apply("absolute", TIME - time), apply("absolute", time) * TIME_ROUNDING
+    )
 
 
 def _widely(root: Node, replacements: dict[Node, Node]) -> Node:

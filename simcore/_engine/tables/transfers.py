@@ -9,7 +9,7 @@ from simcore._declaration.transfers import Trade
 from simcore._engine.tables.ragged import starts
 from simcore._engine.tables.words import Tables
 from simcore._errors import listing
-from simcore._expressions.tree import Node
+from simcore._expressions.tree import Node, declared_name
 
 
 def transfer_tables(plan: Plan) -> list[Tables]:
@@ -77,7 +77,7 @@ def describe_shortage(
         row -= len(trade.rows)
     rows = trade.rows
     place = {trade.stratum: rows.labels[rows.source[row]], **rows.choices[rows.choice[row]]}
-    names = dict.fromkeys(part.value[1].split()[0] for part in trade.among)
+    names = dict.fromkeys(declared_name(part.value[1]) for part in trade.among)
     return (
         f"{rows.place(row)} of the transfers {name!r} takes {rows.count[row]:.10g} from "
         f"{', '.join(f'{stratum} {label!r}' for stratum, label in place.items())}, which has "

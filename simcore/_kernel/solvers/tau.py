@@ -29,6 +29,7 @@ from simcore._kernel.layout import (
     CLOCK,
     DT,
     LIVE,
+    ROUNDED_ZERO,
     STEP,
     STEP_RATES,
     STOP,
@@ -173,7 +174,9 @@ def tau_step(frame: Frame, tables: Tables) -> int:
     fail(
         frame,
         live
-        & ~update_rates(frame, tables, frame[TIME], -1e-12 * tables.varies_in_time, STEP_RATES),
+        & ~update_rates(
+            frame, tables, frame[TIME], ROUNDED_ZERO * tables.varies_in_time, STEP_RATES
+        ),
         BAD_RATE,
         0,
     )
