@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -81,7 +82,6 @@ class Repair:
                 weights = np.repeat(law[law != 0], widths)
                 balancing = np.repeat(np.isin(held, [*(lightest - capped or lightest)]), widths)
                 self._laws.append((self._cells(held, dims), weights, np.flatnonzero(balancing)))
-        self._parts = self._bound_together(size)
 
     def __call__(self, before: np.ndarray, after: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """Counts are rounded down after adding `offsets`: a half, or uniform ones for no bias."""
@@ -157,7 +157,8 @@ class Repair:
         }
         return self._system.dims.intersection(*(scope.names[name].dims for name in names)) - moved
 
-    def _bound_together(self, size: int) -> np.ndarray:
+    @cached_property
+    def _parts(self) -> np.ndarray:
         """Number the sets of cells that take a smaller update together."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
@@ -167,6 +168,7 @@ class Repair:
             bonds.append(self._cells([n for n in self.rows if names[n].dims == dims], dims))
         ends = [np.stack(np.broadcast_arrays(cells, cells[0])).reshape(2, -1) for cells in bonds]
         pairs = np.concatenate([np.zeros((2, 0), int), *ends], axis=1)
+        size = sum(rows.size for rows in self.rows.values())
         links = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(size, size))
         return connected_components(links, directed=False)[1]
 

@@ -6,7 +6,6 @@ import typer
 
 from simcore import InputError
 from simcore._inputs import shown
-from simcore._internals import system_of
 from simcore.cli._filter_options import Algorithm, Data, Particles, Rounding, Update
 from simcore.cli._options import (
     Jobs,
@@ -89,6 +88,7 @@ def command(
 
 
 def _check_can_accumulate(model: "Model", frame: "pd.DataFrame") -> None:
+    from simcore._internals import system_of
     from simcore.analysis._series.censored import refuse_censored
 
     refuse_censored(frame, "--accumulate needs exact counts")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from simcore import InputError
-from simcore._inputs import check_choice, shown
+from simcore._inputs import shown
 from simcore.cli import _options as options
 from simcore.cli._output import check_target, note, show_table
 from simcore.cli._startup import without_dask
@@ -47,6 +47,7 @@ def command(
     ] = None,
 ) -> None:
     """Give offspring, intervals and attack rates from a line list."""
+    from simcore._inputs import check_choice
     from simcore.analysis import transmission_tree
 
     check_choice("table", table := table.replace("-", "_"), _TABLES)

@@ -56,7 +56,9 @@ def _as_text(runs: np.ndarray) -> str:
 
 def choose_scenarios(given: Scenarios, known: Sequence[str]) -> list[str]:
     """In the order of `known`."""
-    names = known if given is None else _several("scenarios", given)
+    if given is None:
+        return list(known)
+    names = _several("scenarios", given)
     for name in names:
         if not isinstance(name, str) or name not in known:
             raise unknown("scenario", name, known)
@@ -103,7 +105,8 @@ class StoredLineList:
     def tables(self, most_rows: float = _PART_ROWS) -> Iterator[pd.DataFrame]:
         """At least one table, each of whole runs, and longer than `most_rows` by at most a run."""
         count = self.request.settings.runs
-        places = np.array([self._names.index(name) for name in self.scenarios])
+        positions = {name: k for k, name in enumerate(self._names)}
+        places = np.array([positions[name] for name in self.scenarios])
         cells = (places[:, None] * count + self.runs).ravel()
         before = np.cumsum(self._counts[cells]) - self._counts[cells]
         with self._open() as file, located(self.path):

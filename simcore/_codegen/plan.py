@@ -71,8 +71,8 @@ class Plan(KeptRows):
 
         flows = system.flows.values()
         self.rates = [regroup(self.lowered(flow.rate or number(0))) for flow in flows]
-        self.lower = [bounds(rate)[0] for rate in self.rates]
-        self.upper = [bounds(rate)[1] for rate in self.rates]
+        ends = [bounds(rate) for rate in self.rates]
+        self.lower, self.upper = [low for low, _ in ends], [high for _, high in ends]
         self.varies_in_time = any("time" in rate.uses for rate in self.rates)
         self.individuals = line_list or any(flow.dwell for flow in flows) or bool(system.people)
         self.rate_count = sum(self.rows.cells(flow.dims) for flow in flows)

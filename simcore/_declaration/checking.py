@@ -77,9 +77,10 @@ def build_system(model: Sections) -> System:
                 change = without(scope.read(level.change), "draw", "dt", because="it has no step")
                 system.levels[name] = within(change, dims)
     of_people = check_people(system, model) if model.people else {}
+    taken = {*model.transitions, *model.compartments, *model.levels, *model.strata}
     for name, transition in model.transitions.items():
         with located(f"transitions.{name}"):
-            _add_flows(system, model, of_people.get(name) or flows_of(name, transition, system))
+            _add_flows(system, taken, of_people.get(name) or flows_of(name, transition, system))
     for name, event in model.events.items():
         with located(f"events.{name}"):
             system.triggers[name] = check_event(
@@ -134,9 +135,7 @@ def _add_states(system: System, model: Sections) -> None:
     names |= {name: symbol("level", name, level.over) for name, level in model.levels.items()}
 
 
-def _add_flows(system: System, model: Sections, flows: dict[str, Flow]) -> None:
-    taken = {*model.transitions, *model.compartments, *model.levels, *model.strata}
-    taken.update(n for f in system.flows.values() for b in f.branches for n in b.counted_as)
+def _add_flows(system: System, taken: set[str], flows: dict[str, Flow]) -> None:
     system.flows |= flows
     for flow in flows.values():
         if flow.noise:
@@ -144,6 +143,7 @@ def _add_flows(system: System, model: Sections, flows: dict[str, Flow]) -> None:
         for name in (name for branch in flow.branches for name in branch.counted_as):
             if name != flow.transition and name in taken:
                 raise InputError(f"part of it is counted as {name!r}, which is taken.")
+    taken.update(n for f in flows.values() for b in f.branches for n in b.counted_as)
 
 
 def _add_parameter(system: System, name: str, declared: Any) -> None:

@@ -120,7 +120,8 @@ class Quantities:
         return {self.name(id): value}
 
     def _rename(self, id: str) -> str:
-        recorded = id in {*self.species, *self.rules, *self.rate_rules, *self.reactions}
+        kinds = self.species, self.rules, self.rate_rules, self.reactions
+        recorded = any(id in kind for kind in kinds)
         if id not in _RESERVED and not (recorded and id in _RESERVED_IN_RESULTS):
             return id
         name = self.fresh(f"{id}_")
