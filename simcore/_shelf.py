@@ -62,12 +62,16 @@ def fetch(key: str) -> Arrays | None:
     for folder in (shelf / key for shelf in _shelves()):
         if not (folder / "checksum").exists():
             continue
-        with contextlib.suppress(OSError, ValueError, EOFError):
+        try:
             arrays = {file.stem: np.load(file, mmap_mode="r") for file in folder.glob("*.npy")}
             if checksum(arrays, key) == (folder / "checksum").read_text():
                 with contextlib.suppress(OSError):
                     folder.touch()
                 return {name: np.asarray(array) for name, array in arrays.items()}
+        except (ValueError, EOFError, FileNotFoundError):
+            pass
+        except OSError:  # this process cannot read it now, but others may need it
+            continue
         shutil.rmtree(folder, ignore_errors=True)
     return None
 

@@ -89,7 +89,7 @@ def backtest(
     effort, jobs = check_effort(level, particles, chains, iterations), check_jobs(jobs)
     runs, horizon = check_whole("runs", runs, 2, 10**6), check_whole("horizon", horizon, 1)
     if out is not None:
-        groups = others.values() if isinstance(others, dict) else [others]
+        groups = others.values() if isinstance(others, Mapping) else [others]
         sources = [s for g in groups for s in (g if isinstance(g, list | tuple) else [g])]
         inputs = [model, data, regions, getattr(data, "attrs", {}).get("path"), *sources]
         check_target(out, [each for each in inputs if isinstance(each, str | os.PathLike)])

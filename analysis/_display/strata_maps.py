@@ -7,6 +7,7 @@ from matplotlib import colors, dates
 from matplotlib.axes import Axes
 
 from simcore.analysis._display import style
+from simcore.analysis._display.fans import begins_empty
 from simcore.analysis._display.labels import time_label
 from simcore.analysis._ensembles.ensemble import Ensemble, Variable
 from simcore.analysis._ensembles.summarize import means
@@ -19,7 +20,7 @@ def draw_strata_map(
     ax: Axes, ensemble: Ensemble, variable: Variable, scenarios: list[str], measure: str
 ) -> None:
     """A row for each stratum, coloured by its mean over time. Scenarios lie one below another."""
-    first = int(variable.kind == "transition" and not ensemble.spans[0] and len(ensemble.times) > 1)
+    first = int(begins_empty(ensemble, variable))
     step = math.ceil(variable.size * len(scenarios) / _MOST_ROWS)
     starts = np.arange(0, variable.size, step)
     sizes = np.diff(starts, append=variable.size)[:, None]

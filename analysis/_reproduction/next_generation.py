@@ -111,7 +111,7 @@ def _measure(
     system, step = system_of(model), _step(model.simulation, model, method, dt)
     values = {**system.values, **samples}
     fixed = {name: value for name, value in system.values.items() if name not in samples}
-    transmission = Transmission(system, fixed, step, whole=_is_whole(model.simulation, method, dt))
+    transmission = Transmission(system, fixed, step, whole=is_whole(model.simulation, method, dt))
     with located("time"):
         moment = settings.t0 if time is None else to_time(time, model.start)
     state = DiseaseFree(transmission.roles, values, settings.t0).counts
@@ -132,7 +132,7 @@ def _step(
     return step_taken(resolve_settings(declared, model.start, method=method))
 
 
-def _is_whole(declared: Mapping[str, Any], method: str | None, dt: float | None) -> bool:
+def is_whole(declared: Mapping[str, Any], method: str | None, dt: float | None) -> bool:
     return dt is not None or (method or declared.get("method")) != "ode"
 
 
@@ -190,7 +190,7 @@ def _along_runs(
                 *(n.value[1] for t in system.triggers.values() for n in t.assignments),
             }
             fixed = {key: value for key, value in system.values.items() if key not in varying}
-            whole = _is_whole(vars(request.settings), method, dt)
+            whole = is_whole(vars(request.settings), method, dt)
             transmission = Transmission(system, fixed, step, whole=whole)
             recorded = _recorded(transmission, ensemble.names)
             size = max(

@@ -6,7 +6,11 @@ from collections.abc import Iterator
 from simcore import InputError, Model
 from simcore._internals import resolve_settings, system_of
 from simcore.analysis._reproduction.disease_free import DiseaseFree
-from simcore.analysis._reproduction.next_generation import growth_rate, reproduction_number
+from simcore.analysis._reproduction.next_generation import (
+    growth_rate,
+    is_whole,
+    reproduction_number,
+)
 from simcore.analysis._reproduction.steps import step_taken
 from simcore.analysis._reproduction.transmission import Transmission
 
@@ -25,7 +29,8 @@ def overview(model: Model) -> list[tuple[str, str]]:
                 rows.append((f"R0{suffix}", f"not worked out: {error}"))
             refusals.add(str(error))
             continue
-        transmission = Transmission(system, system.values, step)
+        whole = is_whole(model.simulation, None, step)
+        transmission = Transmission(system, system.values, step, whole=whole)
         used = {node.value[1] or node.value[0] for node in transmission.symbols}
         moment = f" at time {settings.t0:g}" if used & {"time", *system.schedules} else ""
         moment += ", before any event" * bool(model.events)

@@ -58,6 +58,8 @@ def command(
     for target in (out, states):
         if target:
             check_target(target, [Path(model), data])
+    if past:
+        check_file(past, [model, data])
     flags = {"--out": out, "--states": states, "--past": past}
     for (one, first), (other, second) in combinations(flags.items(), 2):
         if first and second and first.resolve() == second.resolve():
@@ -73,6 +75,5 @@ def command(
         show_table(summarize(result.states), states)
     if past:
         kept = {"record": options["record"], "overwrite": overwrite, "progress": True}
-        check_file(past, [model, data])
         smooth(result, past, seed=result.seed, **kept).close()
         note(f"Wrote {past}")

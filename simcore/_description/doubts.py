@@ -112,7 +112,8 @@ def _of_people(model: Sections) -> Iterator[str]:
         return
     responses = society.responses.values()
     layers = {channel.layer for channel in society.channels} | {n for r in responses for n in r.who}
-    for name in society.layers.keys() - layers - {layer for layer, _ in society.sums.values()}:
+    layers |= {layer for layer, _ in society.sums.values()}
+    for name in sorted(society.layers.keys() - layers):
         yield f"contacts.{name}: nothing uses it. Add a term such as mix({name}, I) to a hazard."
     used = {node.value[1] for node in symbols(society.running)} | {
         n for r in responses for n in r.on

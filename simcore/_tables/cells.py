@@ -165,7 +165,8 @@ class Cells:
 
     @cached_property
     def _marks(self) -> set[str]:
-        return numbers.shown_marks(set(chain(self.columns, *self._cells)))
+        cells = map(self._column, range(len(self.columns)))
+        return numbers.shown_marks(set(chain(self.columns, *cells)))
 
     def _decimal_mark(self, position: int, first_rows: dict[str, int]) -> str:
         """Take the mark from the option, the column, the other columns or the separator."""

@@ -143,7 +143,7 @@ def head_counts(system: System, counts: Mapping[str, np.ndarray]) -> dict[str, n
 
 def _check_keys(declared: Transition, system: System) -> None:
     for key, advice in _REFUSED.items():
-        if getattr(declared, key) not in (None, False) or (key == "noise" and declared.noise == 0):
+        if (value := getattr(declared, key)) is not None and value is not False:
             raise InputError(f"a model with [people] cannot have {key}. {advice}")
     for taken, branches in ways_of(declared, system.compartments):
         if any([*each.values()] != [1] for each in (taken, *branches)):

@@ -275,7 +275,7 @@ class _Failure:
         cell = int(np.argmax(np.broadcast_to(numbers, shape) == self.detail))
         kind, name = ("dwell of", key) if isinstance(key, str) else ("draw", key.value[1])
         given = self.plan.draws[key].distribution
-        arguments = ", ".join(f"{self._value(n)[cell]:g}" for n in (given.first, given.second))
+        arguments = ", ".join(f"{self._value(n)[cell]:g}" for n in given.arguments)
         culprit = self._blame(kind, name, cell, self.plan.draws[key].result.dims)
         return f"{culprit} has arguments out of range: it comes to {given.family}({arguments})."
 

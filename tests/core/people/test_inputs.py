@@ -243,6 +243,7 @@ def test_a_bad_table_of_people(save, text, sections, message):
         (NET, {"events": {"e": {"when": "since(I) > 1", "stop": True}}}, "differs from person"),
         (NET, {"transitions": {"birth": {"to": "S", "rate": 1}}}, "exactly one compartment"),
         (NET, {"transitions": {"x": {"from": "S", "to": "R", "supply": 1}}}, "cannot have supply"),
+        (NET, {"transitions": {"x": {"from": "S", "to": "R", "supply": 0}}}, "cannot have supply"),
         (NET, {"levels": {"w": {"value": 0, "change": 1}}}, "cannot have levels"),
         (NET, {"strata": {"age": 2}}, "strata.age: everyone needs a label"),
         (NET, {"traits": {"a": {"x": 30, "y": 70}}}, "shares add up to 100, not 1"),
