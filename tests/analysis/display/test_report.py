@@ -177,7 +177,8 @@ def test_a_fit_shows_its_doubts_estimates_and_diagnostics(fitted, browse, tmp_pa
     doubted = replace(open_fit(fitted), converged=False, warnings=("<b>beta</b> is at a bound",))
     path = report(doubted, tmp_path / "fit.html")
     seen, text = browse(path), path.read_text("utf-8")
-    assert {"The data against the prediction", "Estimates", "Diagnostics"} < {*seen["sections"]}
+    sections = [name for name in seen["sections"] if not name.startswith("The past")]
+    assert sections[:3] == ["The data against the prediction", "Estimates", "Diagnostics"]
     assert seen["names"] == ["beta"]
     assert "NOT converged" in text and "&lt;b&gt;beta&lt;/b&gt; is at a bound" in text
 

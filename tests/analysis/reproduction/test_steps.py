@@ -7,7 +7,6 @@ from scipy import optimize, stats
 
 from simcore import InputError, Model, simulate
 from simcore.analysis import growth_rate, reproduction_number
-from simcore.cli import main
 
 STEPPED = {"method": "binomial"}
 
@@ -127,12 +126,12 @@ def test_runs_with_travel_and_vaccination_grow_as_said(recovery):
     assert_grows_as_said(model, runs=200)
 
 
-def test_check_gives_both(tmp_path, capsys):
+def test_check_gives_both(tmp_path, command):
     (path := tmp_path / "m.py").write_text(
         f"from simcore import Model\nmodel = Model.from_dict({seir().to_dict()})"
     )
-    with pytest.raises(SystemExit):
-        main(["check", str(path)])
-    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    done = command("check", path)
+    assert done.returncode == 0
+    lines = [" ".join(line.split()) for line in done.stdout.splitlines()]
     assert "R0 0.83 (in continuous time)" in lines
     assert "R0 in steps of 1 1.055 (what these runs have)" in lines

@@ -16,7 +16,9 @@ from simcore.runners._workers.fanout import Workers, default_jobs, fan_out
 from simcore.runners._workers.progress import progress_bar
 
 
-def test_results_keep_their_order_and_workers_use_one_thread():
+def test_results_keep_their_order_and_workers_use_one_thread(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "4")
+
     def work(task):
         time.sleep(0.05 * (task == 0))
         return task**2, os.getpid(), os.environ["OPENBLAS_NUM_THREADS"]
